@@ -1,0 +1,119 @@
+// Package body finds the values of a field in a login request.
+//
+// Weir does not know which parser the backend runs, and a client can pick any
+// spelling that this parser reads. So a body is read in every way that a common
+// backend might read it, and each reading gives its values. For what ordinary
+// clients send, the readings agree on one. A body that a backend might read and
+// this package cannot is an [Error].
+//
+// [Read] works from the outside in: content encodings, then charsets, then the
+// formats JSON, form and multipart. Time and memory are linear in the input.
+package body
+
+import "strings"
+
+// A Document is a body that has been read. The zero value is an empty body.
+type Document struct {
+	json     []string // texts that are one or more whole JSON values
+	forms    []string // texts to read as URL-encoded forms
+	parts    []part
+	charsets charsetSet // declared for json and forms
+}
+
+// Read decodes raw, which it neither changes nor keeps. contentTypes and
+// contentEncodings hold every such header that was sent, and maxBytes bounds the
+// body both as sent and after each decoding. The error is an [*Error].
+func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Document, error) {
+	if len(raw) == 0 {
+		return Document{}, nil
+	}
+	if len(raw) > maxBytes {
+		return Document{}, errTooLarge
+	}
+	declared, err := parseContentTypes(contentTypes)
+	if err != nil {
+		return Document{}, err
+	}
+	content, stages, err := decompress(string(raw), contentEncodings, maxBytes)
+	if err != nil {
+		return Document{}, err
+	}
+
+	doc := Document{charsets: declared.charsets}
+	if err := doc.addContent(content, declared); err != nil {
+		return Document{}, err
+	}
+	if err := declared.charsets.check(content, len(doc.forms) > 0 && declared.form); err != nil {
+		return Document{}, err
+	}
+	// Many backends ignore Content-Encoding, and compressed data has room for a
+	// second login in the clear.
+	for _, stage := range stages {
+		if err := doc.addContent(stage, declared); err != nil {
+			return Document{}, err
+		}
+	}
+	return doc, nil
+}
+
+// addContent reads content as it is, and as UTF-16 or UTF-32 if it is declared
+// so or looks so.
+func (d *Document) addContent(content string, declared contentType) error {
+	for wide := declared.charsets&wideCharsets | sniffWide(content); wide != 0; {
+		if err := d.addText(wide.pop().decode(content), declared); err != nil {
+			return err
+		}
+	}
+	return d.addText(content, declared)
+}
+
+// addText reads text in each format that it fits, whatever was declared.
+func (d *Document) addText(text string, declared contentType) error {
+	text = strings.TrimPrefix(text, byteOrderMark)
+
+	json, err := leadingJSON(text)
+	if err != nil {
+		return err
+	}
+	if json != "" {
+		d.json = append(d.json, json)
+	}
+	parts, err := readMultipart(text, declared)
+	if err != nil {
+		return err
+	}
+	d.parts = append(d.parts, parts...)
+
+	// Any text fits a form, even a password inside JSON. So that reading is left
+	// out when the body is what it claims to be.
+	asDeclared := declared.json && json != "" || declared.boundary != "" && len(parts) > 0
+	if declared.form || !asDeclared {
+		d.forms = append(d.forms, text)
+	}
+	return nil
+}
+
+// AppendValues appends the text, unfolded, of every value that a common backend
+// might take for f. It leaves out empty values and its own repeats, and stops at
+// [MaxValues].
+func (d *Document) AppendValues(dst []string, f Field) []string {
+	found := newValues(dst)
+	for _, text := range d.json {
+		findInJSON(&found, text, f, d.charsets)
+	}
+	for i := range d.parts {
+		d.parts[i].find(&found, f)
+	}
+	for _, text := range d.forms {
+		findInForm(&found, text, f, d.charsets)
+	}
+	return found.list
+}
+
+// AppendQueryValues is [Document.AppendValues] for the query of a URL, as sent
+// and without the question mark.
+func AppendQueryValues(dst []string, rawQuery string, f Field) []string {
+	found := newValues(dst)
+	findInForm(&found, rawQuery, f, 0)
+	return found.list
+}

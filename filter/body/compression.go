@@ -1,0 +1,139 @@
+package body
+
+import (
+	"compress/flate"
+	"compress/gzip"
+	"compress/zlib"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+)
+
+// maxEncodings is how many content encodings may be stacked.
+const maxEncodings = 3
+
+type encoding uint8
+
+const (
+	gzipEncoding encoding = iota
+	deflateEncoding
+)
+
+// decompress undoes the content encodings that headers list. stages holds what a
+// backend sees if it undoes fewer of them, or only the first member of a gzip.
+func decompress(raw string, headers []string, maxBytes int) (content string, stages []string, err error) {
+	encodings, err := parseEncodings(headers)
+	if err != nil {
+		return "", nil, err
+	}
+	content = raw
+	for i := len(encodings) - 1; i >= 0; i-- {
+		stages = append(stages, content)
+		var firstMember string
+		if encodings[i] == gzipEncoding {
+			content, firstMember, err = gunzip(content, maxBytes)
+		} else {
+			content, err = inflate(content, maxBytes)
+		}
+		if err != nil {
+			return "", nil, err
+		}
+		if firstMember != "" && firstMember != content {
+			stages = append(stages, firstMember)
+		}
+	}
+	return content, stages, nil
+}
+
+// parseEncodings returns the encodings in the order in which they were applied.
+func parseEncodings(headers []string) ([]encoding, error) {
+	var encodings []encoding
+	for _, header := range headers {
+		for header != "" {
+			var name string
+			name, header, _ = strings.Cut(header, ",")
+			switch lowerASCII(strings.TrimSpace(name)) {
+			case "", "identity":
+			case "gzip", "x-gzip":
+				encodings = append(encodings, gzipEncoding)
+			case "deflate":
+				encodings = append(encodings, deflateEncoding)
+			default:
+				return nil, errEncoding
+			}
+			if len(encodings) > maxEncodings {
+				return nil, errTooManyEncodings
+			}
+		}
+	}
+	return encodings, nil
+}
+
+func gunzip(compressed string, maxBytes int) (content, firstMember string, err error) {
+	var (
+		source   = strings.NewReader(compressed)
+		member   gzip.Reader
+		out      []byte
+		firstEnd int
+	)
+	for source.Len() > 0 {
+		if member.Reset(source) != nil {
+			return "", "", errCorrupt
+		}
+		member.Multistream(false)
+		if out, err = appendAll(out, &member, maxBytes); err != nil {
+			return "", "", err
+		}
+		if firstEnd == 0 {
+			firstEnd = len(out)
+		}
+	}
+	content = string(out)
+	return content, content[:firstEnd], nil
+}
+
+// inflate reads deflate with the zlib wrapper that HTTP asks for, or without it
+// as some clients send it.
+func inflate(compressed string, maxBytes int) (string, error) {
+	source := strings.NewReader(compressed)
+	stream, err := zlib.NewReader(source)
+	switch {
+	case err != nil:
+		source.Reset(compressed)
+		stream = flate.NewReader(source)
+	case len(compressed) >= 5 && compressed[1] == ^compressed[3] && compressed[2] == ^compressed[4]:
+		// The zlib header also opens a stored block of bare deflate, so the data
+		// may have two meanings.
+		return "", errCorrupt
+	}
+	out, err := appendAll(nil, stream, maxBytes)
+	if err != nil {
+		return "", err
+	}
+	if source.Len() > 0 {
+		return "", errCorrupt
+	}
+	return string(out), nil
+}
+
+// appendAll appends the rest of stream to out, and stops as soon as out is longer
+// than maxBytes. A damaged stream is refused whole: a backend that parses as it
+// reads would act on what comes before the damage.
+func appendAll(out []byte, stream io.Reader, maxBytes int) ([]byte, error) {
+	for {
+		if len(out) == cap(out) {
+			out = slices.Grow(out, min(max(len(out), 256), maxBytes-len(out))+1)
+		}
+		n, err := stream.Read(out[len(out):cap(out)])
+		out = out[:len(out)+n]
+		switch {
+		case len(out) > maxBytes:
+			return nil, errTooLargeDecoded
+		case errors.Is(err, io.EOF):
+			return out, nil
+		case err != nil:
+			return nil, errCorrupt
+		}
+	}
+}

@@ -1,0 +1,95 @@
+package body
+
+import (
+	"encoding/base64"
+	"io"
+	"mime/quotedprintable"
+	"strings"
+)
+
+// A part is one reading of a section of a multipart body. A section has several
+// if backends may disagree on its name or on undoing its transfer encoding.
+type part struct {
+	name     string
+	content  string
+	charsets charsetSet
+}
+
+func (p *part) find(found *values, f Field) {
+	if !f.isNamed(p.name, p.charsets) && !f.isNamed(unescapeForm(p.name), p.charsets) {
+		return
+	}
+	wide := p.charsets & wideCharsets
+	if marked := wide & markedWide(p.content); marked != 0 {
+		found.add(marked.pop().decode(p.content))
+		return
+	}
+	asBytes := true
+	for wide != 0 {
+		text := wide.pop().decode(p.content)
+		found.add(text)
+		// Wide ASCII read as bytes is the same name with NULs between its letters.
+		asBytes = asBytes && text != strings.ReplaceAll(p.content, "\x00", "")
+	}
+	if asBytes {
+		found.addBytes(p.content, p.charsets)
+	}
+}
+
+// appendPart appends the readings of section, which starts with newline and, if
+// a delimiter follows it, ends with one.
+func appendPart(parts []part, section, newline string, delimited bool) ([]part, error) {
+	blankLine := "\r\n\r\n"
+	if newline == "\n" {
+		// A parser that knows only CRLF would start the content here.
+		if strings.Contains(section, blankLine) {
+			return nil, errDelimiter
+		}
+		blankLine = "\n\n"
+	}
+	head, content, complete := strings.Cut(section, blankLine)
+	if !complete {
+		if delimited && section != newline || strings.Contains(section, "\n\n") || strings.Contains(section, "\n\r\n") {
+			return nil, errPartHeader
+		}
+		return parts, nil
+	}
+	if delimited {
+		content = strings.TrimSuffix(content, newline)
+	}
+
+	var header partHeader
+	if err := header.parse(strings.TrimPrefix(head, newline), newline); err != nil {
+		return nil, err
+	}
+	decoded, err := undoTransferEncoding(content, header.transferEncoding)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range header.names[:header.nameCount] {
+		parts = append(parts, part{name, decoded, header.charsets})
+		if decoded != content {
+			parts = append(parts, part{name, content, header.charsets})
+		}
+	}
+	return parts, nil
+}
+
+func undoTransferEncoding(content, name string) (string, error) {
+	var decoded []byte
+	var err error
+	switch name {
+	case "", "7bit", "8bit", "binary":
+		return content, nil
+	case "base64":
+		decoded, err = base64.RawStdEncoding.DecodeString(strings.TrimRight(content, "=\r\n"))
+	case "quoted-printable":
+		decoded, err = io.ReadAll(quotedprintable.NewReader(strings.NewReader(content)))
+	default:
+		return "", errTransferEncoding
+	}
+	if err != nil {
+		return "", errCorruptPart
+	}
+	return string(decoded), nil
+}

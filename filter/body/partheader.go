@@ -1,0 +1,111 @@
+package body
+
+import "strings"
+
+// maxPartNames is how many names the headers of one part may seem to give it.
+const maxPartNames = 4
+
+// A partHeader is what the headers of a part say about its name and content.
+type partHeader struct {
+	names            [maxPartNames]string
+	nameCount        int
+	charsets         charsetSet
+	transferEncoding string
+}
+
+func (h *partHeader) parse(head, newline string) error {
+	for head != "" {
+		var line string
+		line, head, _ = strings.Cut(head, newline)
+		key, value, ok := strings.Cut(line, ":")
+		if !ok || line[0] <= ' ' || strings.ContainsAny(line, "\r\n\x00") {
+			return errPartHeader
+		}
+		if err := h.set(strings.TrimSpace(key), strings.TrimSpace(value)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (h *partHeader) set(key, value string) error {
+	switch {
+	case strings.EqualFold(key, "Content-Type"):
+		charsets, err := parseCharsets(lowerASCII(value))
+		h.charsets |= charsets
+		return err
+	case strings.EqualFold(key, "Content-Transfer-Encoding"):
+		if h.transferEncoding != "" {
+			return errPartHeader
+		}
+		h.transferEncoding = lowerASCII(value)
+		return nil
+	case strings.EqualFold(key, "Content-ID"): // Rack's name for a part that has no other
+		return h.addName(value)
+	default:
+		// Not Content-Disposition alone: Rack finds that inside any other header.
+		return h.addNames(value)
+	}
+}
+
+// addNames takes every name parameter in value, even one inside the quotes of
+// another parameter, where a parser built on patterns would find it.
+func (h *partHeader) addNames(value string) error {
+	const key = "name"
+	for i := 0; i+len(key) < len(value); i++ {
+		if value[i]|0x20 != 'n' || !strings.EqualFold(value[i:i+len(key)], key) ||
+			i > 0 && 'a' <= value[i-1]|0x20 && value[i-1]|0x20 <= 'z' {
+			continue
+		}
+		var err error
+		switch rest := strings.TrimSpace(value[i+len(key):]); {
+		case strings.HasPrefix(rest, "="):
+			err = h.addName(parameterValue(rest[1:]))
+		case strings.HasPrefix(rest, "*="):
+			err = h.addExtendedName(parameterValue(rest[2:]))
+		case strings.HasPrefix(rest, "*"): // continued over name*0, name*1 and so on
+			err = errPartName
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addExtendedName takes a name in the form charset'language'text of RFC 2231.
+func (h *partHeader) addExtendedName(value string) error {
+	label, rest, _ := strings.Cut(value, "'")
+	_, name, ok := strings.Cut(rest, "'")
+	if !ok {
+		return errPartName
+	}
+	charsets, err := charsetsLabelled(lowerASCII(label))
+	if err != nil || charsets&^westernCharsets != 0 {
+		return errCharset
+	}
+	return h.addName(name)
+}
+
+func (h *partHeader) addName(name string) error {
+	// Commons FileUpload would decode =?charset?...?= (RFC 2047).
+	if h.nameCount == maxPartNames || strings.Contains(name, "=?") {
+		return errPartName
+	}
+	h.names[h.nameCount] = name
+	h.nameCount++
+	return nil
+}
+
+// parameterValue returns the value that s starts with, bare or in either quotes.
+func parameterValue(s string) string {
+	s = strings.TrimSpace(s)
+	if s == "" || s[0] != '"' && s[0] != '\'' || strings.HasPrefix(s, "''") {
+		value, _ := cutAny(s, "; \t,\"")
+		return value
+	}
+	if end := closingQuote(s); end >= 0 {
+		s = s[:end]
+	}
+	return strings.ReplaceAll(s[1:], `\`, "")
+}
