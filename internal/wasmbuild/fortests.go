@@ -1,0 +1,77 @@
+package wasmbuild
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+)
+
+// TB is the part of testing.TB that a build needs.
+type TB interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+// Module returns the absolute path of the module under test: the file that WEIR_WASM names
+// (from the repository's root, if relative), else a build of the current source.
+func Module(t TB) string {
+	t.Helper()
+	path := os.Getenv("WEIR_WASM")
+	if path == "" {
+		return Custom(t, Weir.Package)
+	}
+	if !filepath.IsAbs(path) {
+		root, err := Root()
+		if err != nil {
+			t.Fatalf("WEIR_WASM: %v", err)
+		}
+		path = filepath.Join(root, path)
+	}
+	if _, err := os.Stat(path); err != nil {
+		t.Fatalf("WEIR_WASM: %v", err)
+	}
+	return path
+}
+
+var builds sync.Map // a Target as text, to the func() (string, error) that builds it once
+
+// Custom returns the absolute path of a build of any main package, such as "./e2e/testdata/idle",
+// with any extra build tags. Package "." is Weir. Each is built once in a process.
+func Custom(t TB, pkg string, tags ...string) string {
+	t.Helper()
+	target := Target{Package: pkg, Tags: tags}
+	build, _ := builds.LoadOrStore(fmt.Sprint(target), sync.OnceValues(target.buildInCache))
+	path, err := build.(func() (string, error))()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+	return path
+}
+
+func (t Target) buildInCache() (string, error) {
+	stem, err := t.cacheStem()
+	if err != nil {
+		return "", err
+	}
+	if err := t.Build(stem + ".wasm"); err != nil {
+		return "", err
+	}
+	return stem + ".wasm", t.openSources()
+}
+
+// openSources makes the module's source an input of the running test. go test watches only what the
+// test process itself opens, and would otherwise replay a cached pass after the filter has changed.
+func (t Target) openSources() error {
+	dirs, err := t.goTool("list", "-deps", "-f={{if and .Module .Module.Main}}{{.Dir}}{{end}}")
+	if err != nil {
+		return err
+	}
+	for dir := range strings.Lines(string(dirs)) {
+		if _, err := os.ReadDir(strings.TrimSuffix(dir, "\n")); err != nil {
+			return err
+		}
+	}
+	return nil
+}

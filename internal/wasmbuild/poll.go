@@ -1,0 +1,80 @@
+package wasmbuild
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+)
+
+// succeed stands in for a call of poll_oneoff: it drops the four arguments and yields errno 0.
+// The caller's count of events stays at zero, which is true: the module has nothing to poll.
+var succeed = []byte{opDrop, opDrop, opDrop, opDrop, opI32Const, 0}
+
+// RemovePollOneoff returns the module with its one call of WASI's poll_oneoff replaced by a success.
+//
+// Once any timer has been set, and the Go runtime sets some of its own, the next collection calls
+// poll_oneoff. Envoy before 1.39 answers ENOSYS, and the runtime then kills the VM.
+func RemovePollOneoff(module []byte) ([]byte, error) {
+	sections, err := splitSections(module)
+	if err != nil {
+		return nil, err
+	}
+	imports, err := importedFunctions(sections)
+	if err != nil {
+		return nil, err
+	}
+	poll := slices.Index(imports, Import{Module: "wasi_snapshot_preview1", Name: "poll_oneoff"})
+	if poll < 0 {
+		return nil, fmt.Errorf("poll_oneoff is not among its %d imports", len(imports))
+	}
+
+	out, calls := []byte(preamble), 0
+	for _, s := range sections {
+		if s.id == codeSection {
+			if s.content, calls, err = replaceCalls(s.content, uint64(poll), succeed); err != nil {
+				return nil, err
+			}
+		}
+		out = appendSized(append(out, s.id), s.content)
+	}
+	if calls != 1 {
+		return nil, fmt.Errorf("it calls poll_oneoff in %d places, want 1", calls)
+	}
+	return out, nil
+}
+
+// replaceCalls returns a code section with each call of function replaced, and how many there were.
+func replaceCalls(code []byte, function uint64, replacement []byte) (out []byte, calls int, err error) {
+	section := &reader{rest: code}
+	bodies := section.uint()
+	out = binary.AppendUvarint(make([]byte, 0, len(code)), bodies)
+	for i := uint64(0); i < bodies && section.err == nil; i++ {
+		body := &reader{rest: section.sized()}
+		patched := slices.Clone(body.locals())
+		for len(body.rest) > 0 {
+			instruction := body.instruction()
+			if isCallOf(function, instruction) {
+				instruction = replacement
+				calls++
+			}
+			patched = append(patched, instruction...)
+		}
+		if body.err != nil && section.err == nil {
+			return nil, 0, fmt.Errorf("function body %d: %w", i, body.err)
+		}
+		out = appendSized(out, patched)
+	}
+	return out, calls, section.err
+}
+
+func isCallOf(function uint64, instruction []byte) bool {
+	if len(instruction) == 0 || instruction[0] != opCall {
+		return false
+	}
+	callee, _ := binary.Uvarint(instruction[1:])
+	return callee == function
+}
+
+func appendSized(out, content []byte) []byte {
+	return append(binary.AppendUvarint(out, uint64(len(content))), content...)
+}
