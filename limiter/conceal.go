@@ -1,0 +1,108 @@
+package limiter
+
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"hash"
+	"strings"
+)
+
+// Hashing says which key values are hashed before they reach Redis or a log.
+type Hashing uint8
+
+// The choices of a policy's "hash".
+const (
+	HashSecrets Hashing = iota
+	HashAll
+	HashNone
+)
+
+// Conceals reports whether values from the source are hashed.
+func (h Hashing) Conceals(source string) bool {
+	if h != HashSecrets {
+		return h == HashAll
+	}
+	switch source {
+	case "ip", "route", "host", "method":
+		return false
+	}
+	return !strings.HasPrefix(source, "claim:")
+}
+
+const (
+	// longestClearValue bounds the length of a written key: a longer value is always hashed.
+	longestClearValue = 128
+	digestSize        = 16
+)
+
+// A Concealer writes keys as text, hashed as the policy says. It is not safe for concurrent use.
+type Concealer struct {
+	hashing Hashing
+	hash    hash.Hash
+	sum     [sha256.Size]byte
+}
+
+// NewConcealer hashes with HMAC-SHA-256 under secret, or with plain SHA-256 if secret is empty.
+func NewConcealer(hashing Hashing, secret string) *Concealer {
+	if secret == "" {
+		return &Concealer{hashing: hashing, hash: sha256.New()}
+	}
+	return &Concealer{hashing: hashing, hash: hmac.New(sha256.New, []byte(secret))}
+}
+
+func (c *Concealer) digest(value []byte) []byte {
+	c.hash.Reset()
+	c.hash.Write(value)
+	return c.hash.Sum(c.sum[:0])
+}
+
+// Spelling digests the way an account name was written.
+func (c *Concealer) Spelling(text string) Spelling {
+	digest := c.digest([]byte("spelling:" + text))
+	return max(Spelling(binary.BigEndian.Uint64(digest)>>16), MixedSpelling+1)
+}
+
+// AppendKey appends "counter:source=value,source=value".
+func (c *Concealer) AppendKey(dst []byte, key Key) []byte {
+	in := reader{data: key}
+	return c.AppendParts(append(appendEscaped(dst, in.bytes(), ':'), ':'), key)
+}
+
+// AppendParts appends "source=value,source=value".
+func (c *Concealer) AppendParts(dst []byte, key Key) []byte {
+	for in := (reader{data: key.Parts()}); len(in.data) > 0; {
+		source, value := in.bytes(), in.bytes()
+		dst = append(appendEscaped(dst, source, '='), '=')
+		if len(value) > longestClearValue || len(value) > 0 && c.hashing.Conceals(string(source)) {
+			dst = c.AppendHash(dst, value)
+		} else {
+			dst = appendEscaped(dst, value, ',')
+		}
+		if len(in.data) > 0 {
+			dst = append(dst, ',')
+		}
+	}
+	return dst
+}
+
+// AppendHash appends "#" and the value's digest in hexadecimal.
+func (c *Concealer) AppendHash(dst, value []byte) []byte {
+	return hex.AppendEncode(append(dst, '#'), c.digest(value)[:digestSize])
+}
+
+// appendEscaped percent-encodes the separator, whatever is not visible ASCII,
+// and the braces with which a client could pick its Redis Cluster slot.
+func appendEscaped(dst, text []byte, separator byte) []byte {
+	const digits = "0123456789ABCDEF"
+	for _, b := range text {
+		if b <= ' ' || b > '~' || b == separator || bytes.IndexByte([]byte("%#{}"), b) >= 0 {
+			dst = append(dst, '%', digits[b>>4], digits[b&15])
+		} else {
+			dst = append(dst, b)
+		}
+	}
+	return dst
+}

@@ -1,0 +1,200 @@
+package limiter
+
+// Outcome is what becomes of a request after a round of checks.
+type Outcome uint8
+
+// The outcomes.
+const (
+	// Pass lets the request go on.
+	Pass Outcome = iota
+	// Refuse turns it away: a limit has no room.
+	Refuse
+	// Postpone has it wait for room, and then ask again.
+	Postpone
+	// Unavailable turns it away: the store failed, and a rule fails closed.
+	Unavailable
+)
+
+// Settlement is what a response makes of an attempt.
+type Settlement uint8
+
+// The settlements.
+const (
+	// Void gives the attempt back.
+	Void Settlement = iota
+	// Failure counts it.
+	Failure
+	// Success gives it back and clears the earlier failures.
+	Success
+)
+
+// A Decision is one request's passage through its checks, in rounds: first
+// those that its head gives, then those that its body adds.
+type Decision struct {
+	Store Store
+	// Local answers at once, for rules that count locally while Store fails.
+	Local  Store
+	Checks []Check
+
+	round int // the index of the open round's first check
+}
+
+// Clear readies the Decision for another request.
+func (d *Decision) Clear() { d.Checks, d.round = d.Checks[:0], 0 }
+
+// RoundStart returns the index of the first check that has not yet passed.
+func (d *Decision) RoundStart() int { return d.round }
+
+// Ask puts the open round to the store. If it returns false, waiter will be
+// told. Either way, Conclude comes next.
+func (d *Decision) Ask(now Instant, waiter Waiter) (done bool) {
+	return d.round == len(d.Checks) || d.Store.Take(d.Checks[d.round:], now, waiter)
+}
+
+// Conclude weighs the open round's answers. Unless the request passes, it
+// returns the index of the check to blame, and gives back what was taken.
+func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
+	closed := d.fallBack(now)
+	final, longest := false, -1
+	for i := d.round; i < len(d.Checks); i++ {
+		c := &d.Checks[i]
+		if !c.Refuses() {
+			continue
+		}
+		final = final || !c.Op.CanWaitOut(&c.Result)
+		if longest < 0 || c.Result.Wait > d.Checks[longest].Result.Wait {
+			longest = i
+		}
+	}
+
+	switch {
+	case final:
+		d.Withdraw(now)
+		return Refuse, longest
+	case closed >= 0:
+		d.Withdraw(now)
+		return Unavailable, closed
+	case longest >= 0:
+		d.undoRound(now)
+		return Postpone, longest
+	}
+	d.round = len(d.Checks)
+	return Pass, -1
+}
+
+// fallBack is the one place where a store's failure is dealt with. It returns
+// the index of a check that fails closed, or -1.
+func (d *Decision) fallBack(now Instant) (closed int) {
+	closed = -1
+	for i := d.round; i < len(d.Checks); i++ {
+		c := &d.Checks[i]
+		if c.State == Failed && c.Fallback == CountLocally {
+			c.State, c.local = Pending, true
+			d.Local.Take(d.Checks[i:i+1], now, nil)
+		}
+		if c.State == Failed && c.Fallback == FailClosed && c.Action == Deny && closed < 0 {
+			closed = i
+		}
+	}
+	return closed
+}
+
+// Withdraw gives back all that a refused request took, except from rules that count refusals.
+func (d *Decision) Withdraw(now Instant) {
+	for i := range d.Checks {
+		switch c := &d.Checks[i]; {
+		case !c.Result.Taken || c.settled:
+		case !c.Op.CountRefused:
+			d.settle(c, Refund, now)
+		case c.Op.Hold > 0 && c.Result.Verdict == Allowed:
+			d.settle(c, Confirm, now)
+		}
+		d.Checks[i].settled = true
+	}
+}
+
+// undoRound gives back all that the open round took, so that it can be asked again.
+func (d *Decision) undoRound(now Instant) {
+	for i := d.round; i < len(d.Checks); i++ {
+		c := &d.Checks[i]
+		if c.Result.Taken {
+			d.settle(c, Refund, now)
+		}
+	}
+}
+
+// Reopen forgets the open round's answers, after Postpone.
+func (d *Decision) Reopen() {
+	for i := d.round; i < len(d.Checks); i++ {
+		c := &d.Checks[i]
+		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+	}
+}
+
+// Settle applies a response to the check with the given index.
+func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
+	c := &d.Checks[index]
+	if c.State != Answered || c.settled || len(c.Op.Quotas) == 0 {
+		return
+	}
+	isAttempt := c.Op.Hold > 0 && c.Op.Cost > 0
+	held := isAttempt && c.Result.Taken && c.Result.Verdict == Allowed
+	switch {
+	case settlement == Success:
+		d.settle(c, Reset, now)
+	case settlement == Failure && isAttempt && (held || !c.Result.Taken):
+		// A flagged or shadowed attempt holds nothing, and counts all the same.
+		d.settle(c, Confirm, now)
+	case held:
+		d.settle(c, Refund, now)
+	}
+	c.settled = true
+}
+
+// Block blocks a key, under the penalty of the check with the given index.
+func (d *Decision) Block(index int, key Key, now Instant) {
+	c := &d.Checks[index]
+	op := c.Op
+	op.Kind, op.Key = Block, key
+	if c.local {
+		d.Local.Settle(&op, now)
+	}
+	// A revocation must reach the whole fleet, even if the store was failing a moment ago.
+	d.Store.Settle(&op, now)
+}
+
+// Finish ends the request: its slots are freed, and an attempt that no response settled stays charged.
+func (d *Decision) Finish(now Instant) {
+	for i := range d.Checks {
+		switch c := &d.Checks[i]; {
+		case c.Op.Hold == 0:
+		case c.Op.IsConcurrency():
+			d.Settle(i, Void, now)
+		default:
+			d.Settle(i, Failure, now)
+		}
+	}
+}
+
+// Unfinished reports whether Finish has anything to do.
+func (d *Decision) Unfinished() bool {
+	for i := range d.Checks {
+		if d.Checks[i].Op.Hold > 0 && !d.Checks[i].settled {
+			return true
+		}
+	}
+	return false
+}
+
+func (d *Decision) settle(c *Check, kind Kind, now Instant) {
+	c.Op.Kind = kind
+	if c.Result.Taken {
+		c.Op.At = c.Result.At
+	}
+	if c.local {
+		d.Local.Settle(&c.Op, now)
+	} else {
+		d.Store.Settle(&c.Op, now)
+	}
+	c.Op.Kind, c.Op.At, c.settled = Take, 0, true
+}

@@ -1,0 +1,25 @@
+package limiter
+
+// A Key names a Record: a counter, then the (source, value) parts that say
+// whose it is. Each piece carries its length, so different tuples never give
+// the same bytes. A Key holds its values in clear, and only the forms that a
+// [Concealer] writes may leave the process.
+type Key []byte
+
+// AppendCounter starts a key.
+func (k Key) AppendCounter(name string) Key { return k.appendPiece(name) }
+
+// AppendPart adds one value, with the source that it came from.
+func (k Key) AppendPart(source, value string) Key { return k.appendPiece(source).appendPiece(value) }
+
+func (k Key) appendPiece(text string) Key { return append(appendNumbers(k, int64(len(text))), text...) }
+
+// Parts returns the key without its counter: the caller, whatever rule counts them.
+func (k Key) Parts() []byte {
+	in := reader{data: k}
+	in.bytes()
+	return in.data
+}
+
+// WithCounter returns the same caller's key under another counter.
+func (k Key) WithCounter(name string) Key { return append(Key(nil).AppendCounter(name), k.Parts()...) }

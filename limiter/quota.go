@@ -1,0 +1,85 @@
+package limiter
+
+import "strconv"
+
+// Algorithm says how a quota counts. Its numbers are part of the stored format.
+type Algorithm uint8
+
+// The algorithms.
+const (
+	SlidingWindow Algorithm = iota + 1
+	SlidingLog
+	FixedWindow
+	AnchoredWindow
+	TokenBucket
+	LeakyBucket
+	Concurrency
+)
+
+// AlgorithmNames lists the names that a policy uses, from SlidingWindow on.
+var AlgorithmNames = []string{
+	"sliding_window", "sliding_log", "fixed_window", "anchored_window",
+	"token_bucket", "leaky_bucket", "concurrency",
+}
+
+func (a Algorithm) String() string { return AlgorithmNames[a-SlidingWindow] }
+
+// IsBucket reports whether the algorithm has a burst.
+func (a Algorithm) IsBucket() bool { return a == TokenBucket || a == LeakyBucket }
+
+// MaxCount bounds counts, bursts and costs.
+const MaxCount = 1_000_000_000_000
+
+// A Quota is one window of a limit.
+type Quota struct {
+	Algorithm Algorithm
+	// Count is how much is allowed in each Window, or at once for Concurrency.
+	Count int64
+	// Window is positive or Month. For Concurrency it is the longest life of a slot.
+	Window Duration
+	// Capacity is the most that can be in use: a bucket's burst, and otherwise Count.
+	Capacity int64
+}
+
+func (q Quota) String() string {
+	count := strconv.FormatInt(q.Count, 10)
+	switch {
+	case q.Algorithm == Concurrency:
+		return count + " at once"
+	case q.Capacity != q.Count:
+		return count + "/" + q.Window.String() + " (burst " + strconv.FormatInt(q.Capacity, 10) + ")"
+	}
+	return count + "/" + q.Window.String()
+}
+
+// Remaining returns the room that is left when used is taken.
+func (q Quota) Remaining(used int64) int64 { return max(q.Capacity-used, 0) }
+
+// Share returns the remaining part of the quota, from 0 to 1. It only ranks
+// quotas; no admission depends on it.
+func (q Quota) Share(used int64) float64 { return float64(q.Remaining(used)) / float64(q.Capacity) }
+
+// LeastTimeFor returns the least time in which the quota admits amount more,
+// once it has just been given room.
+func (q Quota) LeastTimeFor(amount int64) Duration {
+	var least int64
+	switch {
+	case q.Algorithm == Concurrency || q.Window == Month:
+	case q.Algorithm.IsBucket():
+		least, _ = mulDiv(amount, int64(q.Window), q.Count)
+	default:
+		least, _ = mulDiv(amount/q.Count, int64(q.Window), 1)
+	}
+	return Duration(least)
+}
+
+// LongestWait returns a wait after which there is room for cost, however much has been charged.
+func (q Quota) LongestWait(cost int64) Duration {
+	switch {
+	case q.Algorithm == SlidingWindow:
+		return 2 * q.Window
+	case q.Algorithm.IsBucket():
+		return min(Duration(roundUp(mulDiv(q.Count+cost+1, int64(q.Window), q.Count))), MaxDuration)
+	}
+	return q.Window
+}

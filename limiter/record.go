@@ -1,0 +1,258 @@
+package limiter
+
+// A Record is everything known about one key under one rule or bucket. The
+// zero Record knows nothing.
+type Record struct {
+	// seen is the time of the last change. A clock that steps back waits for it.
+	seen     Instant
+	counters []counter
+	spelling Spelling
+
+	holds       log
+	holdsExpire Instant
+
+	blockedUntil    Instant
+	breaches        int64
+	rememberedUntil Instant
+}
+
+// staleHold is the age at which a hold is taken for a dead proxy's, and no longer for a request in flight.
+const staleHold = Minute
+
+// Apply does op at the given time, and reports whether the record changed and must be stored.
+func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
+	now = max(now, r.seen)
+	tidied := r.advance(op, now)
+	result.At = now
+
+	switch op.Kind {
+	case Take:
+		r.take(op, &result)
+	case Inspect:
+		r.judge(op, &result)
+		return result, false
+	case Refund:
+		r.refund(op, now)
+	case Confirm:
+		r.confirm(op, &result)
+	case Reset:
+		r.holds.remove(op.At, op.Cost)
+		if r.spelling == op.Spelling {
+			r.clearCounters()
+		}
+	case Block:
+		r.block(op.Penalty.Steps[len(op.Penalty.Steps)-1], &result)
+	case Tally:
+		if now >= r.blockedUntil {
+			r.charge(op, now, op.At)
+		}
+	}
+
+	changed = op.Kind != Take || result.Taken || result.Tripped || tidied
+	if changed {
+		r.seal(op, now)
+	}
+	return result, changed
+}
+
+// advance puts the counters of op's quotas first, in the same order, and brings them up to now.
+func (r *Record) advance(op *Op, now Instant) (tidied bool) {
+	for i := range op.Quotas {
+		q := &op.Quotas[i]
+		if found := r.find(q, i); found != i {
+			r.counters[i], r.counters[found] = r.counters[found], r.counters[i]
+		}
+		tidied = r.counters[i].advance(q, now) || tidied
+	}
+	if now >= r.holdsExpire {
+		r.holds.clear()
+	}
+	return op.Hold > 0 && r.holds.expire(now, op.Hold) || tidied
+}
+
+// find returns the index of q's counter, which it adds if there is none.
+func (r *Record) find(q *Quota, from int) int {
+	for i := from; i < len(r.counters); i++ {
+		if r.counters[i].algorithm == q.Algorithm && r.counters[i].window == q.Window {
+			return i
+		}
+	}
+	c := r.addCounter()
+	c.algorithm, c.window = q.Algorithm, q.Window
+	return len(r.counters) - 1
+}
+
+// addCounter appends an empty counter, reusing the memory of an earlier one.
+func (r *Record) addCounter() *counter {
+	n := len(r.counters)
+	if n < cap(r.counters) {
+		r.counters = r.counters[:n+1]
+		r.counters[n].clear()
+	} else {
+		r.counters = append(r.counters, counter{})
+	}
+	return &r.counters[n]
+}
+
+func (r *Record) take(op *Op, result *Result) {
+	now := result.At
+	r.judge(op, result)
+	switch {
+	case result.Verdict == Allowed:
+		if op.DryRun || op.Cost == 0 || len(op.Quotas) == 0 {
+			return
+		}
+		if op.Hold > 0 {
+			r.holds.add(now, op.Cost)
+			r.holdsExpire = max(r.holdsExpire, now.Add(op.Hold))
+		} else {
+			r.charge(op, now, now)
+		}
+		result.Taken = true
+		r.describe(op, result)
+	case result.Verdict == Blocked || op.CanWaitOut(result):
+	case result.Verdict == Busy && !op.IsConcurrency():
+		// The attempts in flight may all succeed, so this is no breach.
+	case len(op.Penalty.Steps) > 0:
+		r.punish(op.Penalty, result)
+	case op.CountRefused && op.Cost > 0:
+		r.charge(op, now, now)
+		result.Taken = true
+		r.judge(op, result)
+	}
+}
+
+// judge says whether there is room for op's cost, and changes nothing.
+func (r *Record) judge(op *Op, result *Result) {
+	now := result.At
+	if now < r.blockedUntil {
+		r.describeBlock(result)
+		return
+	}
+	result.Verdict, result.Wait = Allowed, 0
+	for i := range op.Quotas {
+		q, c := &op.Quotas[i], &r.counters[i]
+		used, level := c.usage(now), q.Capacity-op.Cost
+		verdict, wait := Busy, BusyWait
+		switch {
+		case used+r.holds.total <= level:
+			continue
+		case q.Algorithm == Concurrency:
+		case used > level:
+			verdict, wait = Exceeded, c.wait(q, now, level)
+		case now.Sub(r.holds.last) >= staleHold:
+			verdict, wait = Exceeded, r.holdsExpire.Sub(now)
+		}
+		if result.Verdict == Allowed || verdict < result.Verdict || verdict == result.Verdict && wait > result.Wait {
+			result.Verdict, result.Wait = verdict, wait
+			result.Quota, result.Used, result.Reset = i, used+r.holds.total, max(c.reset(q, now), wait)
+		}
+	}
+	if result.Verdict == Allowed {
+		r.describe(op, result)
+	}
+}
+
+// describe reports on the quota with the least share left.
+func (r *Record) describe(op *Op, result *Result) {
+	if len(op.Quotas) == 0 {
+		return
+	}
+	for i := range op.Quotas {
+		used := r.counters[i].usage(result.At) + r.holds.total
+		if i == 0 || op.Quotas[i].Share(used) < op.Quotas[result.Quota].Share(result.Used) {
+			result.Quota, result.Used = i, used
+		}
+	}
+	result.Reset = r.counters[result.Quota].reset(&op.Quotas[result.Quota], result.At)
+}
+
+func (r *Record) describeBlock(result *Result) {
+	result.Verdict, result.Wait = Blocked, r.blockedUntil.Sub(result.At)
+	result.Reset = result.Wait
+}
+
+// charge counts op's cost, for something that happened at the given time.
+func (r *Record) charge(op *Op, now, at Instant) {
+	if op.Cost == 0 {
+		return
+	}
+	fresh := true
+	for i := range op.Quotas {
+		c := &r.counters[i]
+		fresh = fresh && c.isEmpty()
+		if c.covers(at) {
+			c.charge(&op.Quotas[i], now, op.Cost)
+		}
+	}
+	if fresh {
+		r.spelling = op.Spelling
+	} else if r.spelling != op.Spelling {
+		r.spelling = MixedSpelling
+	}
+}
+
+func (r *Record) refund(op *Op, now Instant) {
+	if op.Hold > 0 {
+		r.holds.remove(op.At, op.Cost)
+		return
+	}
+	for i := range op.Quotas {
+		r.counters[i].refund(&op.Quotas[i], now, op.At, op.Cost)
+	}
+}
+
+func (r *Record) confirm(op *Op, result *Result) {
+	now := result.At
+	r.holds.remove(op.At, op.Cost)
+	if now < r.blockedUntil {
+		return
+	}
+	wasLocked := r.lockedFor(op, now) > 0
+	r.charge(op, now, now)
+	result.Tripped = !wasLocked && r.lockedFor(op, now) > 0
+}
+
+// lockedFor returns how long the counts alone leave no room for another attempt.
+func (r *Record) lockedFor(op *Op, now Instant) (longest Duration) {
+	for i := range op.Quotas {
+		q, c := &op.Quotas[i], &r.counters[i]
+		if c.usage(now) >= q.Capacity {
+			longest = max(longest, c.wait(q, now, q.Capacity-1))
+		}
+	}
+	return longest
+}
+
+func (r *Record) punish(penalty Penalty, result *Result) {
+	if result.At >= r.rememberedUntil {
+		r.breaches = 0
+	}
+	step := penalty.Steps[min(r.breaches, int64(len(penalty.Steps)-1))]
+	r.breaches++
+	r.rememberedUntil = result.At.Add(penalty.Memory)
+	r.block(step, result)
+}
+
+func (r *Record) block(length Duration, result *Result) {
+	r.blockedUntil = max(r.blockedUntil, result.At.Add(length))
+	r.clearCounters()
+	r.describeBlock(result)
+	result.Tripped = true
+}
+
+func (r *Record) clearCounters() {
+	for i := range r.counters {
+		r.counters[i].clear()
+	}
+}
+
+func (r *Record) seal(op *Op, now Instant) {
+	r.seen = now
+	for i := range op.Quotas {
+		r.counters[i].seal(&op.Quotas[i], now)
+	}
+	if r.holds.isEmpty() {
+		r.holdsExpire = 0
+	}
+}

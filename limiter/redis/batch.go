@@ -1,0 +1,106 @@
+package redis
+
+import (
+	"slices"
+	"unsafe"
+
+	"weir/limiter"
+)
+
+// A request is one call of Take that is waiting for its answers.
+type request struct {
+	checks     []limiter.Check
+	waiter     limiter.Waiter
+	unanswered int
+}
+
+// A claim is one check's share in a call.
+type claim struct {
+	request, check int
+}
+
+// A call is one op for the script. Requests that ask exactly the same share one.
+type call struct {
+	op       limiter.Op // its key is the call's own
+	times    int
+	claims   []claim
+	retries  int
+	answered bool
+}
+
+// A batch is the calls that travel in one callout, and the requests that wait for them.
+type batch struct {
+	calls    []call
+	requests []request
+	// lastTake finds a key's latest call.
+	lastTake map[string]int
+
+	callout        uint64
+	sent, deadline limiter.Instant
+	withSource     bool
+	isProbe        bool
+	// late means that the requests have been let go, and the answers only tidy up.
+	late bool
+}
+
+func (s *Store) newBatch() *batch {
+	if n := len(s.spare); n > 0 {
+		b := s.spare[n-1]
+		s.spare = s.spare[:n-1]
+		return b
+	}
+	return &batch{lastTake: map[string]int{}}
+}
+
+func (s *Store) recycle(b *batch) {
+	clear(b.lastTake)
+	clear(b.requests)
+	*b = batch{calls: b.calls[:0], requests: b.requests[:0], lastTake: b.lastTake}
+	if len(s.spare) < 4 {
+		s.spare = append(s.spare, b)
+	}
+}
+
+// appendCall appends a call, reusing the memory of an earlier one.
+func appendCall(calls []call, op *limiter.Op) []call {
+	calls = slices.Grow(calls, 1)[:len(calls)+1]
+	c := &calls[len(calls)-1]
+	key := append(c.op.Key[:0], op.Key...)
+	*c = call{op: *op, times: 1, claims: c.claims[:0]}
+	c.op.Key = key
+	return calls
+}
+
+// moveCalls moves the first n calls of from to the end of to. Swapping leaves each call's memory with one owner.
+func moveCalls(to, from []call, n int) (longer, shorter []call) {
+	start := len(to)
+	to = slices.Grow(to, n)[:start+n]
+	for i := range n {
+		to[start+i], from[i] = from[i], to[start+i]
+	}
+	for i := n; i < len(from); i++ {
+		from[i-n], from[i] = from[i], from[i-n]
+	}
+	return to, from[:len(from)-n]
+}
+
+// addTake gives a check of the newest request a call, or a share in one.
+func (b *batch) addTake(op *limiter.Op, check int) {
+	claim := claim{len(b.requests) - 1, check}
+	if i, ok := b.lastTake[string(op.Key)]; ok && canShare(&b.calls[i].op, op) {
+		c := &b.calls[i]
+		c.times, c.claims = c.times+1, append(c.claims, claim)
+		return
+	}
+	b.calls = appendCall(b.calls, op)
+	c := &b.calls[len(b.calls)-1]
+	c.claims = append(c.claims, claim)
+	// The map is cleared before the call's key is used again.
+	b.lastTake[unsafe.String(&c.op.Key[0], len(c.op.Key))] = len(b.calls) - 1
+}
+
+func canShare(a, b *limiter.Op) bool {
+	return a.Cost == b.Cost && a.Hold == b.Hold && a.Spelling == b.Spelling &&
+		a.CountRefused == b.CountRefused && a.Patience == 0 && b.Patience == 0 &&
+		slices.Equal(a.Quotas, b.Quotas) && slices.Equal(a.Penalty.Steps, b.Penalty.Steps)
+}

@@ -1,0 +1,83 @@
+package redis
+
+import (
+	"errors"
+	"strconv"
+
+	"weir/limiter"
+)
+
+const (
+	// failuresToOpen is how many callouts must fail, one after another, before requests stop waiting.
+	failuresToOpen = 3
+	firstProbe     = 100 * limiter.Millisecond
+	probeInterval  = limiter.Second
+)
+
+// A breaker stops requests from waiting for a store that keeps failing.
+type breaker struct {
+	failures    int
+	lastFailure uint64 // the newest callout that was under way at the last failure
+	healthy     bool   // the observer has been told that the store works
+	probing     bool
+	nextProbe   limiter.Instant
+	probes      int
+}
+
+func (b *breaker) isOpen() bool { return b.failures >= failuresToOpen }
+
+func (s *Store) succeeded() {
+	s.breaker.failures = 0
+	if !s.breaker.healthy {
+		s.breaker.healthy = true
+		s.options.Observer.StoreUp()
+	}
+}
+
+// failed notes that the callout with the given number failed.
+func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
+	b := &s.breaker
+	s.options.Observer.CalloutFailed()
+	if callout <= b.lastFailure {
+		return // Callouts that one stall caught together count once.
+	}
+	wasOpen := b.isOpen()
+	b.failures, b.lastFailure = b.failures+1, s.callouts
+	if errors.Is(cause, ErrNoRoute) {
+		b.failures = max(b.failures, failuresToOpen)
+	}
+	b.nextProbe = now.Add(firstProbe)
+	switch {
+	case wasOpen:
+		b.nextProbe = now.Add(probeInterval)
+	case b.isOpen():
+		b.healthy = false
+		s.options.Observer.StoreDown(cause)
+	}
+}
+
+// probe tries a failing store with a write of its own, so that no request has to.
+func (s *Store) probe(now limiter.Instant) {
+	b := &s.breaker
+	if b.failures == 0 || b.probing || !isDue(b.nextProbe, now, probeInterval) {
+		return
+	}
+	b.probing = true
+	b.probes++
+	// The key moves, so that one dead master cannot keep a whole Cluster out of use.
+	key := limiter.Key(nil).AppendCounter("!probe").AppendPart("route", strconv.Itoa(b.probes%16))
+	batch := s.newBatch()
+	batch.isProbe, batch.withSource = true, true
+	batch.calls = appendCall(batch.calls, &limiter.Op{Kind: limiter.Take, Key: key, Cost: 1, Quotas: probeQuotas})
+	batch.deadline = now.Add(s.options.Timeout)
+	s.send(batch, now)
+}
+
+var probeQuotas = []limiter.Quota{
+	{Algorithm: limiter.AnchoredWindow, Count: limiter.MaxCount, Capacity: limiter.MaxCount, Window: limiter.Second},
+}
+
+// isDue reports whether the time has come, or lies so far ahead that the clock must have stepped back.
+func isDue(when, now limiter.Instant, longestWait limiter.Duration) bool {
+	return now >= when || when.Sub(now) > longestWait
+}

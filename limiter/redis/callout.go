@@ -1,0 +1,203 @@
+package redis
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+
+	"weir/limiter"
+)
+
+// An encoder holds the memory in which callouts are written.
+type encoder struct {
+	body, text []byte
+	keys, ops  [][]byte
+	args       [][]byte
+	// order lists the calls of the batch last written, as they stand in the body.
+	order []int
+}
+
+// inOrder lists a batch's unanswered calls: settlements, then takes.
+func (e *encoder) inOrder(b *batch) []int {
+	e.order = e.order[:0]
+	for _, takes := range [...]bool{false, true} {
+		for i := range b.calls {
+			if c := &b.calls[i]; !c.answered && takes == (c.op.Kind == limiter.Take) {
+				e.order = append(e.order, i)
+			}
+		}
+	}
+	return e.order
+}
+
+// encode writes a batch's unanswered calls, and returns the number of commands.
+func (s *Store) encode(b *batch) (commands int) {
+	e, wire := &s.encoder, s.options.Wire
+	e.body, e.text, e.keys, e.ops = e.body[:0], e.text[:0], e.keys[:0], e.ops[:0]
+	for _, i := range e.inOrder(b) {
+		c, start := &b.calls[i], len(e.text)
+		e.text = s.options.Layout.AppendRecordKey(e.text, c.op.Key)
+		middle := len(e.text)
+		e.text = AppendOp(e.text, &c.op, c.times)
+		e.keys, e.ops = append(e.keys, e.text[start:middle]), append(e.ops, e.text[middle:])
+	}
+
+	step := s.keysPerCommand(len(e.keys))
+	start := len(e.text)
+	e.text = strconv.AppendInt(e.text, int64(step), 10)
+	command, script := s.options.Script.invocation(b.withSource)
+	for i := 0; i < len(e.keys); i += step {
+		e.args = append(e.args[:0], command, script, e.text[start:])
+		e.args = append(append(e.args, e.keys[i:i+step]...), e.ops[i:i+step]...)
+		e.body = wire.AppendCommand(e.body, e.args...)
+		commands++
+	}
+	return commands
+}
+
+func (s *Store) keysPerCommand(keys int) int {
+	if s.options.Wire.Pipelines() {
+		return 1
+	}
+	return keys
+}
+
+func (s *Store) send(b *batch, now limiter.Instant) {
+	s.callouts++
+	b.callout, b.sent, s.lastSent = s.callouts, now, now
+	headers := s.options.Wire.Headers(s.encode(b))
+	err := s.options.Transport.Post(headers, s.encoder.body, max(s.options.Timeout, leastCalloutLife),
+		func(response Response, now limiter.Instant) { s.receive(b, response, now) })
+	if err == nil {
+		s.underWay = append(s.underWay, b)
+		return
+	}
+	for i := range b.calls {
+		s.retryLater(&b.calls[i])
+	}
+	s.letGo(b, now)
+	s.failed(b.callout, err, now)
+	s.recycle(b)
+}
+
+// retryLater keeps a settlement that failed, to queue it again at the next tidying.
+func (s *Store) retryLater(c *call) {
+	if c.answered || c.op.Kind == limiter.Take || c.retries == maxRetries || len(s.retries) == maxSettlements {
+		return
+	}
+	s.retries = appendCall(s.retries, &c.op)
+	retry := &s.retries[len(s.retries)-1]
+	retry.times, retry.retries = c.times, c.retries+1
+}
+
+func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
+	s.underWay = slices.DeleteFunc(s.underWay, func(other *batch) bool { return other == b })
+	answered, resend, err := s.readAnswers(b, s.options.Wire.Replies(response.Body()), now)
+	err = explain(err, response)
+
+	if !b.late {
+		switch {
+		case answered > 0:
+			s.options.Observer.CalloutAnswered(now.Sub(b.sent))
+			s.succeeded()
+			if err != nil {
+				s.options.Observer.CalloutFailed()
+			}
+		case !resend:
+			s.failed(b.callout, err, now)
+		}
+	}
+	if resend {
+		b.withSource = true
+		s.send(b, now)
+	} else {
+		s.letGo(b, now)
+		s.recycle(b)
+	}
+	s.Flush(now)
+}
+
+// readAnswers deals with each call's reply. It returns how many were answers,
+// whether some calls must go again with the script's source, and the first fault.
+func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, fault error) {
+	// Delivery resumes streams, and their host calls may reuse the memory of the reply.
+	s.encoder.body = append(s.encoder.body[:0], replies...)
+	replies = s.encoder.body
+	order := s.encoder.inOrder(b)
+	step := s.keysPerCommand(len(order))
+
+	for ; len(order) > 0; order = order[step:] {
+		var answers []byte
+		var err error
+		if answers, replies, err = readAnswer(replies); err == nil && len(answers) != step*answerSize {
+			err = ErrBadAnswer
+		}
+		for n, i := range order[:step] {
+			c, callErr := &b.calls[i], err
+			if errors.Is(err, errNoScript) && !b.withSource && (!b.late || c.op.Kind != limiter.Take) {
+				resend = true // The script did not run, so sending it again counts once.
+				continue
+			}
+			if callErr == nil {
+				callErr = s.deliver(b, c, answers[n*answerSize:][:answerSize], now)
+			}
+			if callErr == nil {
+				answered++
+			} else if s.abandon(b, c, callErr, now); fault == nil {
+				fault = callErr
+			}
+			c.answered = true
+		}
+	}
+	return answered, resend, fault
+}
+
+func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) error {
+	answer, err := ParseAnswer(data, &c.op)
+	switch {
+	case err != nil || answer.Admitted > c.times:
+		return ErrBadAnswer
+	case c.op.Kind == limiter.Confirm && answer.Rest.Tripped && c.op.OnLock != nil:
+		c.op.OnLock()
+	case c.op.Kind == limiter.Take && answer.Admitted < c.times:
+		s.remember(&c.op, answer.Rest, now)
+	}
+
+	if b.late {
+		if c.op.Kind == limiter.Take && c.op.Hold > 0 && answer.Granted.Taken {
+			// The requests went on without these holds, so nothing else would end them.
+			release := c.op
+			release.Kind, release.At, release.Cost = limiter.Refund, answer.Granted.At, c.op.Cost*int64(answer.Admitted)
+			s.queueSettlement(&release, 1)
+		}
+		return nil
+	}
+	for place, claim := range c.claims {
+		result := answer.resultFor(place, c.times, c.op.Cost)
+		result.Tripped = result.Tripped && place == answer.Admitted
+		s.answer(&b.requests[claim.request], claim.check, limiter.Answered, result, now)
+	}
+	return nil
+}
+
+// abandon fails one call.
+func (s *Store) abandon(b *batch, c *call, cause error, now limiter.Instant) {
+	// Repeating a block does no harm, and losing one would let a revoked session
+	// back in. A second refund would admit too much, so the others go again only
+	// if they certainly did not run.
+	if c.op.Kind == limiter.Block || didNotRun(cause) {
+		s.retryLater(c)
+	}
+	if !b.late {
+		for _, claim := range c.claims {
+			s.answer(&b.requests[claim.request], claim.check, limiter.Failed, limiter.Result{}, now)
+		}
+	}
+}
+
+func (s *Store) answer(r *request, check int, state limiter.State, result limiter.Result, now limiter.Instant) {
+	r.checks[check].State, r.checks[check].Result = state, result
+	if r.unanswered--; r.unanswered == 0 {
+		s.resume(r, now)
+	}
+}

@@ -1,0 +1,107 @@
+package redis
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+
+	"weir/limiter"
+)
+
+// Ops and answers travel as single packed arguments, since redis_proxy and
+// Redis both pay for each argument. Numbers are little-endian doubles, which
+// is what Lua has.
+
+// ErrBadAnswer means that a reply is not what the script returns.
+var ErrBadAnswer = errors.New("the reply is not the script's answer")
+
+// AppendOp appends the record script's argument, for op done the given number of times.
+func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
+	var flags byte
+	if op.CountRefused {
+		flags |= 1
+	}
+	if op.DryRun {
+		flags |= 2
+	}
+	dst = append(dst, byte(op.Kind), flags, byte(len(op.Quotas)), byte(len(op.Penalty.Steps)))
+	dst = appendNumbers(dst, int64(times), op.Cost, int64(op.Hold), int64(op.Patience),
+		int64(op.Penalty.Memory), int64(op.Spelling), int64(op.At))
+	for _, q := range op.Quotas {
+		dst = appendNumbers(append(dst, byte(q.Algorithm)), q.Count, int64(q.Window), q.Capacity)
+	}
+	for _, step := range op.Penalty.Steps {
+		dst = appendNumbers(dst, int64(step))
+	}
+	return dst
+}
+
+func appendNumbers(dst []byte, numbers ...int64) []byte {
+	for _, n := range numbers {
+		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(float64(n)))
+	}
+	return dst
+}
+
+const (
+	resultSize = 4 + 3*8
+	answerSize = 2*8 + 2*resultSize
+)
+
+// An Answer is the record script's reply to one op.
+type Answer struct {
+	// Admitted is how many of a Take's requests were allowed.
+	Admitted int
+	// Granted is the result of the last of those, and Rest that of the last of the others, or of any other op.
+	Granted, Rest limiter.Result
+}
+
+// ParseAnswer reads the answer to op.
+func ParseAnswer(data []byte, op *limiter.Op) (Answer, error) {
+	if len(data) != answerSize {
+		return Answer{}, ErrBadAnswer
+	}
+	valid := true
+	number := func(b []byte) int64 {
+		n := math.Float64frombits(binary.LittleEndian.Uint64(b))
+		if n >= 0 && n < 1<<53 {
+			return int64(n)
+		}
+		valid = false
+		return 0
+	}
+	result := func(b []byte) limiter.Result {
+		valid = valid && b[0] <= byte(limiter.Blocked) && b[1]|b[2] <= 1 && int(b[3]) < max(len(op.Quotas), 1)
+		return limiter.Result{
+			Verdict: limiter.Verdict(b[0]), Taken: b[1] == 1, Tripped: b[2] == 1, Quota: int(b[3]),
+			At:   limiter.Instant(number(data)),
+			Wait: limiter.Duration(number(b[4:])), Used: number(b[12:]), Reset: limiter.Duration(number(b[20:])),
+		}
+	}
+	answer := Answer{Admitted: int(number(data[8:])), Granted: result(data[16:]), Rest: result(data[16+resultSize:])}
+	if !valid {
+		return Answer{}, ErrBadAnswer
+	}
+	return answer, nil
+}
+
+// resultFor returns the result of the request at the given place among those that shared the op.
+func (a *Answer) resultFor(place, times int, cost int64) limiter.Result {
+	result, later := a.Granted, a.Admitted-1-place
+	if place >= a.Admitted {
+		result, later = a.Rest, times-1-place
+	}
+	if result.Taken {
+		result.Used -= int64(later) * cost
+	}
+	return result
+}
+
+// Refusals returns how many requests a record has refused, from the "record" field of its hash.
+func Refusals(field []byte) int64 {
+	const offset = 8 * 8
+	if len(field) < offset+8 {
+		return 0
+	}
+	return int64(math.Float64frombits(binary.LittleEndian.Uint64(field[offset:])))
+}

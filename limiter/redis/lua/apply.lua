@@ -1,0 +1,97 @@
+-- Applies ARGV[i], an op, to KEYS[i], a hash, and returns the answers joined.
+-- docs/storage.md describes the hash, and codec.go the op and the answer.
+local function decode(packed)
+  local flags, quotas, steps, from
+  op, counters = {steps = {}}, {}
+  op.kind, flags, quotas, steps, op.times, op.cost, op.hold, op.patience, op.memory, op.spelling, op.at, from =
+    unpacked('<BBBBddddddd', packed)
+  op.count_refused, op.dry_run = flags % 2 == 1, flags >= 2
+  for i = 1, quotas do
+    local algorithm, count, window, capacity
+    algorithm, count, window, capacity, from = unpacked('<Bddd', packed, from)
+    counters[i] = {
+      algorithm = algorithm, count = count, window = window, capacity = capacity,
+      is_bucket = algorithm == 5 or algorithm == 6, field = string.format('%d/%d', algorithm, window),
+      expires = 0, start = 0, used = 0, carry = 0, charged = 0, head = 0, tail = 0,
+    }
+  end
+  for i = 1, steps do op.steps[i], from = unpacked('<d', packed, from) end
+end
+
+local function load()
+  local fields = {'record'}
+  for i, c in ipairs(counters) do fields[i + 1] = c.field end
+  local values = redis.pcall('HMGET', key, unpack(fields))
+  local packed = values[1]
+  if not packed or #packed < 72 or #packed % 16 ~= 8 then
+    if values.err or packed then call('UNLINK', key) end -- of the wrong type, or damaged
+    values, packed = {}, string.rep('\0', 72)
+  end
+
+  r, holds = {}, packed:sub(73)
+  r.seen, r.counts_expire, r.holds_expire, held, r.blocked_until, r.breaches, r.remembered_until, r.spelling, r.refusals =
+    unpacked('<ddddddddd', packed)
+  for i, c in ipairs(counters) do
+    if values[i + 1] and #values[i + 1] == 56 then
+      c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail = unpacked('<ddddddd', values[i + 1])
+    end
+  end
+end
+
+-- Writes the record, with its counters if they changed. Every write sets the key's TTL.
+local function save(changed)
+  local fields = {'record', ''}
+  if changed then
+    r.seen = now
+    if holds == '' then r.holds_expire = 0 end
+    for i, c in ipairs(counters) do
+      seal(c)
+      r.counts_expire = max(r.counts_expire, c.expires)
+      fields[2 * i + 1] = c.field
+      fields[2 * i + 2] = pack('<ddddddd', c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail)
+    end
+  end
+  local expires = max(r.counts_expire, r.holds_expire, r.blocked_until, r.remembered_until)
+  if expires <= now then return call('UNLINK', key) end
+  fields[2] = pack('<ddddddddd', r.seen, r.counts_expire, r.holds_expire, held, r.blocked_until, r.breaches,
+    r.remembered_until, r.spelling, r.refusals) .. holds
+  call('HSET', key, unpack(fields))
+  call('PEXPIRE', key, string.format('%d', expires - clock + grace))
+end
+
+local function encode(result)
+  return pack('<BBBBddd', result.verdict, result.taken, result.tripped, result.quota - 1, result.wait, result.used, result.reset)
+end
+
+local function apply()
+  now = max(clock, r.seen)
+  local tidied = false
+  for _, c in ipairs(counters) do tidied = advance(c) or tidied end
+  if now >= r.holds_expire then holds, held = '', 0 end
+  tidied = op.hold > 0 and holds_expire(now - op.hold) or tidied
+
+  -- One result serves the requests that were admitted, and one the rest.
+  local admitted, granted, rest = 0, new_result(), new_result()
+  if op.kind == TAKE then
+    admitted = admit(granted)
+    if admitted < op.times then refuse(rest, op.times - admitted) end
+    save(tidied or granted.taken + rest.taken + rest.tripped > 0)
+  elseif op.kind == INSPECT then
+    judge(rest)
+    if rest.verdict == ALLOWED then describe(rest) end
+    if tidied then save(true) end
+  else
+    settle(rest)
+    save(true)
+  end
+  return pack('<dd', now, admitted) .. encode(granted) .. encode(rest)
+end
+
+local answers = {}
+for i = 1, #KEYS do
+  key = KEYS[i]
+  decode(ARGV[i])
+  load()
+  answers[i] = apply()
+end
+return table.concat(answers)

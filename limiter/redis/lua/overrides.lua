@@ -1,0 +1,53 @@
+-- Returns a page of the override stream KEYS[1], after the entry ARGV[2] of the
+-- generation ARGV[1]. The answer is length-prefixed strings: the generation,
+-- the last entry's id, then by, value and limit for each entry.
+--
+-- KEYS[2] indexes the entries that have been read. The first reader of an entry
+-- deletes the one that it replaces, so the stream holds one for each override.
+local stream, index, page = KEYS[1], KEYS[2], tonumber(ARGV[3])
+local out = {}
+local function put(text) out[#out + 1] = struct.pack('<I4', #text) .. text end
+
+local function successor(id)
+  local time, sequence = id:match('^(%d+)-(%d+)$')
+  return time .. '-' .. string.format('%d', sequence + 1)
+end
+
+local function is_after(a, b)
+  local a_time, a_sequence = a:match('^(%d+)-(%d+)$')
+  local b_time, b_sequence = b:match('^(%d+)-(%d+)$')
+  if a_time ~= b_time then return tonumber(a_time) > tonumber(b_time) end
+  return tonumber(a_sequence) > tonumber(b_sequence)
+end
+
+-- A stream that has been deleted or flushed starts a new generation, which readers load afresh.
+local known = redis.call('HMGET', index, 'generation', 'indexed')
+local generation, indexed = known[1], known[2]
+if generation and #redis.call('XRANGE', stream, indexed, indexed) == 0 then
+  redis.call('UNLINK', index)
+  generation = false
+end
+
+local cursor = generation == ARGV[1] and ARGV[2] or '0-0'
+local entries = redis.call('XRANGE', stream, successor(cursor), '+', 'COUNT', page)
+if not generation and #entries > 0 then
+  generation, indexed = entries[1][1], '0-0'
+end
+if #entries > 0 then cursor = entries[#entries][1] end
+put(generation or '')
+put(cursor)
+
+for _, entry in ipairs(entries) do
+  local id, fields = entry[1], {by = '', value = '', limit = ''}
+  for i = 1, #entry[2], 2 do fields[entry[2][i]] = entry[2][i + 1]:sub(1, 8192) end
+  put(fields.by)
+  put(fields.value)
+  put(fields.limit)
+  if is_after(id, indexed) then
+    local name = redis.sha1hex(fields.by .. '=' .. fields.value)
+    local replaced = redis.call('HGET', index, name)
+    if replaced then redis.call('XDEL', stream, replaced) end
+    redis.call('HSET', index, name, id, 'generation', generation, 'indexed', id)
+  end
+end
+return table.concat(out)

@@ -1,0 +1,134 @@
+-- The record r of one key, and what each kind of op does to it.
+local TAKE, REFUND, CONFIRM, RESET, BLOCK, TALLY, INSPECT = 1, 2, 3, 4, 5, 6, 7
+local ALLOWED, EXCEEDED, BUSY, BLOCKED = 0, 1, 2, 3
+local BUSY_WAIT, STALE_HOLD, MIXED_SPELLING = 1000, 60000, 1
+local op, r, counters
+
+local function new_result()
+  return {verdict = ALLOWED, taken = 0, tripped = 0, wait = 0, quota = 1, used = 0, reset = 0}
+end
+
+local function describe(result)
+  local least
+  for i, c in ipairs(counters) do
+    local used = usage(c) + held
+    local share = max(c.capacity - used, 0) / c.capacity
+    if not least or share < least then least, result.quota, result.used = share, i, used end
+  end
+  if least then result.reset = reset(counters[result.quota]) end
+end
+
+local function describe_block(result)
+  result.verdict, result.wait, result.reset = BLOCKED, r.blocked_until - now, r.blocked_until - now
+end
+
+local function judge(result)
+  if now < r.blocked_until then return describe_block(result) end
+  result.verdict, result.wait = ALLOWED, 0
+  for i, c in ipairs(counters) do
+    local used, level = usage(c), c.capacity - op.cost
+    if used + held > level then
+      local verdict, time = BUSY, BUSY_WAIT
+      if c.algorithm ~= CONCURRENCY then
+        if used > level then
+          verdict, time = EXCEEDED, wait(c, level)
+        elseif now - unpacked('<d', holds, #holds - 15) >= STALE_HOLD then
+          verdict, time = EXCEEDED, r.holds_expire - now
+        end
+      end
+      if result.verdict == ALLOWED or verdict < result.verdict or verdict == result.verdict and time > result.wait then
+        result.verdict, result.wait = verdict, time
+        result.quota, result.used, result.reset = i, used + held, max(reset(c), time)
+      end
+    end
+  end
+end
+
+local function charge(at, cost)
+  if cost == 0 then return end
+  local fresh = true
+  for _, c in ipairs(counters) do
+    fresh = fresh and c.used + c.carry == 0
+    if at >= c.start or c.algorithm ~= FIXED_WINDOW and c.algorithm ~= ANCHORED_WINDOW then charge_counter(c, cost) end
+  end
+  r.spelling = (fresh or r.spelling == op.spelling) and op.spelling or MIXED_SPELLING
+end
+
+local function clear_counters()
+  call('UNLINK', key) -- with the fields of windows that this op does not name
+  r.counts_expire = 0
+  for _, c in ipairs(counters) do clear(c) end
+end
+
+local function block(length, result)
+  r.blocked_until = max(r.blocked_until, now + length)
+  clear_counters()
+  describe_block(result)
+  result.tripped = 1
+end
+
+local function is_locked()
+  for _, c in ipairs(counters) do
+    if usage(c) >= c.capacity then return true end
+  end
+  return false
+end
+
+-- Takes room for as many of op.times requests as fit, and returns how many that is.
+local function admit(result)
+  judge(result)
+  if result.verdict ~= ALLOWED then return 0 end
+  local admitted = op.times
+  if op.cost > 0 and #counters > 0 and not op.dry_run then
+    for _, c in ipairs(counters) do
+      if admitted > 1 then admitted = min(admitted, (div_mod(c.capacity - usage(c) - held, op.cost))) end
+    end
+    if op.hold > 0 then
+      holds_add(admitted * op.cost)
+      r.holds_expire = max(r.holds_expire, now + op.hold)
+    else
+      charge(now, admitted * op.cost)
+    end
+    result.taken = 1
+  end
+  describe(result)
+  return admitted
+end
+
+local function refuse(result, times)
+  judge(result)
+  if op.patience > 0 and result.verdict ~= BLOCKED and (result.verdict == BUSY or result.wait <= op.patience) then
+    return
+  end
+  r.refusals = r.refusals + times
+  if result.verdict == BLOCKED or result.verdict == BUSY and counters[1].algorithm ~= CONCURRENCY then return end
+  if #op.steps > 0 then
+    if now >= r.remembered_until then r.breaches = 0 end
+    r.breaches, r.remembered_until = r.breaches + 1, now + op.memory
+    block(op.steps[min(r.breaches, #op.steps)], result)
+  elseif op.count_refused and op.cost > 0 then
+    charge(now, times * op.cost)
+    result.taken = 1
+    judge(result)
+  end
+end
+
+local function settle(result)
+  if op.kind == REFUND and op.hold == 0 then
+    for _, c in ipairs(counters) do refund_counter(c, op.at, op.cost) end
+  elseif op.kind == BLOCK then
+    block(op.steps[#op.steps], result)
+  elseif op.kind == TALLY then
+    r.refusals = r.refusals + op.times
+    if now >= r.blocked_until then charge(op.at, op.cost) end
+  else
+    holds_change(op.at, -op.cost)
+    if op.kind == RESET and r.spelling == op.spelling then
+      clear_counters()
+    elseif op.kind == CONFIRM and now >= r.blocked_until then
+      local was_locked = is_locked()
+      charge(now, op.cost)
+      if not was_locked and is_locked() then result.tripped = 1 end
+    end
+  end
+end

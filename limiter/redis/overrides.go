@@ -1,0 +1,140 @@
+package redis
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"strconv"
+	"strings"
+
+	"weir/limiter"
+)
+
+const (
+	// pollInterval leaves time for a change to reach every worker within two seconds.
+	pollInterval = 500 * limiter.Millisecond
+	// OverridePageSize keeps each step of a long load short, for Redis and for the worker.
+	OverridePageSize = 1000
+)
+
+// An Override is one entry of the stream, as the application wrote it. An empty Limit unsets it.
+type Override struct {
+	By, Value, Limit string
+}
+
+// A Cursor is a reader's place in the override stream. The zero Cursor is the start.
+type Cursor struct {
+	// Generation changes when the stream is deleted or flushed.
+	Generation string
+	LastID     string
+}
+
+// ParseOverridePage reads an answer of the overrides script.
+func ParseOverridePage(answer string) (next Cursor, overrides []Override, err error) {
+	field := func() string {
+		if len(answer) >= 4 {
+			if size := binary.LittleEndian.Uint32([]byte(answer[:4])); uint64(size) <= uint64(len(answer)-4) {
+				text := answer[4 : 4+size]
+				answer = answer[4+size:]
+				return text
+			}
+		}
+		answer, err = "", ErrBadAnswer
+		return ""
+	}
+	next = Cursor{Generation: field(), LastID: field()}
+	for answer != "" {
+		overrides = append(overrides, Override{By: field(), Value: field(), Limit: field()})
+	}
+	if err != nil {
+		return Cursor{}, nil, err
+	}
+	return next, overrides, nil
+}
+
+// An OverrideSink keeps a copy of the overrides.
+type OverrideSink interface {
+	// Restart begins a new copy. The old one serves until CaughtUp.
+	Restart()
+	Set(Override)
+	CaughtUp()
+}
+
+// A Follower keeps a sink in step with the override stream, so that no request
+// looks anything up. While Redis fails, the sink keeps what it has.
+type Follower struct {
+	Sink OverrideSink
+
+	cursor   Cursor
+	script   *Script
+	nextPoll limiter.Instant
+	// poller is the Store whose poll is under way. Its answer may never come, if the policy was replaced.
+	poller   *Store
+	failures int
+	loaded   bool
+}
+
+// Loaded reports whether the sink has been complete at some time.
+func (f *Follower) Loaded() bool { return f.loaded }
+
+// Failures returns how many polls in a row have failed.
+func (f *Follower) Failures() int { return f.failures }
+
+// Tick polls through the store's transport, if it is time.
+func (f *Follower) Tick(s *Store, now limiter.Instant) {
+	if isDue(f.nextPoll, now, 2*f.calloutLife(s)) {
+		f.poll(s, false, now)
+	}
+}
+
+func (*Follower) calloutLife(s *Store) limiter.Duration {
+	return max(s.options.Timeout, leastCalloutLife)
+}
+
+func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
+	if f.script == nil {
+		f.script = OverridesScript()
+	}
+	layout, wire := s.options.Layout, s.options.Wire
+	command, script := f.script.invocation(withSource)
+	body := wire.AppendCommand(nil, command, script, []byte("2"), []byte(layout.OverridesKey()), []byte(layout.OverridesIndexKey()),
+		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, OverridePageSize, 10))
+
+	f.poller, f.nextPoll = s, now.Add(f.calloutLife(s)+pollInterval/2)
+	err := s.options.Transport.Post(wire.Headers(1), body, f.calloutLife(s), func(response Response, now limiter.Instant) {
+		if f.poller == s {
+			f.receive(s, wire.Replies(response.Body()), withSource, now)
+		}
+	})
+	if err != nil {
+		f.failures, f.nextPoll = f.failures+1, now.Add(pollInterval)
+	}
+}
+
+func (f *Follower) receive(s *Store, replies []byte, withSource bool, now limiter.Instant) {
+	f.nextPoll = now.Add(pollInterval)
+	answer, _, err := readAnswer(replies)
+	if errors.Is(err, errNoScript) && !withSource {
+		f.poll(s, true, now)
+		return
+	}
+	next, overrides, parseErr := ParseOverridePage(string(answer))
+	if err != nil || parseErr != nil {
+		f.failures++
+		return
+	}
+
+	if next.Generation != f.cursor.Generation {
+		f.Sink.Restart()
+	}
+	f.cursor, f.failures = Cursor{strings.Clone(next.Generation), strings.Clone(next.LastID)}, 0
+	for _, override := range overrides {
+		f.Sink.Set(override)
+	}
+	if len(overrides) == OverridePageSize {
+		f.poll(s, false, now)
+		return
+	}
+	f.loaded = true
+	f.Sink.CaughtUp()
+}

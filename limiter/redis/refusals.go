@@ -1,0 +1,88 @@
+package redis
+
+import (
+	"slices"
+
+	"weir/limiter"
+)
+
+const (
+	// refusalLife is how long a worker repeats Redis's refusal without asking again.
+	refusalLife = limiter.Second
+	maxRefusals = 10_000
+)
+
+// A refusal is one that Redis made and this worker repeats, so that a flood does not become load on Redis.
+type refusal struct {
+	op       limiter.Op
+	result   limiter.Result
+	received limiter.Instant
+
+	// What Redis has yet to hear of: the repeats, and their cost if the rule counts them.
+	repeats int
+	owed    int64
+}
+
+func (r *refusal) hasExpired(now limiter.Instant) bool {
+	age := now.Sub(r.received)
+	return age < 0 || age >= min(r.result.Wait, refusalLife)
+}
+
+// remember keeps a refusal, unless the room that it lacks may come back at any moment.
+func (s *Store) remember(op *limiter.Op, result limiter.Result, now limiter.Instant) {
+	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && op.Patience == 0
+	if !lasting || len(s.refusals) >= maxRefusals || s.refusals[string(op.Key)] != nil {
+		return
+	}
+	r := &refusal{op: *op, result: result, received: now}
+	r.op.Key, r.result.Tripped, r.result.Taken = slices.Clone(op.Key), false, false
+	s.refusals[string(op.Key)] = r
+}
+
+// repeat answers the check from a remembered refusal, if one covers it.
+func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
+	r := s.refusals[string(c.Op.Key)]
+	switch {
+	case r == nil:
+		return
+	case r.hasExpired(now):
+		s.forget(r)
+		return
+	case r.result.Verdict == limiter.Blocked:
+	case c.Op.Cost != r.op.Cost || c.Op.Patience > 0 || len(c.Op.Penalty.Steps) > 0 || !slices.Equal(c.Op.Quotas, r.op.Quotas):
+		return
+	}
+
+	age := now.Sub(r.received)
+	r.repeats++
+	c.State, c.Result = limiter.Answered, r.result
+	c.Result.Wait -= age
+	c.Result.Reset -= age
+	if c.Op.CountRefused && r.result.Verdict == limiter.Exceeded {
+		r.owed = min(r.owed+c.Op.Cost, limiter.MaxCount)
+		c.Result.Used += r.owed
+		c.Result.Taken = true
+		if algorithm := c.Quota().Algorithm; algorithm != limiter.FixedWindow && algorithm != limiter.AnchoredWindow {
+			// What is owed moves the wait in a way that only Redis knows. This much is always enough.
+			c.Result.Wait = max(c.Result.Wait, c.Quota().LongestWait(c.Op.Cost))
+			c.Result.Reset = max(c.Result.Reset, c.Result.Wait)
+		}
+	}
+}
+
+// forget drops a refusal, and tells Redis of its repeats.
+func (s *Store) forget(r *refusal) {
+	delete(s.refusals, string(r.op.Key))
+	if r.repeats > 0 {
+		r.op.Kind, r.op.Cost, r.op.At = limiter.Tally, r.owed, r.result.At
+		s.queueSettlement(&r.op, r.repeats)
+	}
+}
+
+func (s *Store) forgetExpired(now limiter.Instant) {
+	for _, r := range s.refusals {
+		if r.hasExpired(now) {
+			s.forget(r)
+		}
+	}
+}

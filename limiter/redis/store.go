@@ -1,0 +1,261 @@
+// Package redis is the store that a fleet shares. It gathers a worker's ops
+// into batches, sends each as one HTTP callout, and applies them with a Lua
+// script, one key to a call and on Redis's clock.
+package redis
+
+import (
+	"errors"
+
+	"weir/limiter"
+)
+
+const (
+	// MaxWaiting bounds the requests that wait for Redis on one worker. More fail at once.
+	MaxWaiting = 10_000
+	// maxSettlements bounds the refunds, resets and blocks that wait out an outage.
+	maxSettlements = 10_000
+	// maxRetries bounds the tries at one of them. No try is made while the breaker is open.
+	maxRetries = 100
+	// maxBatch bounds a callout's calls, which Redis runs without a pause.
+	maxBatch = 256
+	// maxCallouts bounds the callouts that requests are waiting for.
+	maxCallouts = 32
+	// gatherTime is how long work gathers behind a callout that has not come back.
+	gatherTime = 2 * limiter.Millisecond
+	// leastCalloutLife keeps a callout open after its requests have gone on, so
+	// that the slots which it took can still be freed.
+	leastCalloutLife = limiter.Second
+)
+
+var errTimeout = errors.New("no reply within the timeout")
+
+// An Observer hears how the store is doing.
+type Observer interface {
+	// StoreDown and StoreUp mark the breaker's changes. StoreUp also marks the first success.
+	StoreDown(cause error)
+	StoreUp()
+	CalloutFailed()
+	CalloutAnswered(latency limiter.Duration)
+}
+
+// Options describe a Store.
+type Options struct {
+	Layout    Layout
+	Wire      Wire
+	Transport Transport
+	Observer  Observer
+	// Timeout is the longest that a request waits, its time in the queue included.
+	Timeout limiter.Duration
+	// Wake asks for a call of Flush, soon but not from within Wake.
+	Wake func()
+	// Script is RecordScript("") if nil.
+	Script *Script
+}
+
+// A Store is one worker's client. It implements limiter.Store. Its owner calls
+// Flush when woken, and Tick every few milliseconds unless it is Idle.
+type Store struct {
+	options Options
+	breaker breaker
+
+	// Settlements go ahead of takes, which may need the room that they free.
+	settlements []call
+	retries     []call
+	queued      []*batch
+	underWay    []*batch
+	spare       []*batch
+	waiting     int
+	awake       bool
+
+	callouts   uint64
+	lastSent   limiter.Instant
+	refusals   map[string]*refusal
+	lastTidied limiter.Instant
+	encoder    encoder
+}
+
+// New returns a Store. It sends nothing until it is used.
+func New(options Options) *Store {
+	if options.Script == nil {
+		options.Script = RecordScript("")
+	}
+	return &Store{options: options, refusals: map[string]*refusal{}}
+}
+
+// Take implements limiter.Store.
+func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter.Waiter) bool {
+	for i := range checks {
+		if checks[i].State == limiter.Pending && len(s.refusals) > 0 {
+			s.repeat(&checks[i], now)
+		}
+	}
+	refused := limiter.AnyRefuses(checks)
+	unavailable := s.breaker.isOpen() || s.waiting >= MaxWaiting
+
+	var b *batch
+	for i := range checks {
+		switch c := &checks[i]; {
+		case c.State != limiter.Pending:
+		case refused && c.Moot():
+			c.State = limiter.Skipped
+		case unavailable:
+			c.State = limiter.Failed
+		default:
+			if b == nil {
+				b = s.openBatch(now)
+				b.requests = append(b.requests, request{checks: checks, waiter: waiter})
+				s.waiting++
+			}
+			b.requests[len(b.requests)-1].unanswered++
+			b.addTake(&c.Op, i)
+		}
+	}
+	if b != nil {
+		s.wake(now)
+	}
+	return b == nil
+}
+
+// openBatch returns the batch that is gathering.
+func (s *Store) openBatch(now limiter.Instant) *batch {
+	if n := len(s.queued); n > 0 {
+		// A batch has one deadline, so a request joins it only while most of that is left.
+		if b := s.queued[n-1]; len(b.calls) < maxBatch && b.deadline.Sub(now) > s.options.Timeout*3/4 {
+			return b
+		}
+	}
+	b := s.newBatch()
+	b.deadline = now.Add(s.options.Timeout)
+	s.queued = append(s.queued, b)
+	return b
+}
+
+// Settle implements limiter.Store.
+func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
+	if r := s.refusals[string(op.Key)]; r != nil {
+		s.forget(r)
+	}
+	s.queueSettlement(op, 1)
+	s.wake(now)
+}
+
+func (s *Store) queueSettlement(op *limiter.Op, times int) {
+	if len(s.settlements) >= maxSettlements {
+		s.options.Observer.CalloutFailed()
+		return
+	}
+	s.settlements = appendCall(s.settlements, op)
+	s.settlements[len(s.settlements)-1].times = times
+}
+
+// wake asks for a Flush, unless a callout's return or the next Tick will bring one soon enough.
+func (s *Store) wake(now limiter.Instant) {
+	if !s.awake && !s.breaker.isOpen() && s.maySend(now) {
+		s.awake = true
+		s.options.Wake()
+	}
+}
+
+func (s *Store) maySend(now limiter.Instant) bool {
+	awaited := 0
+	for _, b := range s.underWay {
+		if !b.late {
+			awaited++
+		}
+	}
+	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(gatherTime), now, gatherTime)
+}
+
+// Flush sends what has gathered.
+func (s *Store) Flush(now limiter.Instant) {
+	s.awake = false
+	if !s.maySend(now) {
+		return
+	}
+	for range maxCallouts / 4 {
+		if s.breaker.isOpen() || len(s.queued)+len(s.settlements) == 0 {
+			break
+		}
+		s.send(s.nextBatch(now), now)
+	}
+	for s.breaker.isOpen() && len(s.queued) > 0 {
+		b := s.popQueued()
+		s.letGo(b, now)
+		s.recycle(b)
+	}
+}
+
+// nextBatch returns the oldest gathered batch, with settlements added at its end.
+func (s *Store) nextBatch(now limiter.Instant) *batch {
+	if len(s.queued) == 0 {
+		s.openBatch(now)
+	}
+	b := s.popQueued()
+	b.calls, s.settlements = moveCalls(b.calls, s.settlements, min(len(s.settlements), maxBatch))
+	return b
+}
+
+func (s *Store) popQueued() *batch {
+	b := s.queued[0]
+	s.queued = append(s.queued[:0], s.queued[1:]...)
+	return b
+}
+
+// Tick ends the waits that have lasted too long, and does what is due.
+func (s *Store) Tick(now limiter.Instant) {
+	for _, b := range s.underWay {
+		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
+			s.letGo(b, now)
+			s.failed(b.callout, errTimeout, now)
+		}
+	}
+	for len(s.queued) > 0 && isDue(s.queued[0].deadline, now, s.options.Timeout) {
+		b := s.popQueued()
+		s.letGo(b, now)
+		s.recycle(b)
+	}
+	if isDue(s.lastTidied.Add(refusalLife/10), now, refusalLife) {
+		s.lastTidied = now
+		s.forgetExpired(now)
+		if !s.breaker.isOpen() {
+			s.settlements, s.retries = moveCalls(s.settlements, s.retries, len(s.retries))
+		}
+	}
+	s.probe(now)
+	s.Flush(now)
+}
+
+// Idle reports whether nothing is waiting for Redis, or is about to be sent to it.
+func (s *Store) Idle() bool {
+	if s.breaker.isOpen() {
+		return s.waiting == 0 && !s.breaker.probing
+	}
+	return len(s.queued)+len(s.underWay)+len(s.settlements) == 0
+}
+
+// letGo fails a batch's unanswered checks, and so frees the requests that wait for it.
+func (s *Store) letGo(b *batch, now limiter.Instant) {
+	b.late = true
+	if b.isProbe {
+		s.breaker.probing = false
+	}
+	for i := range b.requests {
+		r := &b.requests[i]
+		if r.waiter == nil {
+			continue
+		}
+		for j := range r.checks {
+			if r.checks[j].State == limiter.Pending {
+				r.checks[j].State = limiter.Failed
+			}
+		}
+		s.resume(r, now)
+	}
+}
+
+func (s *Store) resume(r *request, now limiter.Instant) {
+	waiter := r.waiter
+	*r = request{}
+	s.waiting--
+	waiter.StoreAnswered(now)
+}

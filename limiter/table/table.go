@@ -1,0 +1,208 @@
+// Package table is the shared-data store: a hash table of fixed size whose
+// shards are updated by compare-and-swap, so that every worker counts exactly.
+//
+// Shared data has no delete and no expiry, so a value for each client would
+// grow for ever. The table holds fingerprints in place of keys, and when a
+// shard is full it drops what has expired and then what matters least.
+package table
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/rand"
+	"strconv"
+
+	"weir/limiter"
+)
+
+const (
+	// Keys fall unevenly, so a shard has room for 2.5 times its fair share.
+	// At MaxKeys, about one shard in ten thousand is full.
+	keysPerShard  = 8
+	slotsPerShard = 20
+
+	// maxAttempts bounds a compare-and-swap loop. Each lost attempt is another worker's progress.
+	maxAttempts = 10_000
+)
+
+// Options describe a table.
+type Options struct {
+	// Prefix keeps tables apart.
+	Prefix  string
+	MaxKeys int
+	// OnLoss, if set, hears of what a full table gave up.
+	OnLoss func(Losses)
+	// OnError, if set, hears why an operation failed.
+	OnError func(error)
+}
+
+// A Table is one worker's view of the store. It implements limiter.Store.
+type Table struct {
+	memory  Memory
+	options Options
+	name    string
+	created bool
+	seed    seed
+	shards  int
+	slots   int // entries in a shard
+	// names holds every shard's name, all of one length, so that none is built for a request.
+	names string
+
+	poolName    string
+	poolSize    int // in granules
+	poolValue   [shardHeaderSize]byte
+	sweepCursor int
+	lastSweep   limiter.Instant
+
+	record  limiter.Record
+	scratch shard
+}
+
+// Open finds the table in memory, or makes it. An existing table keeps its
+// shards, and so its records: a new MaxKeys changes how much each one holds.
+func Open(memory Memory, options Options) (*Table, error) {
+	t := &Table{memory: memory, options: options, name: "weir/1/" + options.Prefix + "/"}
+	if err := t.loadHeader(); err != nil {
+		return nil, fmt.Errorf("open the shared-data table %q: %w", options.Prefix, err)
+	}
+	t.slots = max(options.MaxKeys*slotsPerShard/keysPerShard/t.shards, keysPerShard)
+	t.poolName = t.name + "pool"
+	t.poolSize = max(options.MaxKeys*poolBytesPerKey, 64<<10) / granuleSize
+
+	const firstNumber = 1 << 24 // gives every name seven digits
+	names := make([]byte, 0, t.shards*(len(t.name)+7))
+	for i := range t.shards {
+		names = strconv.AppendInt(append(names, t.name...), int64(firstNumber+i), 16)
+	}
+	t.names = string(names)
+	return t, nil
+}
+
+// Created reports whether this Open made the table.
+func (t *Table) Created() bool { return t.created }
+
+// loadHeader reads the seed and the number of shards, which the first worker chooses.
+func (t *Table) loadHeader() error {
+	const size = 20
+	for range maxAttempts {
+		header, version, err := t.memory.Get(t.name + "header")
+		if err != nil {
+			return err
+		}
+		if version == 0 {
+			// The runtime seeds this ChaCha8 generator from the host's random source.
+			header = binary.LittleEndian.AppendUint64(nil, rand.Uint64())
+			header = binary.LittleEndian.AppendUint64(header, rand.Uint64())
+			header = binary.LittleEndian.AppendUint32(header, uint32(max(t.options.MaxKeys/keysPerShard, 1)))
+			if err := t.memory.Swap(t.name+"header", header, 0); errors.Is(err, ErrConflict) {
+				continue
+			} else if err != nil {
+				return err
+			}
+			t.created = true
+		}
+		if len(header) != size || binary.LittleEndian.Uint32(header[16:])-1 >= 1<<24 {
+			return errors.New("something else has written to its header")
+		}
+		t.seed = seed{binary.LittleEndian.Uint64(header), binary.LittleEndian.Uint64(header[8:])}
+		t.shards = int(binary.LittleEndian.Uint32(header[16:]))
+		return nil
+	}
+	return ErrConflict
+}
+
+func (t *Table) shardName(index int) string {
+	size := len(t.names) / t.shards
+	return t.names[index*size : (index+1)*size]
+}
+
+// Take implements limiter.Store. It always answers at once.
+func (t *Table) Take(checks []limiter.Check, now limiter.Instant, _ limiter.Waiter) bool {
+	refused := limiter.AnyRefuses(checks)
+	for i := range checks {
+		c := &checks[i]
+		if c.State != limiter.Pending {
+			continue
+		}
+		c.State, c.Op.DryRun = limiter.Answered, refused && c.Moot()
+		if !t.apply(&c.Op, now, &c.Result) {
+			c.State, c.Result = limiter.Failed, limiter.Result{}
+		}
+		refused = refused || c.Refuses()
+	}
+	return true
+}
+
+// Settle implements limiter.Store.
+func (t *Table) Settle(op *limiter.Op, now limiter.Instant) {
+	var result limiter.Result
+	if t.apply(op, now, &result) && op.Kind == limiter.Confirm && result.Tripped && op.OnLock != nil {
+		op.OnLock()
+	}
+}
+
+func (t *Table) apply(op *limiter.Op, now limiter.Instant, result *limiter.Result) (ok bool) {
+	position, fingerprint := t.seed.sum128(op.Key)
+	name := t.shardName(int(position % uint64(t.shards)))
+
+	err := ErrConflict
+	for attempt := 0; attempt < maxAttempts && errors.Is(err, ErrConflict); attempt++ {
+		if err = t.attempt(name, fingerprint, op, now, result); err == nil {
+			return true
+		}
+	}
+	if t.options.OnError != nil {
+		t.options.OnError(err)
+	}
+	return false
+}
+
+func (t *Table) attempt(name string, fingerprint uint64, op *limiter.Op, now limiter.Instant, result *limiter.Result) error {
+	value, version, err := t.memory.Get(name)
+	if err != nil {
+		return err
+	}
+	old := shard(value)
+	t.record.Decode(old.find(fingerprint, now))
+	var changed bool
+	if *result, changed = t.record.Apply(op, now); !changed {
+		return nil
+	}
+
+	had := old.granules()
+	next, count := old.copyLive(t.scratch, fingerprint, now)
+	var losses Losses
+	if worth := t.record.Worth(op); worth.Expires > now {
+		for ; count >= t.slots; count-- {
+			next = t.evict(next, count, now, &losses)
+		}
+		next, count = appendEntry(next, fingerprint, worth, &t.record), count+1
+	}
+
+	needs := t.granulesFor(next)
+	dry := needs > had && !t.borrow(needs-had, false)
+	if dry {
+		next = t.shrink(next, count, t.slots*ownBytesPerSlot+had*granuleSize, now, &losses)
+		if needs = t.granulesFor(next); needs > had {
+			t.borrow(needs-had, true)
+		}
+	}
+	next.setGranules(needs)
+	t.scratch = next
+
+	err = t.memory.Swap(name, next, version)
+	switch {
+	case err != nil && needs > had:
+		t.borrow(had-needs, true)
+	case err == nil && needs < had:
+		t.borrow(needs-had, true)
+	}
+	if dry {
+		t.sweep(now)
+	}
+	if err == nil && losses != (Losses{}) && t.options.OnLoss != nil {
+		t.options.OnLoss(losses)
+	}
+	return err
+}

@@ -1,0 +1,46 @@
+// Package webdis lets the Redis store work through a Webdis gateway, for hosts
+// that cannot add the bridge's listener.
+package webdis
+
+import "bytes"
+
+// Wire implements redis.Wire. Webdis takes one command in a request, as
+// "CMD/arg/arg.raw", and does not speak to a Cluster.
+type Wire struct {
+	// Authorization, if not empty, is sent as that header.
+	Authorization string
+}
+
+// Pipelines implements redis.Wire.
+func (Wire) Pipelines() bool { return false }
+
+// AppendCommand implements redis.Wire.
+func (Wire) AppendCommand(body []byte, args ...[]byte) []byte {
+	const digits = "0123456789ABCDEF"
+	for i, arg := range args {
+		if i > 0 {
+			body = append(body, '/')
+		}
+		for _, b := range arg {
+			if lower := b | 0x20; lower >= 'a' && lower <= 'z' || b >= '0' && b <= '9' {
+				body = append(body, b)
+			} else {
+				body = append(body, '%', digits[b>>4], digits[b&15])
+			}
+		}
+	}
+	return append(body, ".raw"...)
+}
+
+// Headers implements redis.Wire.
+func (w Wire) Headers(int) [][2]string {
+	headers := [][2]string{{":method", "POST"}, {":path", "/"}, {":authority", "webdis"}}
+	if w.Authorization != "" {
+		headers = append(headers, [2]string{"authorization", w.Authorization})
+	}
+	return headers
+}
+
+// Replies implements redis.Wire. Some versions of Webdis leave out the last
+// CRLF. Only one reply is read, so a spare one does no harm.
+func (Wire) Replies(body []byte) []byte { return append(bytes.Clone(body), '\r', '\n') }

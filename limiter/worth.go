@@ -1,0 +1,49 @@
+package limiter
+
+// Worth tells a store that is running out of room what it would lose with a record.
+type Worth struct {
+	// Expires is when the record comes to mean nothing.
+	Expires Instant
+	// LockedUntil is when the record's lock or block ends.
+	LockedUntil Instant
+	// Rank is the percentage of the quota in use. Failures and breaches add
+	// 101, and so outrank any ordinary count.
+	Rank uint8
+}
+
+// Worth weighs the record as op has just left it.
+func (r *Record) Worth(op *Op) Worth {
+	worth := Worth{Expires: max(r.holdsExpire, r.blockedUntil, r.rememberedUntil), LockedUntil: r.blockedUntil}
+	for i := range r.counters {
+		worth.Expires = max(worth.Expires, r.counters[i].expires)
+	}
+
+	var percent int64
+	for i := range op.Quotas {
+		used := r.holds.total
+		if c := &r.counters[i]; !c.isEmpty() {
+			used += c.usage(r.seen)
+		}
+		percent = max(percent, min(ceilDiv(100*used, op.Quotas[i].Capacity), 100))
+	}
+	worth.Rank = uint8(percent)
+
+	isLockout := op.Hold > 0 && !op.IsConcurrency()
+	if isLockout && percent == 100 {
+		worth.LockedUntil = max(worth.LockedUntil, r.seen.Add(r.lockedFor(op, r.seen)))
+	}
+	if isLockout || r.seen < r.rememberedUntil {
+		worth.Rank += 101
+	}
+	return worth
+}
+
+// Coarsen makes the record smaller by merging neighbours in its sliding logs,
+// and reports whether there were any. It may then refuse for longer than it
+// should, but never admits more.
+func (r *Record) Coarsen() (shrunk bool) {
+	for i := range r.counters {
+		shrunk = r.counters[i].entries.coarsen() || shrunk
+	}
+	return shrunk
+}
