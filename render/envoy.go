@@ -1,0 +1,183 @@
+package render
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"strings"
+)
+
+// The addresses that an Envoy has unless it is told otherwise.
+const (
+	DefaultListen = "127.0.0.1:10000"
+	DefaultAdmin  = "127.0.0.1:9901"
+)
+
+// StandInPassword is the one password that the stand-in backend accepts.
+const StandInPassword = "open-sesame"
+
+// Envoy is a complete Envoy: one listener, whose filters are CORS, jwt_authn and Weir in that order, and one backend.
+type Envoy struct {
+	Weir *Weir // nil for a proxy without Weir, to compare against
+
+	Listen  string // IP:PORT; default DefaultListen
+	Admin   string // IP:PORT; default DefaultAdmin
+	Backend Backend
+	Routes  []Route // tried in order; other requests take the route named "default"
+
+	TrustedHops int      // how many proxies in front of this one append to X-Forwarded-For
+	CORSOrigins []string // origins that browsers may call from, or "*"; none leaves the filter out
+	JWT         *JWT
+	TLS         *ListenerTLS
+
+	// Before and After are further HTTP filters, each a YAML mapping, on either side of Weir.
+	Before, After []string
+
+	AccessLog    string // a file, or /dev/stdout, for one JSON line per request with Weir's decision
+	BufferLimit  int    // bytes, for a connection and for an HTTP/2 stream; 0 is Envoy's default
+	ExactBalance bool   // give each new connection to the worker that has the fewest
+
+	// ListenerFile moves the listener out of the bootstrap, into a file that holds RenderListener's output.
+	// Envoy loads a new policy, without a restart, whenever another file is moved to that path.
+	ListenerFile string
+}
+
+// A Backend is the service behind the proxy.
+type Backend struct {
+	URL    string // http or https, without a path; empty for a stand-in inside Envoy
+	CAFile string // for https; default the system's certificates
+	HTTP2  bool   // speak HTTP/2 to it, as gRPC needs
+}
+
+// JWT makes Envoy verify bearer tokens, and leave their claims for Weir.
+// A request without a good token passes on as anonymous: refusing it is the backend's job.
+type JWT struct {
+	Issuer    string
+	Audiences []string
+	// Exactly one of these.
+	JWKS    []byte
+	JWKSURL string
+}
+
+// ListenerTLS makes the listener speak TLS.
+type ListenerTLS struct {
+	CertFile, KeyFile string
+	ClientCAFile      string // verifies the certificate of a client that offers one
+}
+
+// envoyView is an Envoy with everything parsed, for the template.
+type envoyView struct {
+	Envoy
+	Plugin          *plugin
+	ListenAt        endpoint
+	AdminAt         endpoint
+	BackendCluster  *upstream
+	OtherClusters   []*upstream
+	JWTKey          string
+	StandInPassword string
+}
+
+// Render returns the bootstrap, as YAML.
+func (e Envoy) Render() ([]byte, error) { return e.render("envoy.yaml.tmpl") }
+
+// RenderListener returns the content of ListenerFile, as YAML.
+func (e Envoy) RenderListener() ([]byte, error) { return e.render("listenerFile") }
+
+func (e Envoy) render(template string) ([]byte, error) {
+	v := &envoyView{Envoy: e, JWTKey: "payload", StandInPassword: StandInPassword}
+	for _, step := range []func() error{v.checkRouting, v.parseAddresses, v.addBackend, v.addJWT, v.addPlugin} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	return execute(template, v)
+}
+
+func (v *envoyView) checkRouting() error {
+	if v.TrustedHops < 0 {
+		return fmt.Errorf("trusted hops: want 0 or more, got %d", v.TrustedHops)
+	}
+	for _, route := range v.Routes {
+		if !strings.HasPrefix(route.Prefix, "/") {
+			return fmt.Errorf("route %q: want a path prefix that starts with /, got %q", route.Name, route.Prefix)
+		}
+	}
+	return nil
+}
+
+func (v *envoyView) parseAddresses() (err error) {
+	if v.ListenAt, err = parseBindAddress(cmp.Or(v.Listen, DefaultListen)); err != nil {
+		return fmt.Errorf("listen address: %w", err)
+	}
+	if v.AdminAt, err = parseBindAddress(cmp.Or(v.Admin, DefaultAdmin)); err != nil {
+		return fmt.Errorf("admin address: %w", err)
+	}
+	return nil
+}
+
+func parseBindAddress(address string) (endpoint, error) {
+	parsed, err := netip.ParseAddrPort(address)
+	if err != nil {
+		return endpoint{}, fmt.Errorf("want IP:PORT, got %q", address)
+	}
+	return endpoint{Host: parsed.Addr().String(), Port: parsed.Port()}, nil
+}
+
+func (v *envoyView) addBackend() (err error) {
+	if v.Backend.URL == "" {
+		return nil
+	}
+	if v.BackendCluster, err = httpUpstream("backend", v.Backend.URL, v.Backend.CAFile); err != nil {
+		return fmt.Errorf("backend: %w", err)
+	}
+	if u, _ := url.Parse(v.Backend.URL); u.RequestURI() != "/" {
+		return fmt.Errorf("backend: want a URL without a path, as requests are forwarded unchanged; got %q", v.Backend.URL)
+	}
+	return nil
+}
+
+func (v *envoyView) addJWT() error {
+	switch {
+	case v.JWT == nil:
+		return nil
+	case (len(v.JWT.JWKS) == 0) == (v.JWT.JWKSURL == ""):
+		return errors.New("jwt: want either a key set or its URL")
+	case v.JWT.JWKSURL == "":
+		return nil
+	}
+	return v.addCluster("jwks", v.JWT.JWKSURL)
+}
+
+func (v *envoyView) addPlugin() (err error) {
+	if v.Weir == nil {
+		return nil
+	}
+	if v.Plugin, err = v.Weir.resolve(defaultCluster, v.Routes); err != nil {
+		return err
+	}
+	v.JWTKey = cmp.Or(v.Plugin.Facts.JWTKey, v.JWTKey)
+	switch module := v.Plugin.Module; {
+	case module.IsFile():
+		return nil
+	case module.IsImage():
+		return errors.New("module: Envoy cannot pull an image; give a path, or an http or https URL")
+	case module.SHA256 == "":
+		return errors.New("module: Envoy needs the SHA-256 of a module that it downloads")
+	}
+	v.Plugin.ModuleCluster = "module"
+	return v.addCluster(v.Plugin.ModuleCluster, v.Plugin.Module.Location)
+}
+
+func (v *envoyView) addCluster(name, rawURL string) error {
+	cluster, err := httpUpstream(name, rawURL, "")
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	v.OtherClusters = append(v.OtherClusters, cluster)
+	return nil
+}
+
+// HTTP2Window returns the flow-control window that gives an HTTP/2 stream the buffer limit, as near as HTTP/2 allows.
+func (v *envoyView) HTTP2Window() int { return max(v.BufferLimit, 65535) }

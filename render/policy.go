@@ -1,0 +1,63 @@
+package render
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"slices"
+
+	"github.com/tidwall/gjson"
+)
+
+var (
+	variableName      = regexp.MustCompile(`^[A-Za-z_]\w*$`)
+	variableReference = regexp.MustCompile(`\$\{([A-Za-z_]\w*)`)
+)
+
+// A policyText is a policy as its author wrote it. Edits keep the layout, and leave text that is not a JSON object alone.
+type policyText []byte
+
+// newPolicyText drops what some editors add: a byte-order mark and carriage returns.
+func newPolicyText(data []byte) policyText {
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	return bytes.TrimSpace(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")))
+}
+
+// variables returns the names of the variables that the policy reads.
+func (p policyText) variables() []string {
+	var names []string
+	for _, match := range variableReference.FindAllSubmatch(p, -1) {
+		names = append(names, string(match[1]))
+	}
+	return names
+}
+
+// withDefault returns the policy with section.field set to the JSON value, unless the author has set it.
+func (p policyText) withDefault(section, field, value string) policyText {
+	if !gjson.ValidBytes(p) || p[0] != '{' {
+		return p
+	}
+	member := fmt.Sprintf("%q: %s", field, value)
+	switch parent := gjson.GetBytes(p, section); {
+	case !parent.Exists():
+		return p.prepend(0, fmt.Sprintf("%q: {%s}", section, member))
+	case parent.IsObject() && !parent.Get(field).Exists():
+		return p.prepend(parent.Index, member)
+	}
+	return p
+}
+
+// prepend makes member the first of the object that opens at brace, indented like the one that was.
+func (p policyText) prepend(brace int, member string) policyText {
+	inside := p[brace+1:]
+	first := bytes.TrimLeft(inside, " \t\n")
+	indent := string(inside[:len(inside)-len(first)])
+	switch {
+	case first[0] == '}':
+	case indent == "":
+		member += ", "
+	default:
+		member += ","
+	}
+	return slices.Concat(p[:brace+1], []byte(indent+member), inside)
+}

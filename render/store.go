@@ -1,0 +1,73 @@
+package render
+
+import (
+	"cmp"
+	"errors"
+	"time"
+)
+
+// Redis is a Redis server or Cluster, reached through the bridge inside the proxy.
+type Redis struct {
+	Addresses []string // HOST:PORT; for a Cluster, any of its nodes
+	Cluster   bool
+
+	TLS        bool
+	CAFile     string // on the proxy's machine; default the system's certificates
+	ServerName string // that the certificate must have; default the first address's host
+
+	Username    string
+	PasswordEnv string // the proxy's environment variable that holds the password
+}
+
+// Webdis is an HTTP gateway to Redis.
+type Webdis struct {
+	Address          string // HOST:PORT
+	AuthorizationEnv string // the proxy's environment variable that holds an Authorization header's value
+}
+
+// A bridge is the internal listener that turns callouts into Redis commands, and the clusters on both of its sides.
+type bridge struct {
+	*Redis
+	Name      string // of the listener, and of the cluster that leads to it
+	Upstream  upstream
+	OpTimeout time.Duration
+}
+
+func newBridge(redis *Redis, name string, timeout time.Duration) (*bridge, error) {
+	switch {
+	case len(redis.Addresses) == 0:
+		return nil, errors.New("want an address")
+	case len(redis.Addresses) > 1 && !redis.Cluster:
+		return nil, errors.New("several addresses need Cluster mode")
+	case !redis.TLS && (redis.CAFile != "" || redis.ServerName != ""):
+		return nil, errors.New("a CA file or server name needs TLS")
+	case redis.Username != "" && redis.PasswordEnv == "":
+		return nil, errors.New("a user name needs a password")
+	case redis.PasswordEnv != "" && !variableName.MatchString(redis.PasswordEnv):
+		return nil, errors.New("want the name of the password's environment variable, such as REDIS_PASSWORD")
+	}
+	// A callout outlives its request's wait by this much, so that a slow reply does not cost the connection.
+	b := &bridge{Redis: redis, Name: name, Upstream: upstream{Name: name + "_upstream"}, OpTimeout: max(time.Second, timeout)}
+	for _, address := range redis.Addresses {
+		server, err := parseEndpoint(address)
+		if err != nil {
+			return nil, err
+		}
+		b.Upstream.Endpoints = append(b.Upstream.Endpoints, server)
+	}
+	if redis.TLS {
+		b.Upstream.TLS = &upstreamTLS{
+			Server: endpoint{Host: cmp.Or(redis.ServerName, b.Upstream.Endpoints[0].Host)},
+			CAFile: cmp.Or(redis.CAFile, systemCAFile),
+		}
+	}
+	return b, nil
+}
+
+func newGateway(webdis *Webdis, name string) (*upstream, error) {
+	if webdis.AuthorizationEnv != "" && !variableName.MatchString(webdis.AuthorizationEnv) {
+		return nil, errors.New("want the name of the authorization's environment variable, such as WEBDIS_AUTHORIZATION")
+	}
+	server, err := parseEndpoint(webdis.Address)
+	return &upstream{Name: name, Endpoints: []endpoint{server}}, err
+}

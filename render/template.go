@@ -1,0 +1,78 @@
+package render
+
+import (
+	"embed"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"text/template"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+//go:embed templates
+var templateFiles embed.FS
+
+// templates holds a file for each target, and the fragments that they share.
+// Text from the user reaches the output only through str or text.
+var templates = func() *template.Template {
+	t := template.New("")
+	return template.Must(t.Funcs(template.FuncMap{
+		"str":     scalar,
+		"text":    literal,
+		"indent":  indent,
+		"seconds": func(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', -1, 64) + "s" },
+		"include": func(name string, data any) (string, error) {
+			var out strings.Builder
+			err := t.ExecuteTemplate(&out, name, data)
+			return strings.TrimSpace(out.String()), err
+		},
+	}).ParseFS(templateFiles, "templates/*.tmpl"))
+}()
+
+func execute(name string, data any) ([]byte, error) {
+	var out strings.Builder
+	if err := templates.ExecuteTemplate(&out, name, data); err != nil {
+		return nil, err
+	}
+	return []byte(strings.TrimSpace(out.String()) + "\n"), nil
+}
+
+var (
+	plainWord = regexp.MustCompile(`^[A-Za-z_/][\w./-]*$`)
+	keyword   = regexp.MustCompile(`(?i)^(y|n|yes|no|on|off|true|false|null)$`)
+)
+
+// scalar returns s as a YAML string on one line, quoted unless every YAML parser would read it as text anyway.
+func scalar(s string) (string, error) {
+	if !utf8.ValidString(s) {
+		return "", fmt.Errorf("%.40q is not UTF-8", s)
+	}
+	if plainWord.MatchString(s) && !keyword.MatchString(s) {
+		return s, nil
+	}
+	return strconv.Quote(s), nil // YAML has all of Go's escapes
+}
+
+// literal returns text as a YAML block for a key indented by depth, or as a quoted string if a block would change it.
+func literal(depth int, text []byte) (string, error) {
+	s := string(text)
+	unfit := func(r rune) bool { return r != '\n' && r != '\t' && !unicode.IsPrint(r) }
+	if s == "" || s != strings.TrimSpace(s) || !utf8.ValidString(s) || strings.ContainsFunc(s, unfit) {
+		return scalar(s)
+	}
+	return indent(depth+2, "|-\n"+s), nil
+}
+
+// indent moves every line but the first, which the template has placed, to the right.
+func indent(depth int, text string) string {
+	lines := strings.Split(text, "\n")
+	for i := 1; i < len(lines); i++ {
+		if lines[i] != "" {
+			lines[i] = strings.Repeat(" ", depth) + lines[i]
+		}
+	}
+	return strings.Join(lines, "\n")
+}

@@ -1,0 +1,89 @@
+// Package render writes the configuration that puts Weir in front of a service: a complete Envoy bootstrap ([Envoy]),
+// or manifests for Istio ([EnvoyFilter], [WasmPlugin]) and Envoy Gateway ([EnvoyGateway]).
+//
+// Each target has a [Weir], which says what to load, and a Render method. Render makes the policy and the proxy
+// agree on the store and on holding headers, and refuses what the target cannot run.
+package render
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// Weir is the filter as every target loads it.
+type Weir struct {
+	Name   string // of the plugin, and of the manifests; default "weir"
+	Module Module
+	Policy []byte // JSON
+
+	// Env sets variables of the policy; the values are written out. Any other variable that the
+	// policy names is read from the proxy's environment when it runs, so secrets belong there.
+	Env map[string]string
+
+	// HoldHeaders keeps a request's head from the backend until its body has been judged, unless the policy says otherwise.
+	HoldHeaders   bool
+	FailurePolicy FailurePolicy
+
+	// At most one of these. With neither, the policy must use the local store.
+	Redis  *Redis
+	Webdis *Webdis
+	// StoreTimeout is store.timeout for a policy that leaves it out; 0 keeps the module's default.
+	StoreTimeout time.Duration
+
+	// LookupEnv stands in for the proxy's environment while the policy is checked. Nil is an empty one.
+	LookupEnv func(name string) (string, bool)
+	// Unchecked renders a policy that is faulty, or at odds with the proxy, to test what the module then does.
+	Unchecked bool
+}
+
+// A FailurePolicy says what Envoy does with requests after the module has crashed.
+type FailurePolicy string
+
+// The failure policies, by Envoy's names.
+const (
+	FailOpen   FailurePolicy = "FAIL_OPEN"   // pass them, unlimited
+	FailClosed FailurePolicy = "FAIL_CLOSED" // answer 503
+	FailReload FailurePolicy = "FAIL_RELOAD" // answer 503 until a new VM has started
+
+	DefaultFailurePolicy = FailOpen
+)
+
+func (p FailurePolicy) validate() error {
+	if p != FailOpen && p != FailClosed && p != FailReload {
+		return fmt.Errorf("failure policy: want %s, %s or %s, got %q", FailOpen, FailClosed, FailReload, p)
+	}
+	return nil
+}
+
+// A Module says where the proxy finds weir.wasm.
+type Module struct {
+	Location string // a path on the proxy's machine, or an http, https or oci URL
+	SHA256   string // of the file, or of an image's manifest; optional unless the target says otherwise
+}
+
+// IsFile reports whether the module is on the proxy's own disk.
+func (m Module) IsFile() bool { return !strings.Contains(m.Location, "://") }
+
+// IsImage reports whether the module is an OCI image.
+func (m Module) IsImage() bool { return strings.HasPrefix(m.Location, "oci://") }
+
+func (m Module) validate() error {
+	if m.Location == "" {
+		return errors.New("module: want a path or a URL")
+	}
+	if sum, err := hex.DecodeString(m.SHA256); m.SHA256 != "" && (err != nil || len(sum) != 32 || m.SHA256 != strings.ToLower(m.SHA256)) {
+		return fmt.Errorf("module: want a SHA-256 of 64 lower-case hex digits, got %q", m.SHA256)
+	}
+	if m.IsFile() {
+		return nil
+	}
+	u, err := url.Parse(m.Location)
+	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" && u.Scheme != "oci" {
+		return fmt.Errorf("module: want a path, or an http, https or oci URL, got %q", m.Location)
+	}
+	return nil
+}
