@@ -43,7 +43,7 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	if err := doc.addContent(content, declared); err != nil {
 		return Document{}, err
 	}
-	if err := declared.charsets.check(content, len(doc.forms) > 0 && declared.form); err != nil {
+	if err := declared.charsets.check(content, declared.form); err != nil {
 		return Document{}, err
 	}
 	// Many backends ignore Content-Encoding, and compressed data has room for a
@@ -71,12 +71,9 @@ func (d *Document) addContent(content string, declared contentType) error {
 func (d *Document) addText(text string, declared contentType) error {
 	text = strings.TrimPrefix(text, byteOrderMark)
 
-	json, err := leadingJSON(text)
+	isJSON, err := d.addJSON(text)
 	if err != nil {
 		return err
-	}
-	if json != "" {
-		d.json = append(d.json, json)
 	}
 	parts, err := readMultipart(text, declared)
 	if err != nil {
@@ -86,8 +83,8 @@ func (d *Document) addText(text string, declared contentType) error {
 
 	// Any text fits a form, even a password inside JSON. So that reading is left
 	// out when the body is what it claims to be.
-	asDeclared := declared.json && json != "" || declared.boundary != "" && len(parts) > 0
-	if declared.form || !asDeclared {
+	asDeclared := declared.json && isJSON || declared.boundary != "" && len(parts) > 0
+	if declared.form || declared.other || !asDeclared {
 		d.forms = append(d.forms, text)
 	}
 	return nil

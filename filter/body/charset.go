@@ -51,10 +51,16 @@ func (s charsetSet) candidates(raw string) charsetSet {
 	if isASCII(raw) {
 		return 1 << utf8Charset
 	}
-	if !utf8.ValidString(raw) && s&^wideCharsets == 0 {
-		s |= westernCharsets
+	s &^= wideCharsets | 1<<asciiOnly
+	switch {
+	case utf8.ValidString(raw):
+		return s | 1<<utf8Charset
+	case s == 0:
+		return westernCharsets
 	}
-	return s&^(wideCharsets|1<<asciiOnly) | 1<<utf8Charset
+	// Not UTF-8 as well: as a row of U+FFFD, all Cyrillic names of one length
+	// would be one account.
+	return s
 }
 
 // check refuses content that s may give a meaning which this package cannot see.
@@ -128,10 +134,8 @@ func charsetsLabelled(label string) (charsetSet, error) {
 		"koi8r", "koi8u", "cp866", "ibm866", "cp437", "cp850", "tis620", "windows874", "macintosh":
 		return 1 << asciiOnly, nil
 	}
-	switch strings.TrimRight(label, "0123456789") {
-	case "iso", "windows", "cp":
-		if strings.HasPrefix(label, "iso8859") || strings.HasPrefix(label, "windows125") ||
-			strings.HasPrefix(label, "cp125") {
+	for _, family := range [...]string{"iso8859", "windows125", "cp125"} {
+		if member, ok := strings.CutPrefix(label, family); ok && member != "" && skipDigits(member) == "" {
 			return 1 << asciiOnly, nil
 		}
 	}

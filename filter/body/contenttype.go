@@ -5,13 +5,14 @@ import "strings"
 // A contentType is what the Content-Type headers of a request claim between them.
 type contentType struct {
 	json     bool
-	form     bool   // some header says a form, or neither JSON nor multipart
+	form     bool
+	other    bool   // some header says neither JSON, form nor multipart
 	boundary string // of a multipart body
 	charsets charsetSet
 }
 
 func parseContentTypes(headers []string) (contentType, error) {
-	declared := contentType{form: len(headers) == 0}
+	var declared contentType
 	for _, header := range headers {
 		lower := lowerASCII(header)
 		charsets, err := parseCharsets(lower)
@@ -37,9 +38,9 @@ func parseContentTypes(headers []string) (contentType, error) {
 			}
 			declared.boundary = boundary
 		}
-		if strings.Contains(lower, "urlencoded") || !isJSON && !isMultipart {
-			declared.form = true
-		}
+		isForm := strings.Contains(lower, "urlencoded")
+		declared.form = declared.form || isForm
+		declared.other = declared.other || !isJSON && !isForm && !isMultipart
 	}
 	return declared, nil
 }

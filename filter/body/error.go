@@ -31,8 +31,6 @@ var (
 		"A part does not match its transfer encoding."}
 	errTooDeep = &Error{400, "body_too_deep",
 		"The JSON in the request body is nested too deeply."}
-	errComment = &Error{400, "ambiguous_body",
-		"A comment in the JSON has no clear end."}
 	errBoundary = &Error{400, "ambiguous_body",
 		"The multipart boundary is malformed or given more than once."}
 	errDelimiter = &Error{400, "ambiguous_body",

@@ -9,37 +9,45 @@ import (
 // MaxDepth is how deeply the objects and lists of a JSON body may nest.
 const MaxDepth = 64
 
-// leadingJSON returns the objects and lists that text starts with, or "" if the
-// first one never closes. Streaming parsers do not mind what comes after.
-func leadingJSON(text string) (string, error) {
-	text = strings.TrimPrefix(strings.TrimLeft(text, " \t\r\n"), ")]}'\n") // a guard that Gson skips
+// addJSON keeps the JSON that text starts with, and reports whether it has any.
+func (d *Document) addJSON(text string) (bool, error) {
+	text = strings.TrimPrefix(strings.TrimSpace(text), ")]}'\n") // a guard that Gson skips
 	scanner := jsonScanner{rest: text}
-	depth, end := 0, 0
+	size, err := scanner.measure()
+	if err != nil {
+		return false, err
+	}
+	if size > 0 {
+		d.json = append(d.json, text[:size])
+	}
+	if scanner.commentEndedAtCR {
+		// To some parsers that comment goes on to the next LF.
+		_, err = d.addJSON(strings.ReplaceAll(text, "\r", " "))
+	}
+	return size > 0, err
+}
+
+// measure returns the size of the whole objects and lists that come next: 0 if
+// the first never closes. Streaming parsers do not mind what follows them.
+func (s *jsonScanner) measure() (int, error) {
+	total, size, depth := len(s.rest), 0, 0
 	for {
-		kind := scanner.next().kind
-		switch {
+		switch kind := s.next().kind; {
 		case kind == tokenObject || kind == tokenList:
-			if scanner.err != nil {
-				return "", scanner.err
-			}
 			if depth++; depth > MaxDepth {
-				return "", errTooDeep
+				return 0, errTooDeep
 			}
-		case depth == 0:
-			return text[:end], nil
-		case scanner.err != nil:
-			return "", scanner.err
-		case kind == tokenEnd:
-			return text[:end], nil
+		case depth == 0 || kind == tokenEnd:
+			return size, nil
 		case kind == tokenClose:
 			if depth--; depth == 0 {
-				end = len(text) - len(scanner.rest)
+				size = total - len(s.rest)
 			}
 		}
 	}
 }
 
-// findInJSON adds the values of f in a result of leadingJSON.
+// findInJSON adds the values of f in a text that addJSON kept.
 func findInJSON(found *values, text string, f Field, declared charsetSet) {
 	if f.reached() {
 		return
@@ -52,7 +60,7 @@ func findInJSON(found *values, text string, f Field, declared charsetSet) {
 }
 
 // A jsonSearch follows a field through JSON in one pass. It recurses no deeper
-// than MaxDepth, which leadingJSON has checked.
+// than MaxDepth, which addJSON has checked.
 type jsonSearch struct {
 	jsonScanner
 	found    values
@@ -138,7 +146,11 @@ func (s *jsonSearch) enter(f Field, raw string) (Field, bool) {
 }
 
 func (s *jsonSearch) addText(raw string) {
-	for set := s.declared.candidates(raw); set != 0; {
+	set := s.declared.candidates(raw)
+	if s.declared == 0 {
+		set |= 1 << utf8Charset // encoding/json accepts bad bytes, as U+FFFD
+	}
+	for set != 0 {
 		s.found.add(unescapeJSON(set.pop().decode(raw)))
 	}
 }

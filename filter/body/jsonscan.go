@@ -28,8 +28,8 @@ type token struct {
 // JSON5 accept by default: comments, single quotes, bare words, = or => for a
 // colon, and a semicolon for a comma. None of that changes how strict JSON reads.
 type jsonScanner struct {
-	rest string
-	err  error
+	rest             string
+	commentEndedAtCR bool // and no LF came next
 }
 
 func (s *jsonScanner) next() token {
@@ -92,9 +92,8 @@ func (s *jsonScanner) skipBlanks() {
 
 func (s *jsonScanner) skipLine() {
 	_, s.rest = cutAny(s.rest, "\r\n")
-	// Parsers disagree on whether a lone CR ends a comment.
 	if len(s.rest) > 1 && s.rest[0] == '\r' && s.rest[1] != '\n' {
-		s.err = errComment
+		s.commentEndedAtCR = true
 	}
 }
 

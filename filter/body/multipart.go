@@ -26,12 +26,9 @@ func readMultipart(text string, declared contentType) ([]part, error) {
 // not alone on its line, and on mixed line endings, so it refuses those. Like PHP,
 // it reads on after the closing delimiter and does not miss one at the end.
 func splitParts(text, delimiter string, declared charsetSet) ([]part, error) {
-	preamble, text, more := strings.Cut(text, delimiter)
+	_, text, more := strings.Cut(text, delimiter)
 	if !more {
 		return nil, nil
-	}
-	if preamble != "" && !strings.HasSuffix(preamble, "\n") {
-		return nil, errDelimiter
 	}
 	newline := "\r\n"
 	if strings.HasPrefix(strings.TrimLeft(text, " \t"), "\n") {

@@ -24,16 +24,10 @@ func (p *part) find(found *values, f Field) {
 		found.add(marked.pop().decode(p.content))
 		return
 	}
-	asBytes := true
 	for wide != 0 {
-		text := wide.pop().decode(p.content)
-		found.add(text)
-		// Wide ASCII read as bytes is the same name with NULs between its letters.
-		asBytes = asBytes && text != strings.ReplaceAll(p.content, "\x00", "")
+		found.add(wide.pop().decode(p.content))
 	}
-	if asBytes {
-		found.addBytes(p.content, p.charsets)
-	}
+	found.addBytes(p.content, p.charsets)
 }
 
 // appendPart appends the readings of section, which starts with newline and, if

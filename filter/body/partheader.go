@@ -63,7 +63,7 @@ func (h *partHeader) addNames(value string) error {
 			err = h.addName(parameterValue(rest[1:]))
 		case strings.HasPrefix(rest, "*="):
 			err = h.addExtendedName(parameterValue(rest[2:]))
-		case strings.HasPrefix(rest, "*"): // continued over name*0, name*1 and so on
+		case strings.HasPrefix(rest, "*0"): // continued over name*0, name*1 and so on
 			err = errPartName
 		}
 		if err != nil {

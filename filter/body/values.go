@@ -25,8 +25,9 @@ func (v *values) add(text string) {
 		return
 	}
 	v.list = append(v.list, text)
-	// A backend that hands the name to C code sees it end at a NUL.
-	if head, _, cut := strings.Cut(text, "\x00"); cut {
+	// A backend that hands the name to C code sees it end at a NUL. One that
+	// comes second is UTF-16, whose users must not share a counter by initial.
+	if head, _, cut := strings.Cut(text, "\x00"); cut && len(head) > 1 {
 		v.add(head)
 	}
 }
