@@ -14,73 +14,92 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// maxMarks is how many combining marks one letter keeps; no script needs more.
-const maxMarks = 8
+const (
+	// maxMarks is how many combining marks one letter keeps; no script needs more.
+	maxMarks = 8
+	// maxNonASCII is how many characters outside ASCII a name keeps. It is far above
+	// any real name, and bounds the work on one that expands eighteenfold (U+FDFA).
+	maxNonASCII = 1024
+)
 
 // Fold returns the account that name stands for: compatibility forms, case,
 // accents, white space and invisible characters make no difference to it. The
 // marks with which a script spells, such as Indic vowel signs and the voicing of
-// kana, do. Each byte that is not UTF-8 becomes U+FFFD.
+// kana, do. Each byte that is not UTF-8 becomes U+FFFD, and the result ends at its
+// 1,024th character outside ASCII.
 //
 // Fold is idempotent, and does not allocate for ASCII that is already folded.
 // Stored keys derive from its result, so changing it orphans counters and locks.
 func Fold(name string) string {
-	if isASCII(name) {
-		return strings.Map(foldASCII, name)
+	if isFoldedASCII(name) {
+		return name
 	}
-	var (
-		folded strings.Builder
-		base   rune // the character that the next mark would sit on
-		marks  int  // how many it already has
-	)
-	folded.Grow(len(name))
-	// Converting through runes replaces bad bytes, which norm would let shield
-	// the character after them.
-	if !utf8.ValidString(name) {
-		name = string([]rune(name))
-	}
-	for _, r := range norm.NFKD.String(name) {
-		switch {
-		case isBlank(r):
-		case r < utf8.RuneSelf:
-			base, marks = foldASCII(r), 0
-			folded.WriteRune(base)
-		case unicode.IsMark(r):
-			if marks < maxMarks && spellsWith(base, r) {
-				marks++
-				folded.WriteRune(r)
-			}
-		default:
-			base, marks = unicode.ToLower(unicode.ToUpper(r)), 0
-			if plain := plainForm(base); plain != "" {
-				base = 0
-				folded.WriteString(plain)
-			} else {
-				folded.WriteRune(base)
-			}
+	var f folder
+	f.out.Grow(len(name))
+	for i, r := range name {
+		if f.nonASCII == maxNonASCII {
+			break
+		}
+		var decomposed []byte
+		if r >= utf8.RuneSelf && r != utf8.RuneError {
+			decomposed = norm.NFKD.PropertiesString(name[i:]).Decomposition()
+		}
+		if decomposed == nil {
+			f.add(r)
+		}
+		for _, piece := range string(decomposed) {
+			f.add(piece)
 		}
 	}
-	return norm.NFC.String(folded.String())
+	// This puts the marks that were kept in order, and joins Hangul into syllables.
+	return norm.NFC.String(f.out.String())
 }
 
-func isASCII(s string) bool {
+func isFoldedASCII(s string) bool {
 	for i := range len(s) {
-		if s[i] >= utf8.RuneSelf {
+		if c := s[i]; c <= ' ' || c > '~' || 'A' <= c && c <= 'Z' {
 			return false
 		}
 	}
 	return true
 }
 
-// foldASCII is a mapping for [strings.Map]: a negative result drops r.
-func foldASCII(r rune) rune {
+// A folder builds a folded name from decomposed characters.
+type folder struct {
+	out      strings.Builder
+	base     rune // the character that the next mark would sit on
+	marks    int  // how many that one has
+	nonASCII int
+}
+
+func (f *folder) add(r rune) {
 	switch {
-	case isBlank(r):
-		return -1
-	case 'A' <= r && r <= 'Z':
-		return r + 'a' - 'A'
+	case isBlank(r) || f.nonASCII == maxNonASCII:
+	case r < utf8.RuneSelf:
+		f.base = 0
+		f.out.WriteRune(unicode.ToLower(r))
+	case unicode.IsMark(r):
+		if f.marks < maxMarks && spellsWith(f.base, r) {
+			f.marks++
+			f.write(r)
+		}
+	default:
+		r = unicode.ToLower(unicode.ToUpper(r))
+		if plain := plainForm(r); plain != "" {
+			f.base = 0
+			f.out.WriteString(plain)
+		} else {
+			f.base, f.marks = r, 0
+			f.write(r)
+		}
 	}
-	return r
+}
+
+func (f *folder) write(r rune) {
+	if r >= utf8.RuneSelf {
+		f.nonASCII++
+	}
+	f.out.WriteRune(r)
 }
 
 // isBlank reports whether r is white space, a control or otherwise not drawn.

@@ -43,6 +43,9 @@ var folds = []struct{ name, in, want string }{
 	{"Hangul", "\u1100\u1175\u11b7민수", "김민수"},
 	{"Han", "王小明", "王小明"},
 	{"a pile of marks", "น" + strings.Repeat("\u0e49", 40), "น" + strings.Repeat("\u0e49", 8)},
+	{"too long to be a name", strings.Repeat("王", 2000) + "a", strings.Repeat("王", 1024)},
+	{"long ASCII", strings.Repeat("Á", 2000), strings.Repeat("a", 2000)},
+	{"long padding", strings.Repeat("\u200b\u0301", 2000) + "ana", "ana"},
 	{"not UTF-8", "a\xff\xe1ⓐ", "a\ufffd\ufffda"},
 }
 
@@ -106,7 +109,7 @@ func checkFold(t *testing.T, name string) {
 		t.Fatalf("Fold(%+q) = %+q, which has bad bytes or spaces", name, folded)
 	}
 	same := []string{folded, Spelling(name), " " + name + "\u200b"}
-	// In a longer run of marks, norm gives up on their order.
+	// Which marks of a longer run are kept depends on their order.
 	if utf8.ValidString(name) && utf8.RuneCountInString(name) <= maxMarks {
 		same = append(same, norm.NFC.String(name), norm.NFKD.String(name))
 	}
@@ -128,7 +131,7 @@ func BenchmarkFold(b *testing.B) {
 		for _, size := range []struct {
 			name  string
 			units int
-		}{{"1x", 1}, {"10x", 10}} {
+		}{{"1x", 1}, {"10x", 10}, {"4000x", 4000}} {
 			name := strings.Repeat(shape.unit, size.units)
 			b.Run(shape.name+"/"+size.name, func(b *testing.B) {
 				b.ReportAllocs()

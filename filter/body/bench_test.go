@@ -1,6 +1,7 @@
 package body
 
 import (
+	"compress/gzip"
 	"fmt"
 	"strings"
 	"testing"
@@ -50,6 +51,10 @@ func BenchmarkRead(b *testing.B) {
 		{"all_charsets", hostile, func(n int) request {
 			const charsets = ";charset=utf-16;charset=utf-32;charset=l1;charset=latin2;charset=latin9;charset=cp1250;charset=cp1251"
 			return request{"text/plain" + charsets, "", fill("email=é&", n)}
+		}},
+		{"stacked", hostile, func(n int) request {
+			stored := compressWith(gzip.NewWriterLevel, 0, fill("email=%u00e1%e1;", n))
+			return request{formType, "gzip, gzip", gzipped(stored)}
 		}},
 		{"empty_members", hostile, func(n int) request { return request{jsonType, "gzip", fill(gzipped(""), n)} }},
 		{"bomb", hostile, func(n int) request { return request{jsonType, "gzip", fill(gzipped(fill("\x00", 1<<20)), n)} }},

@@ -5,8 +5,6 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
 )
 
 const byteOrderMark = "\ufeff"
@@ -105,7 +103,7 @@ func charsetsLabelled(label string) (charsetSet, error) {
 		return r
 	}, label)
 	switch label {
-	case "", "utf8", "utf8mb4", "utf8sig", "usascii", "ascii":
+	case "", "utf8", "utf8mb4", "utf8sig", "usascii", "ascii", "binary":
 		return 0, nil
 	case "iso88591", "latin1", "l1", "windows1252", "cp1252":
 		return westernCharsets, nil // browsers take the one for the other
@@ -180,18 +178,8 @@ func markedWide(content string) charsetSet {
 // decode returns raw as UTF-8, with U+FFFD for what is not valid in c.
 func (c charset) decode(raw string) string {
 	switch c {
-	case windows1252:
-		return decodeBytes(raw, charmap.Windows1252)
-	case latin1:
-		return decodeBytes(raw, charmap.ISO8859_1)
-	case latin2:
-		return decodeBytes(raw, charmap.ISO8859_2)
-	case latin9:
-		return decodeBytes(raw, charmap.ISO8859_15)
-	case windows1250:
-		return decodeBytes(raw, charmap.Windows1250)
-	case windows1251:
-		return decodeBytes(raw, charmap.Windows1251)
+	case windows1252, latin1, latin2, latin9, windows1250, windows1251:
+		return codePages[c].decode(raw)
 	case utf16LE, utf16BE:
 		return decodeWide(raw, 2, c == utf16BE)
 	case utf32LE, utf32BE:
@@ -202,15 +190,6 @@ func (c charset) decode(raw string) string {
 		}
 		return string([]rune(raw))
 	}
-}
-
-func decodeBytes(raw string, table *charmap.Charmap) string {
-	var text strings.Builder
-	text.Grow(2 * len(raw))
-	for i := range len(raw) {
-		text.WriteRune(table.DecodeByte(raw[i]))
-	}
-	return text.String()
 }
 
 // decodeWide reads code units of width bytes. It drops a byte-order mark, and an

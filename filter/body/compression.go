@@ -43,6 +43,14 @@ func decompress(raw string, headers []string, maxBytes int) (content string, sta
 			stages = append(stages, firstMember)
 		}
 	}
+	// Every stage is searched, so stacking must not multiply the work.
+	total := len(content)
+	for _, stage := range stages {
+		total += len(stage)
+	}
+	if total/2 > maxBytes {
+		return "", nil, errTooLargeDecoded
+	}
 	return content, stages, nil
 }
 
@@ -82,7 +90,7 @@ func gunzip(compressed string, maxBytes int) (content, firstMember string, err e
 			return "", "", errCorrupt
 		}
 		member.Multistream(false)
-		if out, err = appendAll(out, &member, maxBytes); err != nil {
+		if out, err = appendAll(out, member.Read, maxBytes); err != nil {
 			return "", "", err
 		}
 		if firstEnd == 0 {
@@ -107,7 +115,7 @@ func inflate(compressed string, maxBytes int) (string, error) {
 		// may have two meanings.
 		return "", errCorrupt
 	}
-	out, err := appendAll(nil, stream, maxBytes)
+	out, err := appendAll(nil, stream.Read, maxBytes)
 	if err != nil {
 		return "", err
 	}
@@ -117,15 +125,18 @@ func inflate(compressed string, maxBytes int) (string, error) {
 	return string(out), nil
 }
 
-// appendAll appends the rest of stream to out, and stops as soon as out is longer
+// appendAll appends the rest of a stream to out, and stops as soon as out is longer
 // than maxBytes. A damaged stream is refused whole: a backend that parses as it
 // reads would act on what comes before the damage.
-func appendAll(out []byte, stream io.Reader, maxBytes int) ([]byte, error) {
+//
+// It takes no io.Reader because a gzip.Reader in an interface links in the
+// formatting of times.
+func appendAll(out []byte, read func([]byte) (int, error), maxBytes int) ([]byte, error) {
 	for {
 		if len(out) == cap(out) {
 			out = slices.Grow(out, min(max(len(out), 256), maxBytes-len(out))+1)
 		}
-		n, err := stream.Read(out[len(out):cap(out)])
+		n, err := read(out[len(out):cap(out)])
 		out = out[:len(out)+n]
 		switch {
 		case len(out) > maxBytes:

@@ -11,14 +11,15 @@ type Field struct {
 	path string // names joined by dots
 }
 
-var bracketsToDots = strings.NewReplacer("[]", "", "[", ".", "]", "")
-
 // NewField returns the field at path, such as "email" or "user.email". A dot
 // matches both itself and a step into an object, which a form spells user[email].
 // A list stands for each of its items, unless a number in path picks one. Names
 // match in any letter case.
 func NewField(path string) Field {
-	return Field{strings.TrimLeft(bracketsToDots.Replace(path), ignoredPrefix)}
+	path = strings.TrimLeft(path, ignoredPrefix)
+	path = strings.ReplaceAll(path, "[]", "")
+	path = strings.ReplaceAll(path, "[", ".")
+	return Field{strings.ReplaceAll(path, "]", "")}
 }
 
 // ignoredPrefix is what backends drop from the start of a name: PHP spaces, Rack
@@ -105,11 +106,19 @@ func skipIndexes(name string) string {
 	}
 }
 
-func skipDigits(s string) string { return strings.TrimLeft(s, "0123456789") }
+func skipDigits(s string) string {
+	for s != "" && '0' <= s[0] && s[0] <= '9' {
+		s = s[1:]
+	}
+	return s
+}
 
 func isStep(c byte) bool { return c == '.' || c == '[' || c == ']' }
 
 // sameLetter covers the case folding of Go, where ſ is s, and of Java, where ı is i.
 func sameLetter(a, b rune) bool {
-	return a == b || unicode.ToLower(unicode.ToUpper(a)) == unicode.ToLower(unicode.ToUpper(b))
+	if a|b < utf8.RuneSelf {
+		return a == b || a^b == 'a'^'A' && 'a' <= a|b && a|b <= 'z'
+	}
+	return unicode.ToLower(unicode.ToUpper(a)) == unicode.ToLower(unicode.ToUpper(b))
 }

@@ -22,6 +22,7 @@ func TestFieldInForms(t *testing.T) {
 		{"user.2fa", list("user[2fa]", "user[0][2fa]"), list("user[fa]")},
 		{"user_name", list("user_name", "user.name", "user+name", "user[name"), list("username", "user-name")},
 		{"contraseña", list("CONTRASE%C3%91A", "contrase%F1a"), list("contrasena")},
+		{"users[1].email[]", list("users[1][email]"), list("users[1]")},
 		{"", nil, list("", "email", "[]")},
 	} {
 		for _, name := range slices.Concat(tt.fit, tt.unfit) {

@@ -9,7 +9,7 @@ import (
 // MaxDepth is how deeply the objects and lists of a JSON body may nest.
 const MaxDepth = 64
 
-// addJSON keeps the JSON that text starts with, and reports whether it has any.
+// addJSON keeps the JSON that text starts with, and reports whether that is all of it.
 func (d *Document) addJSON(text string) (bool, error) {
 	text = strings.TrimPrefix(strings.TrimSpace(text), ")]}'\n") // a guard that Gson skips
 	scanner := jsonScanner{rest: text}
@@ -24,7 +24,7 @@ func (d *Document) addJSON(text string) (bool, error) {
 		// To some parsers that comment goes on to the next LF.
 		_, err = d.addJSON(strings.ReplaceAll(text, "\r", " "))
 	}
-	return size > 0, err
+	return size > 0 && size == len(text), err
 }
 
 // measure returns the size of the whole objects and lists that come next: 0 if
@@ -77,8 +77,11 @@ func (s *jsonSearch) value(first token, f Field) {
 	case first.kind == tokenString && f.reached():
 		s.addText(first.text)
 	case first.kind == tokenWord && f.reached() && first.text != "null":
+		isNew := s.found.wants(first.text)
 		s.addText(first.text)
-		s.found.add(plainNumber(first.text))
+		if isNew { // some numbers are slow to convert, so only MaxValues of them are
+			s.found.add(plainNumber(first.text))
+		}
 	default:
 		s.skip(first)
 	}
@@ -124,10 +127,12 @@ func (s *jsonSearch) list(f Field) {
 // skip passes over the value that starts with t.
 func (s *jsonSearch) skip(t token) {
 	for depth := 0; ; t = s.next() {
-		if t.kind == tokenObject || t.kind == tokenList {
+		switch t.kind {
+		case tokenObject, tokenList:
 			depth++
-		} else if t.kind == tokenClose {
+		case tokenClose:
 			depth--
+		default:
 		}
 		if depth <= 0 || t.kind == tokenEnd {
 			return

@@ -20,8 +20,13 @@ func newValues(dst []string) values { return values{list: dst, start: len(dst)} 
 
 func (v *values) full() bool { return len(v.list)-v.start >= MaxValues }
 
+// wants reports whether adding text would change the list.
+func (v *values) wants(text string) bool {
+	return text != "" && !v.full() && !slices.Contains(v.list[v.start:], text)
+}
+
 func (v *values) add(text string) {
-	if text == "" || v.full() || slices.Contains(v.list[v.start:], text) {
+	if !v.wants(text) {
 		return
 	}
 	v.list = append(v.list, text)
