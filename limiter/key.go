@@ -6,8 +6,18 @@ package limiter
 // [Concealer] writes may leave the process.
 type Key []byte
 
-// AppendCounter starts a key.
-func (k Key) AppendCounter(name string) Key { return k.appendPiece(name) }
+// AppendCounter starts a key. The counter's name is the given strings, joined.
+func (k Key) AppendCounter(name ...string) Key {
+	size := 0
+	for _, s := range name {
+		size += len(s)
+	}
+	k = appendNumbers(k, int64(size))
+	for _, s := range name {
+		k = append(k, s...)
+	}
+	return k
+}
 
 // AppendPart adds one value, with the source that it came from.
 func (k Key) AppendPart(source, value string) Key { return k.appendPiece(source).appendPiece(value) }
@@ -20,6 +30,3 @@ func (k Key) Parts() []byte {
 	in.bytes()
 	return in.data
 }
-
-// WithCounter returns the same caller's key under another counter.
-func (k Key) WithCounter(name string) Key { return append(Key(nil).AppendCounter(name), k.Parts()...) }

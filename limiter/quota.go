@@ -73,13 +73,19 @@ func (q Quota) LeastTimeFor(amount int64) Duration {
 	return Duration(least)
 }
 
-// LongestWait returns a wait after which there is room for cost, however much has been charged.
-func (q Quota) LongestWait(cost int64) Duration {
+// WaitAfter returns a wait, from refused.At, that leaves room for cost although
+// extra has been charged since the refusal.
+func (q Quota) WaitAfter(refused *Result, extra, cost int64) Duration {
 	switch {
+	case q.Algorithm == SlidingLog:
+		return q.Window
 	case q.Algorithm == SlidingWindow:
-		return 2 * q.Window
+		_, end := q.Window.Aligned(refused.At)
+		early, _ := mulDiv(max(q.Capacity-cost, 0), int64(q.Window), max(refused.Used+extra, q.Capacity))
+		return max(end.Add(q.Window).Sub(refused.At)-Duration(early), refused.Wait)
 	case q.Algorithm.IsBucket():
-		return min(Duration(roundUp(mulDiv(q.Count+cost+1, int64(q.Window), q.Count))), MaxDuration)
+		extra = min(extra, max(q.Capacity+q.Count-refused.Used+1, 0))
+		return min(refused.Wait+Duration(roundUp(mulDiv(extra, int64(q.Window), q.Count))), MaxDuration)
 	}
-	return q.Window
+	return refused.Wait
 }

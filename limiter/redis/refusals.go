@@ -62,11 +62,11 @@ func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
 		r.owed = min(r.owed+c.Op.Cost, limiter.MaxCount)
 		c.Result.Used += r.owed
 		c.Result.Taken = true
-		if algorithm := c.Quota().Algorithm; algorithm != limiter.FixedWindow && algorithm != limiter.AnchoredWindow {
-			// What is owed moves the wait in a way that only Redis knows. This much is always enough.
-			c.Result.Wait = max(c.Result.Wait, c.Quota().LongestWait(c.Op.Cost))
-			c.Result.Reset = max(c.Result.Reset, c.Result.Wait)
+		c.Result.Wait = c.Quota().WaitAfter(&r.result, r.owed, c.Op.Cost)
+		if c.Quota().Algorithm != limiter.SlidingLog { // where the newest charge starts the wait anew
+			c.Result.Wait -= age
 		}
+		c.Result.Reset = max(c.Result.Reset, c.Result.Wait)
 	}
 }
 

@@ -1,0 +1,51 @@
+package config
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// A Condition is one entry of "when" or "unless".
+type Condition struct {
+	Source *Source
+	// anyValue is "*": the source need only be present.
+	anyValue bool
+	values   map[string]bool
+	networks []netip.Prefix
+}
+
+// Accepts reports whether the condition holds for a value of its source.
+func (c *Condition) Accepts(value string) bool { return c.anyValue || c.values[value] }
+
+// AcceptsAddress reports whether a condition on ip holds. A claim to be
+// loopback that came in a header is believed by none but "*".
+func (c *Condition) AcceptsAddress(address netip.Addr, fromHeader bool) bool {
+	if c.anyValue || fromHeader && address.IsLoopback() {
+		return c.anyValue
+	}
+	return slices.ContainsFunc(c.networks, func(network netip.Prefix) bool { return network.Contains(address) })
+}
+
+func (p *parser) parseConditions(n node) (conditions []Condition) {
+	for _, entry := range n.entries() {
+		c := Condition{Source: p.source(entry.value, entry.name), values: map[string]bool{}}
+		for _, item := range entry.value.oneOrMore() {
+			switch text, ok := item.scalarText(); {
+			case !ok:
+			case text == "*":
+				c.anyValue = true
+			case c.Source.Kind != SourceIP:
+				c.values[p.policy.Normalize(c.Source, text)] = true
+			default:
+				network, ok := parseNetwork(strings.TrimSpace(text))
+				if !ok {
+					item.mismatch(`an address or a CIDR range such as "10.0.0.0/8"`)
+				}
+				c.networks = append(c.networks, network)
+			}
+		}
+		conditions = append(conditions, c)
+	}
+	return conditions
+}

@@ -1,0 +1,65 @@
+package config
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// A Fault is one thing wrong with a policy.
+type Fault struct {
+	// Path is where it is, such as rules[1].limit. It is empty for the document as a whole.
+	Path string
+	// Steps is Path as field names and list indexes.
+	Steps   []string
+	Message string
+	// Line and Column count from 1, in characters.
+	Line, Column int
+
+	offset int
+}
+
+func (f Fault) Error() string {
+	if f.Path == "" {
+		return "line " + strconv.Itoa(f.Line) + ", column " + strconv.Itoa(f.Column) + ": " + f.Message
+	}
+	return f.Path + ": " + f.Message
+}
+
+// Faults is everything wrong with a policy, in the order of its text.
+type Faults []Fault
+
+func (f Faults) Error() string {
+	lines := make([]string, len(f))
+	for i, fault := range f {
+		lines[i] = fault.Error()
+	}
+	return strings.Join(lines, "\n")
+}
+
+func (p *parser) addFault(fault Fault) {
+	const longestMessage = 400
+	if len(fault.Message) > longestMessage {
+		fault.Message = strings.ToValidUTF8(fault.Message[:longestMessage], "") + "…"
+	}
+	switch {
+	case len(p.faults) == maxFaults:
+		p.faults = append(p.faults, Fault{Message: "there are more faults than these", offset: len(p.text)})
+	case len(p.faults) > maxFaults:
+	case !slices.ContainsFunc(p.faults, func(f Fault) bool { return f.Path == fault.Path && f.Message == fault.Message }):
+		p.faults = append(p.faults, fault)
+	}
+}
+
+func (p *parser) sortedFaults() Faults {
+	slices.SortStableFunc(p.faults, func(a, b Fault) int { return cmp.Compare(a.offset, b.offset) })
+	for i := range p.faults {
+		f := &p.faults[i]
+		before := p.text[:min(f.offset, len(p.text))]
+		f.Line = 1 + strings.Count(before, "\n")
+		f.Column = 1 + utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:])
+	}
+	return p.faults
+}

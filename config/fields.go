@@ -1,0 +1,73 @@
+package config
+
+import (
+	"maps"
+	"strings"
+)
+
+// fields lists what each kind of object may hold, besides "description" and "$schema".
+var fields = map[string][]string{
+	"policy": {
+		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
+		"headers", "responses", "secret", "hash", "role",
+	},
+	"route":     {"rules", "inherit", "disabled"},
+	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix"},
+	"client":    {"header", "hops", "ipv6_prefix"},
+	"jwt":       {"metadata_key"},
+	"body":      {"max_bytes", "hold_headers"},
+	"paths":     {"strict"},
+	"headers":   {"reset", "x_ratelimit", "ietf"},
+	"exemption": {"match", "when"},
+	"response":  {"match", "rules", "status", "content_type", "headers", "body"},
+	"rule": {
+		"name", "match", "except", "when", "unless", "group", "enabled", "key", "limit", "algorithm",
+		"burst", "max_age", "cost", "routes", "bucket", "override", "limit_from", "count", "reset",
+		"count_refused", "block", "block_memory", "block_on", "delay", "max_waiting", "action",
+		"enforce_percent", "on_store_error",
+	},
+	"override":           {"by", "values"},
+	"response_condition": {"status", "header", "grpc_status"},
+}
+
+// Fields returns the field names of each kind of object. Any object may also
+// hold "description" and "$schema".
+func Fields() map[string][]string { return maps.Clone(fields) }
+
+// suggestion returns `, did you mean "limit"?` if one of the known words is close to word.
+func suggestion(word string, known []string) string {
+	if len(word) > MaxNameLength {
+		return ""
+	}
+	best, bestDistance := "", max(len(word)/3, 1)+1
+	for _, candidate := range known {
+		if distance := editDistance(strings.ToLower(word), candidate); distance < bestDistance {
+			best, bestDistance = candidate, distance
+		}
+	}
+	if best == "" {
+		return ""
+	}
+	return `, did you mean "` + best + `"?`
+}
+
+// editDistance counts insertions, deletions, changes and swaps of neighbours.
+func editDistance(a, b string) int {
+	d := make([][]int, len(a)+1)
+	for i := range d {
+		d[i] = make([]int, len(b)+1)
+		for j := range d[i] {
+			switch {
+			case i == 0 || j == 0:
+				d[i][j] = i + j
+			case a[i-1] == b[j-1]:
+				d[i][j] = d[i-1][j-1]
+			case i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1]:
+				d[i][j] = 1 + min(d[i-1][j], d[i][j-1], d[i-2][j-2])
+			default:
+				d[i][j] = 1 + min(d[i-1][j], d[i][j-1], d[i-1][j-1])
+			}
+		}
+	}
+	return d[len(a)][len(b)]
+}

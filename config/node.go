@@ -1,0 +1,259 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+)
+
+// A parser gathers faults and goes on, so that one run reports them all.
+type parser struct {
+	text    string
+	policy  *Policy
+	faults  Faults
+	sources map[string]*Source
+}
+
+// newParser returns the document's root, which does not exist if the text is not JSON.
+func newParser(data []byte, maxBytes int, policy *Policy) (*parser, node) {
+	p := &parser{policy: policy, sources: map[string]*Source{}}
+	if len(data) > maxBytes {
+		p.addFault(Fault{Message: fmt.Sprintf("the text has %d bytes, and may have %d", len(data), maxBytes)})
+		return p, node{}
+	}
+	p.text = DecodeText(data)
+	start := len(p.text) - len(strings.TrimLeft(p.text, " \t\r\n"))
+	if start == len(p.text) {
+		p.addFault(Fault{Message: `the text is empty; want an object with "rules"`})
+		return p, node{}
+	}
+	if fault, offset := checkSyntax(p.text); fault != "" {
+		p.addFault(Fault{Message: fault, offset: offset})
+		return p, node{}
+	}
+	root := gjson.Parse(p.text[start:])
+	root.Index = start
+	return p, node{parser: p, json: root, place: &place{offset: start}}
+}
+
+// A node is a value in the policy, or the absence of one. Its methods read it
+// as a type: a wrong value is a fault, and an absent one gives the default.
+type node struct {
+	parser *parser
+	json   gjson.Result
+	place  *place
+	// expanded marks a string that held variables, and so may hold JSON.
+	expanded bool
+	// fromVariable marks what came out of such a string, which has no place in the text.
+	fromVariable bool
+	// broken marks a value that has been faulted already.
+	broken bool
+}
+
+// A place is one step of a path.
+type place struct {
+	parent  *place
+	step    string
+	isIndex bool
+	offset  int
+}
+
+func (n node) exists() bool { return n.json.Exists() }
+
+func (n node) fault(format string, args ...any) {
+	if n.broken {
+		return
+	}
+	fault := Fault{Message: fmt.Sprintf(format, args...), offset: n.place.offset}
+	for at := n.place; at.parent != nil; at = at.parent {
+		fault.Steps = slices.Insert(fault.Steps, 0, at.step)
+		switch {
+		case at.isIndex:
+			fault.Path = "[" + at.step + "]" + fault.Path
+		case at.step != "" && hasOnly(at.step, "_-$"):
+			fault.Path = "." + at.step + fault.Path
+		default:
+			fault.Path = fmt.Sprintf("[%.80q]", at.step) + fault.Path
+		}
+	}
+	fault.Path = strings.TrimPrefix(fault.Path, ".")
+	n.parser.addFault(fault)
+}
+
+func (n node) mismatch(want string) {
+	got := n.json.Raw
+	switch {
+	case n.json.IsObject():
+		got = "an object"
+	case n.json.IsArray():
+		got = "a list"
+	case n.json.Type == gjson.String:
+		got = strconv.Quote(n.json.Str)
+	}
+	n.fault("want %s, got %s", want, got)
+}
+
+func (n node) child(step string, isIndex bool, value gjson.Result, offset int) node {
+	if n.fromVariable {
+		offset = n.place.offset
+	}
+	return node{parser: n.parser, json: value, fromVariable: n.fromVariable, place: &place{n.place, step, isIndex, offset}}
+}
+
+// withVariables replaces the variables in a string.
+func (n node) withVariables() node {
+	if n.json.Type != gjson.String || n.fromVariable || !strings.Contains(n.json.Str, "${") {
+		return n
+	}
+	text, err := expand(n.json.Str, n.parser.policy.env, 0)
+	if err != nil {
+		n.fault("%v", err)
+	}
+	n.json.Str, n.expanded, n.broken = text, true, err != nil
+	return n
+}
+
+// asJSON reads a variable's text as JSON, where the field wants more than a string.
+func (n node) asJSON() node {
+	if n.expanded && !n.broken {
+		if fault, _ := checkSyntax(n.json.Str); fault == "" {
+			n.json, n.expanded, n.fromVariable = gjson.Parse(strings.TrimSpace(n.json.Str)), false, true
+		}
+	}
+	return n
+}
+
+func (n node) isObject() bool { return n.asJSON().json.IsObject() }
+
+// list returns the items of a list.
+func (n node) list() (items []node) {
+	if n = n.asJSON(); !n.json.IsArray() {
+		if n.exists() {
+			n.mismatch("a list")
+		}
+		return nil
+	}
+	n.json.ForEach(func(_, value gjson.Result) bool {
+		items = append(items, n.child(strconv.Itoa(len(items)), true, value, value.Index).withVariables())
+		return true
+	})
+	return items
+}
+
+// oneOrMore returns the items of a list, or else the value itself.
+func (n node) oneOrMore() []node {
+	switch {
+	case !n.exists():
+		return nil
+	case n.asJSON().json.IsArray():
+		return n.list()
+	}
+	return []node{n}
+}
+
+// atLeastOne is oneOrMore for a list that means nothing when it is empty.
+func (n node) atLeastOne(most int) []node {
+	items := n.oneOrMore()
+	if n.exists() && len(items) == 0 {
+		n.fault("the list is empty")
+	}
+	if len(items) > most {
+		n.fault("the list has %d items, and may have %d", len(items), most)
+		return nil
+	}
+	return items
+}
+
+// A member is a field of an object.
+type member struct {
+	name  string
+	value node // its variables are not yet replaced
+}
+
+func (n node) members() (members []member, ok bool) {
+	if n = n.asJSON(); !n.json.IsObject() {
+		if n.exists() {
+			n.mismatch("an object")
+		}
+		return nil, false
+	}
+	seen := map[string]bool{}
+	n.json.ForEach(func(name, value gjson.Result) bool {
+		child := n.child(name.Str, false, value, name.Index)
+		if seen[name.Str] {
+			child.fault("repeated field")
+		} else {
+			members = append(members, member{name.Str, child})
+		}
+		seen[name.Str] = true
+		return true
+	})
+	return members, true
+}
+
+// entries returns the members of an object whose names are data, with all variables replaced.
+func (n node) entries() []member {
+	members, _ := n.members()
+	for i, m := range members {
+		name := m.value
+		name.json = gjson.Result{Type: gjson.String, Str: m.name}
+		name = name.withVariables()
+		members[i] = member{name.json.Str, m.value.withVariables()}
+		members[i].value.broken = members[i].value.broken || name.broken
+	}
+	return members
+}
+
+// An object has the fields that its kind allows.
+type object struct {
+	node
+	known []member
+}
+
+func (n node) object(kind string) (object, bool) {
+	members, ok := n.members()
+	return object{n, slices.DeleteFunc(members, func(m member) bool {
+		isKnown := slices.Contains(fields[kind], m.name)
+		if !isKnown && m.name != "description" && m.name != "$schema" {
+			m.value.fault("unknown field%s", suggestion(m.name, fields[kind]))
+		}
+		return !isKnown
+	})}, ok
+}
+
+func (o object) field(name string) node {
+	for _, m := range o.known {
+		if m.name == name {
+			return m.value.withVariables()
+		}
+	}
+	return o.child(name, false, gjson.Result{}, o.place.offset)
+}
+
+func (o object) require(name string) node {
+	n := o.field(name)
+	if !n.exists() {
+		n.fault("required")
+	}
+	return n
+}
+
+// forbid faults each of the named fields that is present.
+func (o object) forbid(reason string, names ...string) {
+	for _, m := range o.known {
+		if slices.Contains(names, m.name) {
+			m.value.fault("%s", reason)
+		}
+	}
+}
+
+func (o object) forbidAllBut(reason, name string) {
+	for _, m := range o.known {
+		if m.name != name {
+			m.value.fault("%s", reason)
+		}
+	}
+}

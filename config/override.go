@@ -1,0 +1,68 @@
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strings"
+
+	"weir/limiter"
+)
+
+// An Override gives some tenants or API keys a limit of their own.
+type Override struct {
+	By     *Source
+	Values map[Digest][]limiter.Quota
+}
+
+// A Digest stands for an overridden value, so that a secret one need not be written down.
+type Digest [16]byte
+
+// DigestOf digests a value as its source gave it.
+func DigestOf(value string) Digest {
+	sum := sha256.Sum256([]byte(value))
+	return Digest(sum[:len(Digest{})])
+}
+
+// ParseDigest digests a value that a person wrote, in clear or as sha256:HEX.
+func (p *Policy) ParseDigest(by *Source, written string) (Digest, error) {
+	digits, isHashed := strings.CutPrefix(written, "sha256:")
+	if !isHashed {
+		return DigestOf(p.Normalize(by, written)), nil
+	}
+	sum, err := hex.DecodeString(digits)
+	if err != nil || len(sum) != sha256.Size {
+		return Digest{}, errors.New("want 64 hexadecimal digits after sha256")
+	}
+	return Digest(sum[:len(Digest{})]), nil
+}
+
+func (p *parser) parseOverride(n node, r *Rule) *Override {
+	o, ok := n.object("override")
+	if !ok {
+		return nil
+	}
+	override := &Override{By: p.optionalSource(o.require("by")), Values: map[Digest][]limiter.Quota{}}
+	if override.By == nil {
+		return nil
+	}
+	// Many values share few limits.
+	compiled := map[string][]limiter.Quota{}
+	for _, entry := range o.field("values").entries() {
+		quotas, known := compiled[entry.value.json.Raw]
+		if !known {
+			faults := len(p.faults)
+			if _, quotas = entry.value.quotas(r, true); len(p.faults) == faults {
+				compiled[entry.value.json.Raw] = quotas
+			}
+		}
+		digest, err := p.policy.ParseDigest(override.By, entry.name)
+		if err != nil {
+			entry.value.fault("%v", err)
+		} else if _, repeated := override.Values[digest]; repeated {
+			entry.value.fault("the same value stands here twice, in different spellings")
+		}
+		override.Values[digest] = quotas
+	}
+	return override
+}

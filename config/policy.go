@@ -1,0 +1,226 @@
+// Package config turns a JSON policy into a checked, compiled [Policy].
+// docs/policy.md describes the format.
+package config
+
+import (
+	"weir/config/route"
+	"weir/limiter"
+)
+
+// A Policy is a plugin's whole configuration. Nothing changes it once parsed.
+type Policy struct {
+	// IsBridge marks the configuration of the Redis bridge, which has nothing else.
+	IsBridge bool
+
+	Rules     RuleSet
+	Exempt    []Exemption
+	Responses []Response
+	Store     Store
+	Fallback  limiter.Fallback
+	Client    Client
+	Body      Body
+	Headers   Headers
+	// JWTMetadataKey is where jwt_authn left the verified claims.
+	JWTMetadataKey string
+	StrictPaths    bool
+	Secret         string
+	Hashing        limiter.Hashing
+
+	env Env
+}
+
+// An Env looks up a variable, as os.LookupEnv does.
+type Env = func(name string) (value string, ok bool)
+
+// An Exemption lets requests pass uncounted.
+type Exemption struct {
+	// Match is empty if every route fits.
+	Match route.Set
+	When  []Condition
+}
+
+// StoreType says where counts are kept.
+type StoreType uint8
+
+// The types of store.
+const (
+	LocalStore StoreType = iota
+	RedisStore
+	WebdisStore
+)
+
+var storeTypeNames = []string{"local", "redis", "webdis"}
+
+func (t StoreType) String() string { return storeTypeNames[t] }
+
+// Store is the policy's "store".
+type Store struct {
+	Type          StoreType
+	Cluster       string
+	Authorization string
+	Timeout       limiter.Duration
+	MaxKeys       int
+	// Prefix is empty unless the policy sets it.
+	Prefix string
+}
+
+// RedisPrefix returns what the policy's Redis keys start with.
+func (s Store) RedisPrefix() string {
+	if s.Prefix == "" {
+		return "rl"
+	}
+	return s.Prefix
+}
+
+// Body is the policy's "body".
+type Body struct {
+	MaxBytes    int
+	HoldHeaders bool
+}
+
+// Headers is the policy's "headers".
+type Headers struct {
+	XRateLimit bool
+	EpochReset bool
+	IETF       bool
+}
+
+// NewConcealer returns a hasher for the policy's keys.
+func (p *Policy) NewConcealer() *limiter.Concealer { return limiter.NewConcealer(p.Hashing, p.Secret) }
+
+// Parse reads a policy. Its error is always [Faults].
+func Parse(data []byte, env Env) (*Policy, error) {
+	p, root := newParser(data, MaxPolicyBytes, &Policy{
+		Store:          Store{Timeout: 100 * limiter.Millisecond, MaxKeys: 100_000},
+		Client:         Client{IPv6Prefix: 64},
+		Body:           Body{MaxBytes: 64 << 10},
+		Headers:        Headers{XRateLimit: true},
+		JWTMetadataKey: "payload",
+		env:            env,
+	})
+	if root.exists() {
+		p.parsePolicy(root)
+	}
+	if len(p.faults) > 0 {
+		return nil, p.sortedFaults()
+	}
+	return p.policy, nil
+}
+
+func (p *parser) parsePolicy(root node) {
+	policy := p.policy
+	top, ok := root.object("policy")
+	if !ok {
+		return
+	}
+	if role := top.field("role"); role.exists() {
+		role.choice("redis_bridge")
+		top.forbidAllBut("the bridge takes no other field", "role")
+		policy.IsBridge = true
+		return
+	}
+
+	// The rules depend on these.
+	p.parseStore(top.field("store"))
+	p.parseClient(top.field("client"))
+	policy.Fallback = parseFallback(top.field("on_store_error"), limiter.FailOpen)
+	policy.Secret = top.field("secret").textOr("")
+	policy.Hashing = limiter.Hashing(top.field("hash").choice("secrets", "all", "none"))
+	if jwt, ok := top.field("jwt").object("jwt"); ok {
+		policy.JWTMetadataKey = jwt.field("metadata_key").filledTextOr(policy.JWTMetadataKey)
+	}
+	if body, ok := top.field("body").object("body"); ok {
+		policy.Body.MaxBytes = int(body.field("max_bytes").integerOr(int64(policy.Body.MaxBytes), 1, MaxBodyBytes))
+		policy.Body.HoldHeaders = body.field("hold_headers").boolOr(false)
+	}
+	if paths, ok := top.field("paths").object("paths"); ok {
+		policy.StrictPaths = paths.field("strict").boolOr(false)
+	}
+	if headers, ok := top.field("headers").object("headers"); ok {
+		policy.Headers.XRateLimit = headers.field("x_ratelimit").boolOr(true)
+		policy.Headers.EpochReset = headers.field("reset").choice("seconds", "epoch") == 1
+		policy.Headers.IETF = headers.field("ietf").exists() && headers.field("ietf").choice("draft-10", "none") == 0
+	}
+
+	p.parseExempt(top.field("exempt"))
+	for _, item := range top.field("responses").oneOrMore() {
+		policy.Responses = append(policy.Responses, parseResponse(item))
+	}
+	p.parseRules(top.require("rules"), &policy.Rules, nil)
+}
+
+func parseFallback(n node, inherited limiter.Fallback) limiter.Fallback {
+	if !n.exists() {
+		return inherited
+	}
+	return limiter.Fallback(n.choice("allow", "local", "deny"))
+}
+
+// parseStore reads only the fields that the type uses, so that a variable can switch it.
+func (p *parser) parseStore(n node) {
+	o, ok := n.object("store")
+	if !ok {
+		return
+	}
+	store := &p.policy.Store
+	store.Type = StoreType(o.field("type").choice(storeTypeNames...))
+	store.MaxKeys = int(o.field("max_keys").integerOr(int64(store.MaxKeys), 1, MaxTableKeys))
+	store.Prefix = o.field("prefix").textOr("")
+	if len(store.Prefix) > MaxNameLength || !hasOnly(store.Prefix, nameSigns+":/") {
+		o.field("prefix").fault("want up to %d letters, digits and _ . - : /, got %q", MaxNameLength, store.Prefix)
+	}
+	if store.Type == LocalStore {
+		return
+	}
+	store.Cluster = o.field("cluster").filledTextOr("weir_" + store.Type.String())
+	store.Timeout = o.field("timeout").durationOr(store.Timeout, limiter.Minute)
+	if store.Type == WebdisStore {
+		store.Authorization = o.field("authorization").headerValue()
+	}
+}
+
+func (p *parser) parseExempt(n node) {
+	// The plain patterns share one index.
+	var plain Exemption
+	for _, item := range n.oneOrMore() {
+		if !item.isObject() {
+			addPatterns(item, &plain.Match)
+			continue
+		}
+		var exemption Exemption
+		o, _ := item.object("exemption")
+		addPatterns(o.field("match"), &exemption.Match)
+		exemption.When = p.parseConditions(o.field("when"))
+		if !o.field("match").exists() && len(exemption.When) == 0 {
+			item.fault(`want "match" or "when", or every request would be exempt`)
+		}
+		for _, condition := range exemption.When {
+			if kind := condition.Source.Kind; kind == SourceBody || kind == SourcePathParameter {
+				o.field("when").fault("an exemption cannot read %s", condition.Source)
+			}
+		}
+		p.policy.Exempt = append(p.policy.Exempt, exemption)
+	}
+	if len(plain.Match.Patterns) > 0 {
+		p.policy.Exempt = append(p.policy.Exempt, plain)
+	}
+}
+
+func parsePatterns(n node) (patterns []*route.Pattern) {
+	for _, item := range n.oneOrMore() {
+		if text, ok := item.text(); ok {
+			if pattern, err := route.Parse(text); err != nil {
+				item.fault("%v", err)
+			} else {
+				patterns = append(patterns, pattern)
+			}
+		}
+	}
+	return patterns
+}
+
+func addPatterns(n node, set *route.Set) {
+	for _, pattern := range parsePatterns(n) {
+		set.Add(pattern)
+	}
+}

@@ -1,0 +1,181 @@
+package config
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"weir/config/route"
+)
+
+// A Response is a template for refusals.
+type Response struct {
+	// Match and Rules are empty if every route, or every rule, fits.
+	Match route.Set
+	Rules []string
+
+	Status      int
+	ContentType string
+	Headers     []HeaderTemplate
+	Body        Template
+}
+
+// A HeaderTemplate is one header of a refusal.
+type HeaderTemplate struct {
+	Name  string
+	Value Template
+}
+
+// DefaultResponse is the refusal where no template fits.
+var DefaultResponse = Response{
+	Status:      429,
+	ContentType: "application/json",
+	Body:        Template{{`{"error":"rate_limited","retry_after":`, placeRetryAfter}, {"}", placeNothing}},
+}
+
+// A Template is text with placeholders.
+type Template []piece
+
+// A piece is literal text, and the placeholder after it.
+type piece struct {
+	text        string
+	placeholder placeholder
+}
+
+type placeholder uint8
+
+const (
+	placeNothing placeholder = iota
+	placeRule
+	placeWindow
+	// The rest are numbers.
+	placeLimit
+	placeCount
+	placeRetryAfter
+	placeReset
+)
+
+var placeholderNames = []string{"", "rule", "window", "limit", "count", "retry_after", "reset"}
+
+// Refusal holds what a template can say. None of it comes from the client, and none needs escaping.
+type Refusal struct {
+	Rule, Window                    string
+	Limit, Count, RetryAfter, Reset int64
+}
+
+// Append appends the template, filled in.
+func (t Template) Append(dst []byte, r *Refusal) []byte {
+	for _, piece := range t {
+		dst = append(dst, piece.text...)
+		switch piece.placeholder {
+		case placeNothing:
+		case placeRule:
+			dst = append(dst, r.Rule...)
+		case placeWindow:
+			dst = append(dst, r.Window...)
+		default:
+			numbers := [...]int64{r.Limit, r.Count, r.RetryAfter, r.Reset}
+			dst = strconv.AppendInt(dst, numbers[piece.placeholder-placeLimit], 10)
+		}
+	}
+	return dst
+}
+
+func parseResponse(n node) Response {
+	response := DefaultResponse
+	o, ok := n.object("response")
+	if !ok {
+		return response
+	}
+	addPatterns(o.field("match"), &response.Match)
+	for _, rule := range o.field("rules").atLeastOne(math.MaxInt) {
+		response.Rules = append(response.Rules, rule.name())
+	}
+	response.Status = int(o.field("status").integerOr(int64(response.Status), 200, 599))
+
+	if body := o.field("body"); body.exists() {
+		// A string that holds a JSON object is a JSON body too.
+		body.expanded = body.json.Type == gjson.String
+		if document := body.asJSON(); document.json.Type == gjson.JSON {
+			response.Body = body.template(string(document.appendJSON(nil)))
+		} else {
+			text := body.textOr("")
+			response.Body = body.template(text)
+			if !gjson.Valid(string(response.Body.Append(nil, &Refusal{}))) {
+				response.ContentType = "text/plain; charset=utf-8"
+			}
+		}
+	}
+	if contentType := o.field("content_type").headerValue(); contentType != "" {
+		response.ContentType = contentType
+	}
+	for _, entry := range o.field("headers").entries() {
+		switch name, value := entry.headerName(), entry.value.headerValue(); name {
+		case "content-type":
+			response.ContentType = value
+		case "content-length", "transfer-encoding":
+			entry.value.fault("Envoy sets this header")
+		default:
+			response.Headers = append(response.Headers, HeaderTemplate{name, entry.value.template(value)})
+		}
+	}
+	return response
+}
+
+// appendJSON writes a body compactly, with variables replaced. A string that
+// is just one numeric placeholder loses its quotes.
+func (n node) appendJSON(dst []byte) []byte {
+	switch {
+	case n.json.IsObject():
+		dst = append(dst, '{')
+		for i, entry := range n.entries() {
+			dst = append(gjson.AppendJSONString(appendComma(dst, i), entry.name), ':')
+			dst = entry.value.appendJSON(dst)
+		}
+		return append(dst, '}')
+	case n.json.IsArray():
+		dst = append(dst, '[')
+		for i, item := range n.list() {
+			dst = item.appendJSON(appendComma(dst, i))
+		}
+		return append(dst, ']')
+	case n.json.Type != gjson.String:
+		return append(dst, n.json.Raw...)
+	case slices.ContainsFunc(placeholderNames[placeLimit:], func(name string) bool { return n.json.Str == "{"+name+"}" }):
+		return append(dst, n.json.Str...)
+	}
+	return gjson.AppendJSONString(dst, n.json.Str)
+}
+
+func appendComma(dst []byte, index int) []byte {
+	if index > 0 {
+		return append(dst, ',')
+	}
+	return dst
+}
+
+// template splits text at its placeholders. Braces around anything but a lower-case word are literal.
+func (n node) template(text string) (template Template) {
+	start := 0
+	for i := range len(text) {
+		if text[i] != '{' {
+			continue
+		}
+		rest := strings.TrimLeft(text[i+1:], "abcdefghijklmnopqrstuvwxyz_")
+		name := text[i+1 : len(text)-len(rest)]
+		if name == "" || !strings.HasPrefix(rest, "}") {
+			continue
+		}
+		index := slices.Index(placeholderNames, name)
+		if index < 0 {
+			n.fault("unknown placeholder {%s}%s", name, suggestion(name, placeholderNames[1:]))
+			continue
+		}
+		template = append(template, piece{text[start:i], placeholder(index)})
+		start = len(text) - len(rest) + 1
+	}
+	return append(template, piece{text: text[start:]})
+}

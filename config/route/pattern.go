@@ -1,0 +1,256 @@
+package route
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// MaxPatternLength bounds a pattern's text.
+const MaxPatternLength = 2048
+
+type shape uint8
+
+const (
+	exact    shape = iota // /a/{id}
+	prefix                // /a/ and /a/*
+	wildcard              // *, */a/*, *.png and /a*
+	regular               // ~^/a$
+)
+
+// A Pattern is "[METHOD[,METHOD] ]PATH", compiled.
+type Pattern struct {
+	methods []string
+	path    string
+	shape   shape
+	// openStart and openEnd say where a wildcard pattern has its stars.
+	openStart, openEnd bool
+	sent, lenient      matcher
+}
+
+// A matcher is a pattern in one form. The shape says which field is set.
+type matcher struct {
+	segments []string
+	text     string
+	regexp   *regexp.Regexp
+}
+
+// Parse compiles a pattern.
+func Parse(text string) (*Pattern, error) {
+	if len(text) > MaxPatternLength {
+		return nil, fmt.Errorf("a route pattern may have %d bytes, not %d", MaxPatternLength, len(text))
+	}
+	text = strings.TrimSpace(text)
+	start := strings.IndexAny(text, "/*~")
+	if start < 0 || start > 0 && !unicode.IsSpace(rune(text[start-1])) {
+		return nil, fmt.Errorf(`want a route pattern such as "/login" or "POST /api/*", got %q`, text)
+	}
+	p := &Pattern{path: text[start:]}
+	if err := p.parseMethods(text[:start]); err != nil {
+		return nil, err
+	}
+
+	var err error
+	body := strings.TrimSuffix(p.path, "*")
+	switch {
+	case p.path[0] == '~':
+		err = p.parseRegexp()
+	case strings.ContainsFunc(p.path, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }):
+		err = errors.New("a path cannot hold white space; write a space as %20")
+	case strings.ContainsAny(p.path, "?#"):
+		err = errors.New(`a pattern cannot hold a query; use "when" with query:NAME`)
+	case strings.Contains(strings.TrimPrefix(body, "*"), "*"):
+		err = errors.New("* can stand only at the start or the end; {name} is one segment")
+	case p.path[0] == '*' || body != p.path && !strings.HasSuffix(body, "/"):
+		err = p.parseWildcard()
+	default:
+		err = p.parseSegments(body)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%q: %w", text, err)
+	}
+	return p, nil
+}
+
+func (p *Pattern) parseMethods(text string) error {
+	if text == "" {
+		return nil
+	}
+	for _, method := range strings.Split(text, ",") {
+		method = strings.ToUpper(strings.TrimSpace(method))
+		if method == "" || strings.Trim(method, "ABCDEFGHIJKLMNOPQRSTUVWXYZ-_") != "" {
+			return fmt.Errorf(`want methods such as "GET,POST" before the path, got %q`, strings.TrimSpace(text))
+		}
+		p.methods = append(p.methods, method)
+	}
+	slices.Sort(p.methods)
+	p.methods = slices.Compact(p.methods)
+	return nil
+}
+
+func (p *Pattern) parseRegexp() (err error) {
+	p.shape = regular
+	if p.sent.regexp, err = regexp.Compile(p.path[1:]); err != nil {
+		return err
+	}
+	p.lenient.regexp, err = regexp.Compile("(?i)" + p.path[1:])
+	return err
+}
+
+func (p *Pattern) parseWildcard() error {
+	if strings.ContainsAny(p.path, "{}") {
+		return errors.New("{name} needs a pattern of whole segments that starts with /")
+	}
+	p.shape, p.openStart, p.openEnd = wildcard, p.path[0] == '*', strings.HasSuffix(p.path, "*")
+	p.sent.text = strings.Trim(p.path, "*")
+	p.lenient.text = string(appendFolded(nil, unescape([]byte(p.sent.text))))
+	return nil
+}
+
+func (p *Pattern) parseSegments(path string) error {
+	p.path = path
+	var cleaner Path
+	lenient := cleaner.appendSegments(nil, path, true)
+	if trimmed, isPrefix := strings.CutSuffix(path, "/"); isPrefix {
+		p.shape, path = prefix, trimmed
+	} else {
+		lenient = trimSuffix(lenient)
+	}
+	p.sent.segments = strings.Split(path, "/")[1:]
+	p.lenient.segments = strings.Split(string(lenient), "/")[1:]
+	for _, segment := range p.sent.segments {
+		if strings.ContainsAny(segment, "{}") && !isParameter(segment) {
+			return errors.New("{name} must be a whole segment")
+		}
+	}
+	return nil
+}
+
+func isParameter(segment string) bool {
+	n := len(segment)
+	return n > 2 && segment[0] == '{' && segment[n-1] == '}' && !strings.ContainsAny(segment[1:n-1], "{}")
+}
+
+// String returns the pattern in its one spelling. A route's counter is named by it.
+func (p *Pattern) String() string {
+	if p.methods == nil {
+		return p.path
+	}
+	return strings.Join(p.methods, ",") + " " + p.path
+}
+
+// Compare orders patterns, most specific first.
+func Compare(a, b *Pattern) int {
+	hasNoMethod := func(p *Pattern) int { return 1 - min(len(p.methods), 1) }
+	return cmp.Or(
+		cmp.Compare(hasNoMethod(a), hasNoMethod(b)),
+		cmp.Compare(a.class(), b.class()),
+		cmp.Compare(b.literalLength(), a.literalLength()),
+		cmp.Compare(len(a.methods), len(b.methods)),
+		// Istio does not keep the order of an object's fields, so that cannot decide.
+		cmp.Compare(a.String(), b.String()),
+	)
+}
+
+func (p *Pattern) class() int {
+	switch {
+	case p.shape == regular || slices.ContainsFunc(p.sent.segments, isParameter):
+		return 0
+	case p.shape == exact:
+		return 1
+	}
+	return 2
+}
+
+func (p *Pattern) literalLength() int {
+	if p.shape == wildcard {
+		return len(p.sent.text)
+	}
+	length := len(p.path)
+	for _, segment := range p.sent.segments {
+		if isParameter(segment) {
+			length -= len(segment)
+		}
+	}
+	return length
+}
+
+func (p *Pattern) in(form Form) *matcher {
+	if form == AsSent {
+		return &p.sent
+	}
+	return &p.lenient
+}
+
+func (p *Pattern) fitsMethod(method string, form Form) bool {
+	for _, m := range p.methods {
+		if m == method || m == "GET" && method == "HEAD" || form != AsSent && strings.EqualFold(m, method) {
+			return true
+		}
+	}
+	return p.methods == nil
+}
+
+// fitsText matches a wildcard or regular pattern. Those cannot be cleaned as a
+// path is, so they also see the lenient path with its suffix or trailing slash.
+func (p *Pattern) fitsText(path *Path, form Form) bool {
+	return p.fitsString(path.text[form], form) || form != AsSent && p.fitsString(path.withSuffix[form], form)
+}
+
+func (p *Pattern) fitsString(path string, form Form) bool {
+	switch m := p.in(form); {
+	case p.shape == regular:
+		return m.regexp.MatchString(path)
+	case !p.openStart:
+		return strings.HasPrefix(path, m.text)
+	case !p.openEnd:
+		return strings.HasSuffix(path, m.text)
+	default:
+		return strings.Contains(path, m.text)
+	}
+}
+
+// HasParameter reports whether the pattern has {name}, or a group of that name.
+func (p *Pattern) HasParameter(name string) bool {
+	if p.shape == regular {
+		return p.sent.regexp.SubexpIndex(name) >= 0
+	}
+	return slices.Contains(p.sent.segments, "{"+name+"}")
+}
+
+// Parameter returns the value of {name} in a form of the path that fits the pattern, or "".
+func (p *Pattern) Parameter(name string, path *Path, form Form) string {
+	m, rest := p.in(form), path.text[form]
+	if p.shape == regular {
+		groups := m.regexp.FindStringSubmatch(rest)
+		if groups == nil && form != AsSent {
+			groups = m.regexp.FindStringSubmatch(path.withSuffix[form])
+		}
+		if i := m.regexp.SubexpIndex(name); i >= 0 && groups != nil {
+			return groups[i]
+		}
+		return ""
+	}
+	for _, want := range m.segments {
+		var segment string
+		if segment, rest = nextSegment(rest); isParameter(want) && strings.EqualFold(want[1:len(want)-1], name) {
+			return segment
+		}
+	}
+	return ""
+}
+
+// nextSegment splits "/a/b" into "a" and "/b".
+func nextSegment(path string) (segment, rest string) {
+	if path == "" {
+		return "", ""
+	}
+	if end := strings.IndexByte(path[1:], '/'); end >= 0 {
+		return path[1 : end+1], path[end+1:]
+	}
+	return path[1:], ""
+}

@@ -1,0 +1,150 @@
+package route
+
+import (
+	"regexp/syntax"
+	"strings"
+)
+
+// A Set is patterns, indexed by path segment so that matching costs no more
+// for a thousand than for ten. The zero Set is empty.
+type Set struct {
+	Patterns      []*Pattern
+	sent, lenient node
+}
+
+type node struct {
+	children  map[string]*node
+	parameter *node
+	// here holds the patterns whose leading segments end at this node.
+	here []int
+}
+
+// A Hit says that a pattern fits one form of a path.
+type Hit struct {
+	// Index is the pattern's place in Set.Patterns.
+	Index int
+	Form  Form
+}
+
+// Add puts a pattern at the end of the set.
+func (s *Set) Add(p *Pattern) {
+	sent, lenient := p.sent.segments, p.lenient.segments
+	if p.shape == regular {
+		sent = leadingSegments(p.path[1:])
+		lenient = strings.Split(strings.ToLower(strings.Join(append([]string{""}, sent...), "/")), "/")[1:]
+	}
+	s.sent.insert(sent, len(s.Patterns))
+	s.lenient.insert(lenient, len(s.Patterns))
+	s.Patterns = append(s.Patterns, p)
+}
+
+// leadingSegments returns the plain, whole segments with which every match of a regular expression starts.
+func leadingSegments(expression string) []string {
+	re, err := syntax.Parse(expression, syntax.Perl)
+	if err != nil || re.Op != syntax.OpConcat || len(re.Sub) < 2 ||
+		re.Sub[0].Op != syntax.OpBeginText || re.Sub[1].Op != syntax.OpLiteral || re.Sub[1].Flags&syntax.FoldCase != 0 {
+		return nil
+	}
+	segments := strings.Split(string(re.Sub[1].Rune), "/")
+	if segments[0] != "" {
+		return nil
+	}
+	segments = segments[1 : len(segments)-1]
+	for i, segment := range segments {
+		if segment == "" || strings.ContainsFunc(segment, func(r rune) bool { return r > 'z' }) {
+			return segments[:i]
+		}
+	}
+	return segments
+}
+
+func (n *node) insert(segments []string, index int) {
+	for _, segment := range segments {
+		n = n.child(segment)
+	}
+	n.here = append(n.here, index)
+}
+
+func (n *node) child(segment string) *node {
+	if isParameter(segment) {
+		if n.parameter == nil {
+			n.parameter = &node{}
+		}
+		return n.parameter
+	}
+	if n.children == nil {
+		n.children = map[string]*node{}
+	}
+	if n.children[segment] == nil {
+		n.children[segment] = &node{}
+	}
+	return n.children[segment]
+}
+
+// AppendHits appends a Hit for each pattern and each form that fit.
+func (s *Set) AppendHits(hits []Hit, method string, path *Path) []Hit {
+	if len(s.Patterns) == 0 {
+		return hits
+	}
+	for form := range formCount {
+		if path.forms&form.Only() == 0 {
+			continue
+		}
+		w := walk{set: s, method: method, path: path, form: form}
+		switch text := path.text[form]; {
+		case form == AsSent:
+			hits = w.visit(hits, &s.sent, text)
+		case text == "/":
+			hits = w.visit(hits, &s.lenient, "")
+		default:
+			hits = w.visit(hits, &s.lenient, text)
+		}
+	}
+	return hits
+}
+
+type walk struct {
+	set    *Set
+	method string
+	path   *Path
+	form   Form
+}
+
+// visit gathers the hits at and below n, where rest is the part of the path that is left.
+func (w *walk) visit(hits []Hit, n *node, rest string) []Hit {
+	goesOn := rest != "" && rest[0] == '/'
+	for _, index := range n.here {
+		p := w.set.Patterns[index]
+		fits := p.fitsMethod(w.method, w.form)
+		switch p.shape {
+		case exact:
+			fits = fits && rest == ""
+		case prefix: // The lenient forms have lost their trailing slash.
+			fits = fits && (goesOn || w.form != AsSent)
+		case wildcard, regular:
+			fits = fits && p.fitsText(w.path, w.form)
+		}
+		if fits {
+			hits = append(hits, Hit{index, w.form})
+		}
+	}
+	if !goesOn {
+		return hits
+	}
+	segment, rest := nextSegment(rest)
+	if child := n.children[segment]; child != nil {
+		hits = w.visit(hits, child, rest)
+	}
+	if n.parameter != nil && segment != "" {
+		hits = w.visit(hits, n.parameter, rest)
+	}
+	return hits
+}
+
+// FormsOf returns the forms that any of the hits is for.
+func FormsOf(hits []Hit) (forms Forms) {
+	for _, hit := range hits {
+		forms |= hit.Form.Only()
+	}
+	return forms
+}

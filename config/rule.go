@@ -1,0 +1,275 @@
+package config
+
+import (
+	"math"
+	"slices"
+
+	"github.com/tidwall/gjson"
+
+	"weir/config/route"
+	"weir/limiter"
+)
+
+// A Rule is one compiled entry of "rules".
+type Rule struct {
+	Name string
+	// Index is the rule's place in the "rules" list that it came from.
+	Index int
+	// Order ranks the rule among a policy's and a route's together.
+	Order int
+	// PerRoute marks a rule from route metadata, which counts for that route alone unless it names a bucket.
+	PerRoute bool
+
+	// Match is empty if every request fits.
+	Match        []*route.Pattern
+	Except       route.Set
+	When, Unless []Condition
+	Group        string
+
+	Key    []KeyPart
+	Bucket string
+	// Default is the rule's own limit. Routes[i] replaces it where RouteSet.Patterns[i] fits, most specific first.
+	Default   Counter
+	Routes    []Counter
+	RouteSet  route.Set
+	Override  *Override
+	LimitFrom *Source
+	// Cost counts unless CostFrom is set and holds a positive integer.
+	Cost     int64
+	CostFrom *Source
+
+	Count, Reset, BlockOn Outcomes
+	CountRefused          bool
+	Penalty               limiter.Penalty
+	Delay                 limiter.Duration
+	MaxWaiting            int
+
+	Action limiter.Action
+	// EnforcedShare is the part of all keys for which Action holds, out of WholeShare.
+	EnforcedShare int
+	Fallback      limiter.Fallback
+
+	// KeyReadsBody and TermsReadBody say what needs the body: the key, or a condition, the cost or the limit.
+	KeyReadsBody, TermsReadBody bool
+
+	algorithm limiter.Algorithm
+	burst     int64
+	maxAge    limiter.Duration
+	limit     Limit
+}
+
+// WholeShare is an EnforcedShare of 100%.
+const WholeShare = 10_000
+
+// A Counter is a limit, with the name under which it counts.
+type Counter struct {
+	Name string
+	// Quotas is empty for "unlimited".
+	Quotas []limiter.Quota
+}
+
+// Counters returns the rule's counters, each name once.
+func (r *Rule) Counters() []Counter {
+	if r.Bucket != "" {
+		return []Counter{r.Default}
+	}
+	return append([]Counter{r.Default}, r.Routes...)
+}
+
+// IsConcurrency reports whether the rule limits requests in flight.
+func (r *Rule) IsConcurrency() bool { return r.algorithm == limiter.Concurrency }
+
+// Hold returns Op.Hold for the rule under the given quotas.
+func (r *Rule) Hold(quotas []limiter.Quota) (hold limiter.Duration) {
+	if r.IsConcurrency() {
+		return r.maxAge
+	}
+	if r.Count == nil {
+		return 0
+	}
+	// An attempt that is never settled stays held for as long as it would have counted.
+	hold = limiter.Minute
+	for _, quota := range quotas {
+		if hold = max(hold, quota.Window); quota.Window == limiter.Month {
+			hold = max(hold, 31*limiter.Day)
+		}
+	}
+	return hold
+}
+
+// ReadsResponse reports whether a response can change the rule's records.
+func (r *Rule) ReadsResponse() bool { return r.Count != nil || r.Reset != nil || r.BlockOn != nil }
+
+func (p *parser) parseRule(o object) *Rule {
+	r := &Rule{
+		Name:     o.require("name").name(),
+		Group:    o.field("group").textOr(""),
+		Bucket:   o.field("bucket").name(),
+		When:     p.parseConditions(o.field("when")),
+		Unless:   p.parseConditions(o.field("unless")),
+		Key:      p.parseKey(o.field("key")),
+		Count:    parseOutcomes(o.field("count")),
+		Reset:    parseOutcomes(o.field("reset")),
+		BlockOn:  parseOutcomes(o.field("block_on")),
+		Action:   limiter.Action(o.field("action").choice(limiter.ActionNames...)),
+		Fallback: parseFallback(o.field("on_store_error"), p.policy.Fallback),
+
+		CountRefused:  o.field("count_refused").boolOr(false),
+		EnforcedShare: parseShare(o.field("enforce_percent")),
+	}
+	o.field("match").atLeastOne(math.MaxInt)
+	r.Match = parsePatterns(o.field("match"))
+	addPatterns(o.field("except"), &r.Except)
+
+	r.parseAlgorithm(o)
+	p.parseLimits(o, r)
+	p.parseCost(o.field("cost"), r)
+	r.parseBlock(o)
+	r.Delay = o.field("delay").durationOr(0, 10*limiter.Minute)
+	r.MaxWaiting = int(o.field("max_waiting").integerOr(1000, 1, MaxWaiting))
+	if !o.field("delay").exists() {
+		o.forbid(`needs "delay"`, "max_waiting")
+	}
+	p.checkSources(o, r)
+	return r
+}
+
+func parseShare(n node) int {
+	if n = n.asJSON(); !n.exists() {
+		return WholeShare
+	}
+	if n.json.Type != gjson.Number || n.json.Num < 0 || n.json.Num > 100 {
+		n.mismatch("a number from 0 to 100")
+		return WholeShare
+	}
+	return int(math.Round(n.json.Num * WholeShare / 100))
+}
+
+func (r *Rule) parseAlgorithm(o object) {
+	r.algorithm = limiter.SlidingWindow + limiter.Algorithm(o.field("algorithm").choice(limiter.AlgorithmNames...))
+	if !o.field("algorithm").exists() && o.field("count").exists() {
+		r.algorithm = limiter.AnchoredWindow
+	}
+	switch r.algorithm {
+	case limiter.TokenBucket:
+		r.burst = o.field("burst").integerOr(0, 1, limiter.MaxCount)
+	case limiter.LeakyBucket:
+		r.burst = o.field("burst").integerOr(1, 1, limiter.MaxCount)
+	default:
+		o.forbid("only token_bucket and leaky_bucket have a burst", "burst")
+	}
+
+	if !r.IsConcurrency() {
+		o.forbid("only concurrency has a max_age", "max_age")
+		return
+	}
+	r.maxAge = o.field("max_age").durationOr(5*limiter.Minute, limiter.MaxDuration)
+	o.forbid("a concurrency slot always comes back, so no response can count or reset it", "count", "reset")
+	if r.CountRefused {
+		o.forbid("a refused request holds no concurrency slot", "count_refused")
+	}
+}
+
+func (p *parser) parseLimits(o object, r *Rule) {
+	r.Default.Name = r.Name
+	if r.Bucket != "" {
+		r.Default.Name = "@" + r.Bucket
+	}
+	limit := o.field("limit")
+	r.limit, r.Default.Quotas = limit.quotas(r, false)
+	if len(r.limit) == 1 && r.limit[0].Length == limiter.Month && o.field("algorithm").exists() && r.algorithm != limiter.FixedWindow {
+		limit.fault(`a calendar month needs fixed_window; for %s, write "30d"`, r.algorithm)
+	}
+	hasOtherLimit := slices.ContainsFunc([]string{"routes", "override", "limit_from", "block_on"},
+		func(name string) bool { return o.field(name).exists() })
+	if !hasOtherLimit {
+		o.require("limit")
+	}
+
+	r.parseRoutes(o.field("routes"))
+	r.Override = p.parseOverride(o.field("override"), r)
+	r.LimitFrom = p.optionalSource(o.field("limit_from"))
+}
+
+// parseRoutes merges the maps in order, so that a later one replaces a pattern's limit.
+func (r *Rule) parseRoutes(n node) {
+	var patterns []*route.Pattern
+	quotas := map[string][]limiter.Quota{}
+	for _, routes := range n.oneOrMore() {
+		for _, entry := range routes.entries() {
+			pattern, err := route.Parse(entry.name)
+			if err != nil {
+				entry.value.fault("%v", err)
+				continue
+			}
+			if _, known := quotas[pattern.String()]; !known {
+				patterns = append(patterns, pattern)
+			}
+			_, quotas[pattern.String()] = entry.value.quotas(r, false)
+		}
+	}
+	slices.SortFunc(patterns, route.Compare)
+	for _, pattern := range patterns {
+		counter := Counter{Name: r.Default.Name, Quotas: quotas[pattern.String()]}
+		if r.Bucket == "" {
+			counter.Name += "[" + pattern.String() + "]"
+		}
+		r.RouteSet.Add(pattern)
+		r.Routes = append(r.Routes, counter)
+	}
+}
+
+func (p *parser) parseCost(n node, r *Rule) {
+	if r.Cost = 1; n.asJSON().json.Type == gjson.String {
+		r.CostFrom = p.optionalSource(n)
+	} else {
+		r.Cost = n.integerOr(1, 1, limiter.MaxCount)
+	}
+}
+
+func (r *Rule) parseBlock(o object) {
+	if !o.field("block").exists() {
+		o.forbid(`needs "block", which says for how long`, "block_memory", "block_on")
+		return
+	}
+	r.Penalty.Memory = o.field("block_memory").durationOr(limiter.Day, limiter.MaxDuration)
+	for _, step := range o.field("block").atLeastOne(MaxBlockSteps) {
+		r.Penalty.Steps = append(r.Penalty.Steps, step.durationOr(0, limiter.MaxDuration))
+	}
+}
+
+// checkSources notes which sources need the body, and faults those that the rule cannot read.
+func (p *parser) checkSources(o object, r *Rule) {
+	check := func(field string, source *Source) (readsBody bool) {
+		if source == nil {
+			return false
+		}
+		if source.Kind == SourcePathParameter {
+			has := func(pattern *route.Pattern) bool { return pattern.HasParameter(source.Name) }
+			if !slices.ContainsFunc(r.Match, has) && !slices.ContainsFunc(r.RouteSet.Patterns, has) {
+				o.field(field).fault(`no pattern in "match" or "routes" has {%s}`, source.Name)
+			}
+		}
+		return source.Kind == SourceBody
+	}
+	checkTerm := func(field string, source *Source) { r.TermsReadBody = check(field, source) || r.TermsReadBody }
+
+	for _, source := range slices.Concat(r.Key...) {
+		r.KeyReadsBody = check("key", source) || r.KeyReadsBody
+	}
+	for _, condition := range r.When {
+		checkTerm("when", condition.Source)
+	}
+	for _, condition := range r.Unless {
+		checkTerm("unless", condition.Source)
+	}
+	checkTerm("cost", r.CostFrom)
+	checkTerm("limit_from", r.LimitFrom)
+	if r.Override != nil {
+		checkTerm("override", r.Override.By)
+	}
+
+	if r.Action == limiter.Flag && (r.KeyReadsBody || r.TermsReadBody) && !p.policy.Body.HoldHeaders {
+		o.field("action").fault("flag on a rule that reads the body needs body.hold_headers, or the headers have gone before the verdict")
+	}
+}

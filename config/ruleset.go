@@ -1,0 +1,141 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"weir/config/route"
+	"weir/limiter"
+)
+
+// A RuleSet is the enabled rules of a policy or a route, indexed by what they match.
+type RuleSet struct {
+	All []*Rule
+	// Everywhere holds the rules that have no "match".
+	Everywhere []*Rule
+	// Patterns holds the "match" of all the others. Owners[i] is the rule of pattern i.
+	Patterns route.Set
+	Owners   []*Rule
+
+	// byName has nil for a rule that is not enabled.
+	byName map[string]*Rule
+}
+
+// Named returns the enabled rule of that name, or nil.
+func (s *RuleSet) Named(name string) *Rule { return s.byName[name] }
+
+// A RouteConfig is what one route's metadata adds to the policy.
+type RouteConfig struct {
+	Rules    RuleSet
+	Inherit  bool
+	Disabled bool
+}
+
+// Keeps reports whether one of the policy's rules still applies on the route.
+func (c *RouteConfig) Keeps(rule *Rule) bool {
+	_, replaced := c.Rules.byName[rule.Name]
+	return c.Inherit && !replaced
+}
+
+// ParseRoute reads the JSON string in a route's metadata. Its error is always [Faults].
+func (p *Policy) ParseRoute(data []byte) (*RouteConfig, error) {
+	parser, root := newParser(data, MaxRouteConfigBytes, p)
+	config := &RouteConfig{}
+	if o, ok := root.object("route"); ok {
+		config.Inherit = o.field("inherit").boolOr(true)
+		config.Disabled = o.field("disabled").boolOr(false)
+		parser.parseRules(o.field("rules"), &config.Rules, config)
+	}
+	if len(parser.faults) > 0 {
+		return nil, parser.sortedFaults()
+	}
+	return config, nil
+}
+
+// parseRules fills set. For the policy's own rules, routeConfig is nil.
+func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
+	items := n.list()
+	if len(items) > MaxRules {
+		n.fault("there are %d rules, and may be %d", len(items), MaxRules)
+		return
+	}
+	set.byName = make(map[string]*Rule, len(items))
+	for i, item := range items {
+		o, ok := item.object("rule")
+		if !ok {
+			continue
+		}
+		rule := p.parseRule(o)
+		rule.Index, rule.Order = i, i
+		if routeConfig != nil {
+			rule.PerRoute, rule.Order = true, MaxRules+i
+			if replaced := p.policy.Rules.Named(rule.Name); replaced != nil && routeConfig.Inherit {
+				rule.Order = replaced.Order // It keeps its place in a group.
+			}
+		}
+		if _, taken := set.byName[rule.Name]; taken && rule.Name != "" {
+			o.field("name").fault("another rule is named %q", rule.Name)
+		}
+		if set.byName[rule.Name] = nil; o.field("enabled").boolOr(true) {
+			set.add(rule)
+		}
+	}
+
+	buckets := map[string]bucketShape{}
+	if routeConfig != nil {
+		for _, rule := range p.policy.Rules.All {
+			if routeConfig.Keeps(rule) {
+				joinBucket(buckets, rule)
+			}
+		}
+	}
+	for _, rule := range set.All {
+		if theirs, ours, agree := joinBucket(buckets, rule); !agree {
+			o, _ := items[rule.Index].object("rule")
+			o.field("bucket").fault("a bucket's algorithm and windows must agree: %q counts %s, and this rule %s", theirs.rule, theirs.shape, ours)
+		}
+	}
+}
+
+func (s *RuleSet) add(rule *Rule) {
+	s.byName[rule.Name] = rule
+	s.All = append(s.All, rule)
+	if len(rule.Match) == 0 {
+		s.Everywhere = append(s.Everywhere, rule)
+	}
+	for _, pattern := range rule.Match {
+		s.Patterns.Add(pattern)
+		s.Owners = append(s.Owners, rule)
+	}
+}
+
+// A bucketShape is how the first rule that named a bucket counts in it.
+type bucketShape struct{ rule, shape string }
+
+func joinBucket(buckets map[string]bucketShape, rule *Rule) (theirs bucketShape, ours string, agree bool) {
+	if rule.Bucket == "" {
+		return theirs, "", true
+	}
+	for _, counter := range append([]Counter{rule.Default}, rule.Routes...) {
+		if len(counter.Quotas) == 0 {
+			continue
+		}
+		ours = shapeOf(counter.Quotas)
+		if _, known := buckets[rule.Bucket]; !known {
+			buckets[rule.Bucket] = bucketShape{rule.Name, ours}
+		}
+		if theirs = buckets[rule.Bucket]; theirs.shape != ours {
+			return theirs, ours, false
+		}
+	}
+	return theirs, ours, true
+}
+
+func shapeOf(quotas []limiter.Quota) string {
+	shapes := make([]string, len(quotas))
+	for i, quota := range quotas {
+		shapes[i] = quota.Algorithm.String() + " over " + quota.Window.String()
+	}
+	slices.Sort(shapes)
+	return strings.Join(shapes, " and ")
+}

@@ -1,0 +1,135 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"weir/limiter"
+)
+
+// nameSigns may stand in a name, beside letters and digits. Names go into
+// metrics, headers and Redis keys as they are.
+const nameSigns = "_.-"
+
+// hasOnly reports whether text is made of ASCII letters, digits and the given signs.
+func hasOnly(text, signs string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool {
+		isLetter := r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z'
+		return !isLetter && (r < '0' || r > '9') && !strings.ContainsRune(signs, r)
+	})
+}
+
+// text returns a copy of a string, so that the compiled policy does not keep its source alive.
+func (n node) text() (string, bool) {
+	if n.json.Type != gjson.String {
+		if n.exists() {
+			n.mismatch("a string")
+		}
+		return "", false
+	}
+	return strings.Clone(n.json.Str), !n.broken
+}
+
+func (n node) textOr(fallback string) string {
+	if text, ok := n.text(); ok {
+		return text
+	}
+	return fallback
+}
+
+// filledTextOr takes an empty string, as from an unset variable, for an absent one.
+func (n node) filledTextOr(fallback string) string {
+	if text := n.textOr(""); text != "" {
+		return text
+	}
+	return fallback
+}
+
+// scalarText returns a string, a number or a boolean as text.
+func (n node) scalarText() (string, bool) {
+	switch n.json.Type {
+	case gjson.Number:
+		return strconv.FormatFloat(n.json.Num, 'f', -1, 64), true
+	case gjson.True, gjson.False:
+		return n.json.String(), true
+	default:
+		return n.text()
+	}
+}
+
+func (n node) name() string {
+	text, ok := n.text()
+	if ok && (text == "" || len(text) > MaxNameLength || !hasOnly(text, nameSigns)) {
+		n.mismatch(fmt.Sprintf("1 to %d letters, digits and _ . -", MaxNameLength))
+	}
+	return text
+}
+
+func isHeaderName(text string) bool { return text != "" && hasOnly(text, "!#$%&'*+-.^_`|~") }
+
+func (n node) headerValue() string {
+	text, _ := n.scalarText()
+	if strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' || r == 0x7F }) {
+		n.fault("a header cannot hold a line break or a control character")
+	}
+	return text
+}
+
+// choice returns the index of the chosen word. The first is the default.
+func (n node) choice(words ...string) int {
+	text, ok := n.text()
+	if !ok {
+		return 0
+	}
+	index := slices.Index(words, strings.ToLower(strings.TrimSpace(text)))
+	if index < 0 {
+		n.fault(`want one of "%s", got %q%s`, strings.Join(words, `", "`), text, suggestion(text, words))
+	}
+	return max(index, 0)
+}
+
+func (n node) boolOr(fallback bool) bool {
+	if n = n.asJSON(); n.json.IsBool() {
+		return n.json.Bool()
+	}
+	if n.exists() {
+		n.mismatch("true or false")
+	}
+	return fallback
+}
+
+func (n node) integerOr(fallback, least, most int64) int64 {
+	if n = n.asJSON(); !n.exists() {
+		return fallback
+	}
+	if v := n.json.Num; n.json.Type == gjson.Number && v == math.Trunc(v) && v >= float64(least) && v <= float64(most) {
+		return int64(v)
+	}
+	n.mismatch(fmt.Sprintf("a whole number from %d to %d", least, most))
+	return fallback
+}
+
+func (n node) durationOr(fallback, most limiter.Duration) limiter.Duration {
+	if !n.exists() {
+		return fallback
+	}
+	if n.json.Type != gjson.String {
+		n.mismatch(`a duration with its unit, such as "30s"`)
+		return fallback
+	}
+	duration, err := ParseDuration(n.json.Str)
+	switch {
+	case err != nil:
+		n.fault("%v", err)
+	case duration > most:
+		n.mismatch("at most " + most.String())
+	default:
+		return duration
+	}
+	return fallback
+}

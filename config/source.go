@@ -1,0 +1,177 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"weir/account"
+	"weir/config/route"
+)
+
+// SourceKind is where in a request a value is found.
+type SourceKind uint8
+
+// The kinds of source.
+const (
+	SourceIP SourceKind = iota
+	SourceBasic
+	SourcePrincipal
+	SourcePath
+	SourceMethod
+	SourceHost
+	SourceRoute
+	SourceGlobal
+
+	// These have a name.
+	SourceHeader
+	SourceCookie
+	SourceQuery
+	SourceBody
+	SourceClaim
+	SourceMetadata
+	SourcePathParameter
+)
+
+var sourceNames = []string{
+	"ip", "basic", "principal", "path", "method", "host", "route", "global",
+	"header", "cookie", "query", "body", "claim", "metadata", "path",
+}
+
+// A Source names one value of a request, such as header:x-api-key.
+type Source struct {
+	Kind SourceKind
+	// Name is what follows the kind. For metadata it is the path within Namespace.
+	Name      string
+	Namespace string
+	text      string
+}
+
+func (s *Source) String() string { return s.text }
+
+// KeyTag returns the source as a key names it. All of a body's fields share
+// one tag, since equal text is one account whichever field held it.
+func (s *Source) KeyTag() string {
+	if s.Kind == SourceBody {
+		return "body"
+	}
+	return s.text
+}
+
+// IsAccount reports whether the source holds an account name, which is folded in a key.
+func (s *Source) IsAccount() bool { return s.Kind == SourceBody || s.Kind == SourceBasic }
+
+// IsClientChosen reports whether a client can send any value that it likes, and several at once.
+func (s *Source) IsClientChosen() bool {
+	return s.Kind == SourceBasic || s.Kind >= SourceHeader && s.Kind <= SourceBody || s.Kind == SourcePathParameter
+}
+
+// ParseSource reads one source.
+func ParseSource(text string) (*Source, error) {
+	word, name, hasName := strings.Cut(text, ":")
+	word, name = strings.ToLower(strings.TrimSpace(word)), strings.TrimSpace(name)
+	index := slices.Index(sourceNames, word)
+	if index < 0 {
+		return nil, fmt.Errorf("unknown source %q%s", text, suggestion(word, sourceNames))
+	}
+	s := &Source{Kind: SourceKind(index), Name: name, text: word}
+	if s.Kind == SourcePath && hasName {
+		s.Kind = SourcePathParameter
+	}
+
+	switch {
+	case s.Kind < SourceHeader && hasName:
+		return nil, fmt.Errorf("the source %s takes no name, got %q", word, text)
+	case s.Kind < SourceHeader:
+		return s, nil
+	case name == "" || len(name) > 256 || strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r == '|' }):
+		return nil, fmt.Errorf("want %s:NAME, got %q", word, text)
+	case s.Kind == SourceHeader:
+		name = strings.ToLower(name)
+		if s.Name = name; !isHeaderName(strings.TrimPrefix(name, ":")) {
+			return nil, fmt.Errorf("%q is not a header name", name)
+		}
+	case s.Kind == SourceMetadata:
+		if s.Namespace, s.Name, _ = strings.Cut(name, ":"); s.Namespace == "" || s.Name == "" {
+			return nil, fmt.Errorf("want metadata:NAMESPACE:PATH, got %q", text)
+		}
+	}
+	s.text = word + ":" + name
+	return s, nil
+}
+
+// Normalize returns a value that a person wrote, as the source would give it for a request.
+func (p *Policy) Normalize(source *Source, value string) string {
+	switch source.Kind {
+	case SourceIP:
+		if network, ok := parseNetwork(value); ok && (network.IsSingleIP() || network.Bits() == p.Client.IPv6Prefix && network.Addr().Is6()) {
+			return string(p.Client.AppendKey(nil, network.Addr()))
+		}
+	case SourceBody:
+		return account.Fold(value)
+	case SourceMethod:
+		return strings.ToUpper(value)
+	case SourceHost:
+		return HostName(value)
+	case SourcePath:
+		var path route.Path
+		path.Set(value, p.StrictPaths)
+		return path.Canonical()
+	case SourcePathParameter:
+		if !p.StrictPaths {
+			return route.FoldSegment(value)
+		}
+	default:
+	}
+	return value
+}
+
+// HostName returns an authority in lower case, without its port or a trailing dot.
+func HostName(authority string) string {
+	if colon := strings.LastIndexByte(authority, ':'); colon > strings.LastIndexByte(authority, ']') {
+		authority = authority[:colon]
+	}
+	return strings.ToLower(strings.TrimSuffix(authority, "."))
+}
+
+// source returns one *Source for each text, so that a request reads each once.
+func (p *parser) source(n node, text string) *Source {
+	source, err := ParseSource(text)
+	if err != nil {
+		n.fault("%v", err)
+		return &Source{Kind: SourceGlobal}
+	}
+	if known := p.sources[source.text]; known != nil {
+		return known
+	}
+	p.sources[source.text] = source
+	return source
+}
+
+func (p *parser) optionalSource(n node) *Source {
+	if text, ok := n.text(); ok {
+		return p.source(n, text)
+	}
+	return nil
+}
+
+// A KeyPart is alternatives, of which the first that is present counts.
+type KeyPart []*Source
+
+func (p *parser) parseKey(n node) (parts []KeyPart) {
+	if !n.exists() {
+		return []KeyPart{{p.source(n, "ip")}}
+	}
+	for _, item := range n.atLeastOne(MaxKeyParts) {
+		text, ok := item.text()
+		if !ok {
+			continue
+		}
+		var part KeyPart
+		for _, alternative := range strings.SplitN(text, "|", MaxKeyParts) {
+			part = append(part, p.source(item, alternative))
+		}
+		parts = append(parts, part)
+	}
+	return parts
+}
