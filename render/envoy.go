@@ -154,7 +154,7 @@ func (v *envoyView) addPlugin() (err error) {
 	if v.Weir == nil {
 		return nil
 	}
-	if v.Plugin, err = v.Weir.resolve(defaultCluster, v.Routes); err != nil {
+	if v.Plugin, err = v.Weir.resolve(host{routes: v.Routes}); err != nil {
 		return err
 	}
 	v.JWTKey = cmp.Or(v.Plugin.Facts.JWTKey, v.JWTKey)

@@ -15,8 +15,6 @@ const (
 	storeVariable       = "WEIR_STORE"
 	clusterVariable     = "WEIR_CLUSTER"
 	holdHeadersVariable = "WEIR_HOLD_HEADERS"
-
-	defaultCluster = "weir_redis"
 )
 
 // dnsLabel is what Kubernetes accepts as a namespace, and so is safe in every name that is derived from it.
@@ -46,30 +44,41 @@ type plugin struct {
 	Gateway       *upstream // with Webdis
 }
 
-// resolve settles what the policy leaves to the proxy, and checks the result. The cluster is the default for store.cluster.
-func (w Weir) resolve(cluster string, routes []Route) (*plugin, error) {
-	p := &plugin{
-		Name:          cmp.Or(w.Name, "weir"),
-		Module:        w.Module,
-		FailurePolicy: cmp.Or(w.FailurePolicy, DefaultFailurePolicy),
-		Policy:        w.completePolicy(cluster),
-	}
+// A host is what a target offers the plugin.
+type host struct {
+	routes  []Route
+	cluster string // for a policy that names none; default NAME_redis
+	noEnv   bool   // it cannot set variables
+
+	// refuse says why the target cannot run a policy. Nil accepts all.
+	refuse func(facts) error
+}
+
+// resolve settles what the policy leaves to the proxy, and checks the result.
+func (w Weir) resolve(h host) (*plugin, error) {
+	p := &plugin{Name: cmp.Or(w.Name, "weir"), Module: w.Module, FailurePolicy: cmp.Or(w.FailurePolicy, DefaultFailurePolicy)}
 	if err := errors.Join(validateLabel("name", p.Name), p.Module.validate(), p.FailurePolicy.validate(), w.validate()); err != nil {
 		return nil, err
 	}
-	p.Env, p.HostEnv = w.environment(p.Policy, cluster, routes)
+	cluster := cmp.Or(h.cluster, p.Name+"_redis")
+	p.Policy = w.completePolicy(cluster)
+	p.Env, p.HostEnv = w.environment(p.Policy, cluster, h.routes)
+	if h.noEnv {
+		p.Env = nil
+	}
 
-	lookup := func(name string) (string, bool) {
-		if value, ok := p.Env[name]; ok || w.LookupEnv == nil {
-			return value, ok
-		}
-		return w.LookupEnv(name)
-	}
 	var err error
-	if p.Facts, err = readFacts(p.Policy, routes, lookup); err == nil {
-		err = w.checkStore(p.Facts.Store)
+	p.Facts, err = readFacts(p.Policy, h.routes, func(name string) (string, bool) {
+		if w.LookupEnv != nil && slices.Contains(p.HostEnv, name) {
+			return w.LookupEnv(name)
+		}
+		value, ok := p.Env[name]
+		return value, ok
+	})
+	if err == nil && h.refuse != nil {
+		err = h.refuse(p.Facts)
 	}
-	if err != nil && !w.Unchecked {
+	if err = cmp.Or(err, w.checkStore(p.Facts.Store)); err != nil && !w.Unchecked {
 		return nil, err
 	}
 

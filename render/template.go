@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
 	"regexp"
@@ -10,18 +11,21 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
 )
 
 //go:embed templates
 var templateFiles embed.FS
 
 // templates holds a file for each target, and the fragments that they share.
-// Text from the user reaches the output only through str or text.
+// Text from the user reaches the output only through str, text or yaml.
 var templates = func() *template.Template {
 	t := template.New("")
 	return template.Must(t.Funcs(template.FuncMap{
 		"str":     scalar,
 		"text":    literal,
+		"yaml":    jsonToYAML,
 		"indent":  indent,
 		"seconds": func(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', -1, 64) + "s" },
 		"include": func(name string, data any) (string, error) {
@@ -64,6 +68,38 @@ func literal(depth int, text []byte) (string, error) {
 		return scalar(s)
 	}
 	return indent(depth+2, "|-\n"+s), nil
+}
+
+// jsonToYAML returns a JSON value as block YAML, with its members in their order.
+func jsonToYAML(text []byte) (string, error) {
+	value := gjson.ParseBytes(text)
+	if value.Type == gjson.String {
+		return scalar(value.Str)
+	}
+	var lines []string
+	for key, item := range value.ForEach {
+		if value.Type != gjson.JSON {
+			break
+		}
+		name, nameErr := scalar(key.Str)
+		nested, err := jsonToYAML([]byte(item.Raw))
+		switch {
+		case nameErr != nil || err != nil:
+			return "", cmp.Or(nameErr, err)
+		case value.IsArray():
+			lines = append(lines, "- "+indent(2, nested))
+		case item.Type != gjson.JSON || nested == "{}" || nested == "[]":
+			lines = append(lines, name+": "+nested)
+		case item.IsArray():
+			lines = append(lines, name+":\n"+nested)
+		default:
+			lines = append(lines, name+":"+indent(2, "\n"+nested))
+		}
+	}
+	if lines == nil {
+		return strings.Join(strings.Fields(value.Raw), ""), nil // a number, a keyword, {} or []
+	}
+	return strings.Join(lines, "\n"), nil
 }
 
 // indent moves every line but the first, which the template has placed, to the right.

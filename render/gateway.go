@@ -1,0 +1,66 @@
+package render
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+)
+
+// EnvoyGateway loads Weir into Envoy Gateway with an EnvoyExtensionPolicy, which offers only the local store.
+type EnvoyGateway struct {
+	Weir      Weir
+	Namespace string // of the Gateway; default "default"
+	Gateway   string // its name
+}
+
+type envoyGatewayView struct {
+	EnvoyGateway
+	Plugin *plugin
+}
+
+// Render returns the manifest, as YAML.
+func (g EnvoyGateway) Render() ([]byte, error) {
+	g.Namespace = cmp.Or(g.Namespace, "default")
+	if err := cmp.Or(g.check(), validateLabel("namespace", g.Namespace)); err != nil {
+		return nil, err
+	}
+	plugin, err := g.Weir.resolve(host{noEnv: true, refuse: func(policy facts) error {
+		switch {
+		case policy.Store != localStore:
+			return errNoSharedStore
+		case policy.HoldHeaders:
+			return errNoHolding
+		}
+		return nil
+	}})
+	if err != nil {
+		return nil, err
+	}
+	return execute("envoygateway.yaml.tmpl", envoyGatewayView{EnvoyGateway: g, Plugin: plugin})
+}
+
+var (
+	errNoSharedStore = errors.New("an EnvoyExtensionPolicy cannot add a cluster for Redis or Webdis: use the local store")
+	errNoHolding     = errors.New("an EnvoyExtensionPolicy cannot set the Envoy flag that body.hold_headers needs")
+)
+
+func (g EnvoyGateway) check() error {
+	switch {
+	case g.Gateway == "":
+		return errors.New("want the name of the Gateway")
+	case g.Weir.store() != localStore:
+		return errNoSharedStore
+	case g.Weir.HoldHeaders:
+		return errNoHolding
+	case g.Weir.Module.IsFile():
+		return errors.New("module: an EnvoyExtensionPolicy needs an http, https or oci URL, not a path")
+	case len(g.Weir.Env) > 0:
+		return errors.New("an EnvoyExtensionPolicy cannot set variables: put them in the proxy's environment, or the values in the policy")
+	case g.Weir.FailurePolicy == FailReload:
+		return errors.New("an EnvoyExtensionPolicy fails open or closed; it cannot reload")
+	}
+	return nil
+}
+
+// Image returns the module's image as Envoy Gateway names one, without a scheme.
+func (v envoyGatewayView) Image() string { return strings.TrimPrefix(v.Weir.Module.Location, "oci://") }
