@@ -1,0 +1,95 @@
+# See docs/building.md. Each target sets up what it needs.
+
+VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+PREFIX   ?= $(HOME)/.local
+FUZZTIME ?= 30s
+
+LINTER_VERSION := v2.15.0
+LINTER         := .cache/golangci-lint-$(LINTER_VERSION)/golangci-lint
+
+export PATH := $(CURDIR)/.cache/bin:$(PATH):/usr/sbin
+export CLAIMS
+
+.PHONY: help build wasm run run-redis token envoy test lint fuzz bench soak generate dist push install clean demo
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
+
+build: wasm ## Write dist/weir.wasm and the command, dist/weir
+	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o dist/weir ./cmd/weir
+
+wasm:
+	./build.sh
+
+run: wasm demo ## Try Weir on 127.0.0.1:10000; POLICY=FILE runs that policy
+	@exec .cache/demo run $(demo_flags)
+
+run-redis: wasm demo ## Try two proxies that share their limits through Redis; takes POLICY too
+	@scripts/need.sh redis-server
+	@exec .cache/demo run-redis $(demo_flags)
+
+token: demo ## Print a token for a demo with a POLICY; CLAIMS='{"role": "admin"}' sets its claims
+	@.cache/demo token -claims "$$CLAIMS"
+
+demo_flags = -policy '$(POLICY)' $(if $(PORTS),-ports '$(PORTS)')
+demo:
+	@go build -trimpath -o .cache/demo ./internal/demo
+
+envoy: ## Print the path of an Envoy that runs WebAssembly, downloading it once
+	@go run ./internal/envoybin/cmd
+
+# Packages that start Envoys run one at a time: each Envoy compiles the module, which takes every core.
+packages = $(shell go list -e -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '$(1)/weir\/e2e/ { print $$1 }')
+
+test: envoy ## Run every test, on real Envoy, Redis, Webdis and Prometheus; TESTFLAGS go to go test
+	@go run ./internal/envoybin/cmd -oldest
+	@scripts/need.sh curl redis-server webdis prometheus promtool
+	@failed=0; \
+	go test -timeout 30m $(TESTFLAGS) $(call packages,!) || failed=1; \
+	go test -timeout 45m -p 1 $(TESTFLAGS) $(call packages,) || failed=1; \
+	exit $$failed
+
+# The module's own packages, as build.sh compiles them.
+wasip1 = GOOS=wasip1 GOARCH=wasm \
+	GOFLAGS="$$(go env GOFLAGS) -tags=tinygo -gcflags=github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal=-complete=false"
+module_dirs = $$($(wasip1) go list -deps -f '{{if and .Module .Module.Main}}{{.Dir}}{{end}}' .)
+
+lint: $(LINTER) ## Lint and vet, for this machine and for WebAssembly
+	$(LINTER) run ./...
+	@echo "$(LINTER) run, for wasip1"
+	@$(wasip1) $(LINTER) run --tests=false $(module_dirs)
+
+$(LINTER):
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+fuzz: ## Run every fuzz target for FUZZTIME
+	@scripts/fuzz.sh $(FUZZTIME)
+
+bench: ## Run the benchmark; ARGS go to it
+	@scripts/need.sh wrk nginx redis-server webdis
+	go run ./e2e/bench $(ARGS)
+
+soak: ## Run the long load test; ARGS go to it
+	@scripts/need.sh wrk nginx redis-server
+	go run ./e2e/soak $(ARGS)
+
+generate: demo ## Rewrite envoy.yaml and deploy/istio after a change to render/
+	.cache/demo envoy.yaml >.cache/envoy.yaml && mv .cache/envoy.yaml envoy.yaml
+	go test ./cmd/weir -run TestIstioExamples -update
+
+dist: build ## Write a release archive and an OCI image to dist/
+	go run ./internal/release -version '$(VERSION)'
+
+push: wasm ## Push the OCI image to IMAGE=REGISTRY/NAME:TAG
+	go run ./internal/release -version '$(VERSION)' -push '$(or $(IMAGE),$(error give IMAGE=REGISTRY/NAME:TAG))'
+
+install: build ## Install the command, the module and the policies under PREFIX
+	install -d '$(DESTDIR)$(PREFIX)/bin' '$(share)/policies' '$(share)/config'
+	install -m 755 dist/weir '$(DESTDIR)$(PREFIX)/bin/'
+	install -m 644 dist/weir.wasm '$(share)/'
+	install -m 644 policies/*.json '$(share)/policies/'
+	install -m 644 config/policy.schema.json '$(share)/config/'
+share = $(DESTDIR)$(PREFIX)/share/weir
+
+clean: ## Remove what was built
+	rm -rf dist .cache
