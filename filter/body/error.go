@@ -37,6 +37,8 @@ var (
 		"A multipart boundary is not on a line of its own, or line endings are mixed."}
 	errPartHeader = &Error{400, "ambiguous_body",
 		"The headers of a part are malformed, folded or repeated."}
+	errStrayHeader = &Error{400, "ambiguous_body",
+		"A Content-Disposition header is outside the headers of any part."}
 	errPartName = &Error{400, "ambiguous_body",
-		"The name of a part is split, encoded as for mail or given too often."}
+		"The name of a part is malformed, split, encoded as for mail or given too often."}
 )

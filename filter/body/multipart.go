@@ -2,33 +2,48 @@ package body
 
 import "strings"
 
-// readMultipart returns the named parts of text. If the declared boundary finds
-// none, the first line may be one: some backends take it from there.
+// readMultipart returns the named parts of text. If the declared boundary is not
+// in it, the first line may be one: some backends take it from there.
 func readMultipart(text string, declared contentType) ([]part, error) {
-	if declared.boundary != "" {
-		parts, err := splitParts(text, "--"+declared.boundary, declared.charsets)
-		if err != nil || len(parts) > 0 {
-			return parts, err
-		}
+	if declared.boundary == "" {
+		return sniffParts(text, declared.charsets)
 	}
+	delimiter := "--" + declared.boundary
+	if strings.Contains(text, delimiter) {
+		return splitParts(text, delimiter, declared.charsets)
+	}
+	parts, err := sniffParts(text, declared.charsets)
+	if err == nil && len(parts) == 0 && hasDisposition(text) {
+		return nil, errStrayHeader
+	}
+	return parts, err
+}
+
+func sniffParts(text string, declared charsetSet) ([]part, error) {
 	text = strings.TrimLeft(text, "\r\n")
 	if !strings.HasPrefix(text, "--") {
 		return nil, nil
 	}
 	firstLine, rest := cutAny(text, "\r\n")
-	if !isBoundary(firstLine[2:]) || !strings.Contains(lowerASCII(rest), "content-disposition") {
+	if !isBoundary(firstLine[2:]) || !hasDisposition(rest) {
 		return nil, nil
 	}
-	return splitParts(text, firstLine, declared.charsets)
+	return splitParts(text, firstLine, declared)
+}
+
+// hasDisposition reports whether text may hold the headers of a part. Django finds
+// them before the first delimiter, and Werkzeug after a blank line.
+func hasDisposition(text string) bool {
+	return strings.Contains(lowerASCII(text), "content-disposition")
 }
 
 // splitParts cuts text at each delimiter. Parsers disagree on a delimiter that is
 // not alone on its line, and on mixed line endings, so it refuses those. Like PHP,
 // it reads on after the closing delimiter and does not miss one at the end.
 func splitParts(text, delimiter string, declared charsetSet) ([]part, error) {
-	_, text, more := strings.Cut(text, delimiter)
-	if !more {
-		return nil, nil
+	preamble, text, more := strings.Cut(text, delimiter)
+	if hasDisposition(preamble) {
+		return nil, errStrayHeader
 	}
 	newline := "\r\n"
 	if strings.HasPrefix(strings.TrimLeft(text, " \t"), "\n") {

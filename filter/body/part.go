@@ -5,6 +5,7 @@ import (
 	"io"
 	"mime/quotedprintable"
 	"strings"
+	"unicode"
 )
 
 // A part is one reading of a section of a multipart body. A section has several
@@ -16,7 +17,9 @@ type part struct {
 }
 
 func (p *part) find(found *values, f Field) {
-	if !f.isNamed(p.name, p.charsets) && !f.isNamed(unescapeForm(p.name), p.charsets) {
+	// Some backends decode escapes in the name, and Django then strips it.
+	tidied := strings.TrimFunc(unescapeForm(p.name), func(r rune) bool { return isControl(r) || unicode.IsSpace(r) })
+	if !f.isNamed(p.name, p.charsets) && !f.isNamed(tidied, p.charsets) {
 		return
 	}
 	wide := p.charsets & wideCharsets
@@ -55,6 +58,9 @@ func appendPart(parts []part, section, newline string, delimited bool) ([]part, 
 	var header partHeader
 	if err := header.parse(strings.TrimPrefix(head, newline), newline); err != nil {
 		return nil, err
+	}
+	if header.nameCount == 0 && hasDisposition(content) {
+		return nil, errStrayHeader
 	}
 	decoded, err := undoTransferEncoding(content, header.transferEncoding)
 	if err != nil {

@@ -18,7 +18,7 @@ func (h *partHeader) parse(head, newline string) error {
 		var line string
 		line, head, _ = strings.Cut(head, newline)
 		key, value, ok := strings.Cut(line, ":")
-		if !ok || line[0] <= ' ' || strings.ContainsAny(line, "\r\n\x00") {
+		if !ok || line[0] <= ' ' || strings.ContainsFunc(line, isControl) {
 			return errPartHeader
 		}
 		if err := h.set(strings.TrimSpace(key), strings.TrimSpace(value)); err != nil {
@@ -60,11 +60,9 @@ func (h *partHeader) addNames(value string) error {
 		var err error
 		switch rest := strings.TrimSpace(value[i+len(key):]); {
 		case strings.HasPrefix(rest, "="):
-			err = h.addName(parameterValue(rest[1:]))
-		case strings.HasPrefix(rest, "*="):
-			err = h.addExtendedName(parameterValue(rest[2:]))
-		case strings.HasPrefix(rest, "*0"): // continued over name*0, name*1 and so on
-			err = errPartName
+			err = h.addPlainName(strings.TrimSpace(rest[1:]))
+		case strings.HasPrefix(rest, "*"):
+			err = h.addExtendedName(rest[1:])
 		}
 		if err != nil {
 			return err
@@ -73,11 +71,30 @@ func (h *partHeader) addNames(value string) error {
 	return nil
 }
 
-// addExtendedName takes a name in the form charset'language'text of RFC 2231.
-func (h *partHeader) addExtendedName(value string) error {
+// addPlainName takes the name that s starts with. Werkzeug ends one without quotes
+// at the first character that would need them, and other parsers go on.
+func (h *partHeader) addPlainName(s string) error {
+	name := parameterValue(s)
+	if end := strings.IndexFunc(s, needsQuotes); 0 < end && end < len(name) {
+		if err := h.addName(s[:end]); err != nil {
+			return err
+		}
+	}
+	return h.addName(name)
+}
+
+func needsQuotes(r rune) bool {
+	return r <= ' ' || r > '~' || strings.ContainsRune(`()<>@,;:\"/[]?=`, r)
+}
+
+// addExtendedName takes the =charset'language'text of RFC 2231 that s starts with.
+// It refuses any looser spelling, and a name continued over name*0, name*1 and on.
+func (h *partHeader) addExtendedName(s string) error {
+	s, _, _ = strings.Cut(s, ";")
+	value, assigned := strings.CutPrefix(s, "=")
 	label, rest, _ := strings.Cut(value, "'")
 	_, name, ok := strings.Cut(rest, "'")
-	if !ok {
+	if !assigned || !ok || strings.ContainsFunc(value, needsQuotes) {
 		return errPartName
 	}
 	charsets, err := charsetsLabelled(lowerASCII(label))
@@ -97,10 +114,12 @@ func (h *partHeader) addName(name string) error {
 	return nil
 }
 
+// isControl reports whether r is a line break or a space to some parsers only.
+func isControl(r rune) bool { return r < ' ' && r != '\t' }
+
 // parameterValue returns the value that s starts with, bare or in either quotes.
 func parameterValue(s string) string {
-	s = strings.TrimSpace(s)
-	if s == "" || s[0] != '"' && s[0] != '\'' || strings.HasPrefix(s, "''") {
+	if s == "" || s[0] != '"' && s[0] != '\'' {
 		value, _ := cutAny(s, "; \t,\"")
 		return value
 	}
