@@ -157,7 +157,7 @@ func (v *envoyView) addPlugin() (err error) {
 	if v.Plugin, err = v.Weir.resolve(host{routes: v.Routes}); err != nil {
 		return err
 	}
-	v.JWTKey = cmp.Or(v.Plugin.Facts.JWTKey, v.JWTKey)
+	v.JWTKey = cmp.Or(v.Plugin.Compiled.JWTMetadataKey, v.JWTKey)
 	switch module := v.Plugin.Module; {
 	case module.IsFile():
 		return nil

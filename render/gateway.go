@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"strings"
+
+	"weir/config"
 )
 
 // EnvoyGateway loads Weir into Envoy Gateway with an EnvoyExtensionPolicy, which offers only the local store.
@@ -24,11 +26,11 @@ func (g EnvoyGateway) Render() ([]byte, error) {
 	if err := cmp.Or(g.check(), validateLabel("namespace", g.Namespace)); err != nil {
 		return nil, err
 	}
-	plugin, err := g.Weir.resolve(host{noEnv: true, refuse: func(policy facts) error {
+	plugin, err := g.Weir.resolve(host{noEnv: true, refuse: func(policy *config.Policy) error {
 		switch {
-		case policy.Store != localStore:
+		case policy.Store.Type != config.LocalStore:
 			return errNoSharedStore
-		case policy.HoldHeaders:
+		case policy.Body.HoldHeaders:
 			return errNoHolding
 		}
 		return nil
@@ -48,7 +50,7 @@ func (g EnvoyGateway) check() error {
 	switch {
 	case g.Gateway == "":
 		return errors.New("want the name of the Gateway")
-	case g.Weir.store() != localStore:
+	case g.Weir.store() != config.LocalStore:
 		return errNoSharedStore
 	case g.Weir.HoldHeaders:
 		return errNoHolding

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"path"
+
+	"weir/config"
 )
 
 // A Workload selects the Istio proxies that run Weir.
@@ -57,11 +59,11 @@ func (f EnvoyFilter) Render() ([]byte, error) {
 
 // Render returns the manifests, as YAML.
 func (p WasmPlugin) Render() ([]byte, error) {
-	refuse := func(policy facts) error {
+	refuse := func(policy *config.Policy) error {
 		switch {
-		case policy.Store == redisStore:
+		case policy.Store.Type == config.RedisStore:
 			return errors.New("a WasmPlugin cannot add the listener that the redis store needs: use the istio target, or Webdis")
-		case policy.HoldHeaders:
+		case policy.Body.HoldHeaders:
 			return errors.New("a WasmPlugin cannot set the Envoy flag that body.hold_headers needs: use the istio target")
 		}
 		return nil

@@ -8,6 +8,9 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"time"
+
+	"weir/config"
 )
 
 // The variables through which the shipped policies follow the proxy.
@@ -39,9 +42,9 @@ type plugin struct {
 	Policy        policyText
 	Env           map[string]string
 	HostEnv       []string
-	Facts         facts
-	Bridge        *bridge   // with Redis
-	Gateway       *upstream // with Webdis
+	Compiled      *config.Policy // empty for a faulty policy that is Unchecked
+	Bridge        *bridge        // with Redis
+	Gateway       *upstream      // with Webdis
 }
 
 // A host is what a target offers the plugin.
@@ -51,7 +54,7 @@ type host struct {
 	noEnv   bool   // it cannot set variables
 
 	// refuse says why the target cannot run a policy. Nil accepts all.
-	refuse func(facts) error
+	refuse func(*config.Policy) error
 }
 
 // resolve settles what the policy leaves to the proxy, and checks the result.
@@ -67,24 +70,14 @@ func (w Weir) resolve(h host) (*plugin, error) {
 		p.Env = nil
 	}
 
-	var err error
-	p.Facts, err = readFacts(p.Policy, h.routes, func(name string) (string, bool) {
-		if w.LookupEnv != nil && slices.Contains(p.HostEnv, name) {
-			return w.LookupEnv(name)
-		}
-		value, ok := p.Env[name]
-		return value, ok
-	})
-	if err == nil && h.refuse != nil {
-		err = h.refuse(p.Facts)
-	}
-	if err = cmp.Or(err, w.checkStore(p.Facts.Store)); err != nil && !w.Unchecked {
+	err := p.compile(w, h)
+	if err != nil && !w.Unchecked {
 		return nil, err
 	}
 
-	cluster = cmp.Or(p.Facts.Cluster, cluster)
+	cluster = cmp.Or(p.Compiled.Store.Cluster, cluster)
 	if w.Redis != nil {
-		if p.Bridge, err = newBridge(w.Redis, cluster, p.Facts.Timeout); err != nil {
+		if p.Bridge, err = newBridge(w.Redis, cluster, time.Duration(p.Compiled.Store.Timeout)*time.Millisecond); err != nil {
 			return nil, fmt.Errorf("redis: %w", err)
 		}
 	}
@@ -94,6 +87,40 @@ func (w Weir) resolve(h host) (*plugin, error) {
 		}
 	}
 	return p, nil
+}
+
+// compile sets p.Compiled, and says why the policy would not run on the host.
+func (p *plugin) compile(w Weir, h host) error {
+	compiled, err := config.Parse(p.Policy, func(name string) (string, bool) {
+		switch {
+		case w.Webdis != nil && name == w.Webdis.AuthorizationEnv:
+			return "Basic unknown", true // only the proxy needs to know
+		case w.LookupEnv != nil && slices.Contains(p.HostEnv, name):
+			return w.LookupEnv(name)
+		}
+		value, ok := p.Env[name]
+		return value, ok
+	})
+	if err != nil {
+		p.Compiled = &config.Policy{}
+		return err
+	}
+	p.Compiled = compiled
+	if compiled.IsBridge {
+		return errors.New("this is the bridge's configuration, not a policy; the bridge is added with Redis")
+	}
+	for _, route := range h.routes {
+		if len(route.Config) == 0 {
+			continue
+		}
+		if _, err := compiled.ParseRoute(route.ConfigText()); err != nil {
+			return fmt.Errorf("route %q:\n%w", route.Name, err)
+		}
+	}
+	if h.refuse != nil {
+		err = h.refuse(compiled)
+	}
+	return cmp.Or(err, w.checkStore(compiled.Store.Type))
 }
 
 func (w Weir) validate() error {
@@ -116,14 +143,14 @@ func validateLabel(what, label string) error {
 }
 
 // store returns the type of store that the proxy is given.
-func (w Weir) store() storeType {
+func (w Weir) store() config.StoreType {
 	switch {
 	case w.Redis != nil:
-		return redisStore
+		return config.RedisStore
 	case w.Webdis != nil:
-		return webdisStore
+		return config.WebdisStore
 	}
-	return localStore
+	return config.LocalStore
 }
 
 // completePolicy writes the proxy's choices into the fields that the policy leaves out.
@@ -135,12 +162,12 @@ func (w Weir) completePolicy(cluster string) policyText {
 	if w.Webdis != nil && w.Webdis.AuthorizationEnv != "" {
 		policy = policy.withDefault("store", "authorization", strconv.Quote("${"+w.Webdis.AuthorizationEnv+"}"))
 	}
-	if w.store() != localStore {
+	if w.store() != config.LocalStore {
 		if w.StoreTimeout > 0 {
 			policy = policy.withDefault("store", "timeout", fmt.Sprintf(`"%dms"`, w.StoreTimeout.Milliseconds()))
 		}
 		policy = policy.withDefault("store", "cluster", strconv.Quote(cluster))
-		policy = policy.withDefault("store", "type", strconv.Quote(string(w.store())))
+		policy = policy.withDefault("store", "type", strconv.Quote(w.store().String()))
 	}
 	return policy
 }
@@ -155,7 +182,7 @@ func (w Weir) environment(policy policyText, cluster string, routes []Route) (wr
 	slices.Sort(names)
 
 	agreed := map[string]string{
-		storeVariable:       string(w.store()),
+		storeVariable:       w.store().String(),
 		clusterVariable:     cluster,
 		holdHeadersVariable: strconv.FormatBool(w.HoldHeaders),
 	}
@@ -174,11 +201,11 @@ func (w Weir) environment(policy policyText, cluster string, routes []Route) (wr
 	return written, fromHost
 }
 
-func (w Weir) checkStore(policyStore storeType) error {
+func (w Weir) checkStore(policyStore config.StoreType) error {
 	switch {
 	case policyStore == w.store():
 		return nil
-	case w.store() == localStore:
+	case w.store() == config.LocalStore:
 		return fmt.Errorf("the policy's store is %s, but no address was given for it", policyStore)
 	}
 	return fmt.Errorf(`the policy's store is %s, not %s: leave store.type out, or set it to "${%s:-local}"`, policyStore, w.store(), storeVariable)

@@ -5,8 +5,11 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"weir/config"
 )
 
 var (
@@ -17,10 +20,9 @@ var (
 // A policyText is a policy as its author wrote it. Edits keep the layout, and leave text that is not a JSON object alone.
 type policyText []byte
 
-// newPolicyText drops what some editors add: a byte-order mark and carriage returns.
+// newPolicyText undoes what some editors do: UTF-16, a byte-order mark, carriage returns.
 func newPolicyText(data []byte) policyText {
-	data = bytes.TrimPrefix(data, []byte("\ufeff"))
-	return bytes.TrimSpace(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")))
+	return policyText(strings.TrimSpace(strings.ReplaceAll(config.DecodeText(data), "\r\n", "\n")))
 }
 
 // variables returns the names of the variables that the policy reads.

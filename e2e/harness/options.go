@@ -64,7 +64,6 @@ func (o Options) configuration(t TB, dir string, backend *Backend) render.Envoy 
 			Redis:         o.Store.redis,
 			Webdis:        o.Store.webdis,
 			StoreTimeout:  cmp.Or(o.StoreTimeout, 5*time.Second),
-			LookupEnv:     o.Store.lookupEnv,
 			Unchecked:     true,
 		},
 		Listen:       testserver.FreeAddr(t),

@@ -65,5 +65,3 @@ func (s Store) withPassword(password string) Store {
 	}
 	return s
 }
-
-func (s Store) lookupEnv(name string) (string, bool) { return s.secret, name == secretVariable }
