@@ -1,0 +1,98 @@
+package docs_test
+
+import (
+	"fmt"
+	"maps"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"weir/config"
+	"weir/config/route"
+	"weir/limiter"
+)
+
+func TestReferenceNamesEveryField(t *testing.T) {
+	page := read(t, "policy.md")
+	for kind, names := range config.Fields() {
+		for _, name := range names {
+			if !strings.Contains(page, "`"+name+"`") {
+				t.Errorf("policy.md lacks the field %s of a %s", name, kind)
+			}
+		}
+	}
+}
+
+func TestReferenceStatesTheBounds(t *testing.T) {
+	page := read(t, "policy.md")
+	for what, bound := range map[string]int{
+		"Bytes in a policy":                          config.MaxPolicyBytes,
+		"Bytes in a route's configuration":           config.MaxRouteConfigBytes,
+		"Depth of a policy's JSON":                   config.MaxDepth,
+		"Rules":                                      config.MaxRules,
+		"Characters in a name or prefix":             config.MaxNameLength,
+		"Bytes in a route pattern":                   route.MaxPatternLength,
+		"Windows in a limit":                         config.MaxWindows,
+		"Parts of a key, and alternatives in a part": config.MaxKeyParts,
+		"Durations in `block`":                       config.MaxBlockSteps,
+		"A count, `burst` or `cost`":                 limiter.MaxCount,
+		"Days in a duration":                         int(limiter.MaxDuration / limiter.Day),
+		"`max_bytes`":                                config.MaxBodyBytes,
+		"`max_keys`":                                 config.MaxTableKeys,
+		"`max_waiting`":                              config.MaxWaiting,
+	} {
+		if row := fmt.Sprintf("| %s | %s |", what, withCommas(bound)); !strings.Contains(page, row) {
+			t.Errorf("policy.md lacks the row %s", row)
+		}
+	}
+}
+
+// section returns the text under a heading, up to the next of any level.
+func section(page, title string) string {
+	_, text, _ := strings.Cut(page, "# "+title+"\n")
+	text, _, _ = strings.Cut(text, "\n#")
+	return text
+}
+
+func TestReferencePatternsFitWhatItSays(t *testing.T) {
+	row := regexp.MustCompile("(?m)^\\| `(.+)` \\| `(.+)` \\| `(.+)` \\|$")
+	rows := row.FindAllStringSubmatch(section(read(t, "policy.md"), "Route patterns"), -1)
+	if len(rows) == 0 {
+		t.Fatal("no table of patterns was found")
+	}
+	for _, cells := range rows {
+		pattern, err := route.Parse(cells[1])
+		if err != nil {
+			t.Fatal(err)
+		}
+		var set route.Set
+		set.Add(pattern)
+		for text, want := range map[string]bool{cells[2]: true, cells[3]: false} {
+			var path route.Path
+			path.Set(text, false)
+			if got := len(set.AppendHits(nil, "GET", &path)) > 0; got != want {
+				t.Errorf("%s fits %s: %v", cells[1], text, got)
+			}
+		}
+	}
+}
+
+func TestPoliciesPageListsEachVariableWithItsDefault(t *testing.T) {
+	used := regexp.MustCompile(`\$\{(\w+):-(\{\}|[^}]*)\}`)
+	listed := regexp.MustCompile("(?m)^\\| `([A-Z_0-9]+)` \\|(?: `([^`]*)`)? \\|")
+	defaults := func(re *regexp.Regexp, text string) map[string]string {
+		found := map[string]string{}
+		for _, match := range re.FindAllStringSubmatch(text, -1) {
+			found[match[1]] = match[2]
+		}
+		return found
+	}
+	page := read(t, "policies.md")
+	for _, path := range glob(t, "../policies/*.json") {
+		got := defaults(listed, section(page, "Variables of all five")+section(page, filepath.Base(path)))
+		if want := defaults(used, read(t, path)); !maps.Equal(got, want) {
+			t.Errorf("%s has\n%v\nand policies.md lists\n%v", path, want, got)
+		}
+	}
+}
