@@ -12,6 +12,7 @@
 package wasmhost
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -44,6 +45,7 @@ type settings struct {
 	env         []string
 	workerCount int
 	holdHeaders bool
+	seed        uint64
 	now         time.Time
 	upstream    func(Callout) CalloutReply
 }
@@ -65,6 +67,9 @@ func HoldHeaders() Option { return func(s *settings) { s.holdHeaders = true } }
 // At sets the time at which the clock starts.
 func At(now time.Time) Option { return func(s *settings) { s.now = now } }
 
+// Seed changes the random bytes that the module gets, as another machine would.
+func Seed(seed uint64) Option { return func(s *settings) { s.seed = seed } }
+
 // Callouts has upstream answer the module's HTTP callouts. Without it, no cluster is known.
 func Callouts(upstream func(Callout) CalloutReply) Option {
 	return func(s *settings) { s.upstream = upstream }
@@ -83,14 +88,13 @@ func Start(t testing.TB, policy string, options ...Option) *Proxy {
 // Load is [Start] for a policy that may be turned down. The error holds what the module logged.
 func Load(t testing.TB, policy string, options ...Option) (*Proxy, error) {
 	t.Helper()
-	p := &Proxy{
-		t:        t,
-		settings: settings{name: "weir", workerCount: 1, now: Noon},
-		random:   rand.NewChaCha8([32]byte{}),
-	}
+	p := &Proxy{t: t, settings: settings{name: "weir", workerCount: 1, now: Noon}}
 	for _, option := range options {
 		option(&p.settings)
 	}
+	var seed [32]byte
+	binary.LittleEndian.PutUint64(seed[:], p.seed)
+	p.random = rand.NewChaCha8(seed)
 	t.Cleanup(p.close)
 	if err := p.tryOut(policy); err != nil {
 		return nil, err

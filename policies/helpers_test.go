@@ -1,0 +1,63 @@
+// These tests run each shipped file in the built module, on a clock that they control.
+// Package e2e/reference runs the same files in a real Envoy, on both stores.
+package policies_test
+
+import (
+	"fmt"
+	"os"
+	"testing"
+	"time"
+
+	"weir/internal/wasmhost"
+)
+
+const (
+	ana = "ana@example.com"
+	bo  = "bo@example.com"
+	day = 24 * time.Hour
+)
+
+var (
+	get  = wasmhost.Get
+	post = wasmhost.Post
+	env  = wasmhost.Env
+)
+
+func read(t *testing.T, file string) string {
+	t.Helper()
+	policy, err := os.ReadFile(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(policy)
+}
+
+// start runs a policy on two workers.
+func start(t *testing.T, file string, options ...wasmhost.Option) *wasmhost.Proxy {
+	t.Helper()
+	return wasmhost.Start(t, read(t, file), append(options, wasmhost.Workers(2))...)
+}
+
+// startWithRedisDown runs a policy on a Redis that cannot be reached, with the one worker whose log a test can count on.
+func startWithRedisDown(t *testing.T, file string, options ...wasmhost.Option) *wasmhost.Proxy {
+	t.Helper()
+	down := wasmhost.Callouts(func(wasmhost.Callout) wasmhost.CalloutReply { return wasmhost.CalloutReply{Status: 503} })
+	return wasmhost.Start(t, read(t, file), append(options, env("WEIR_STORE", "redis"), down)...)
+}
+
+func withEmail(path, email string) wasmhost.Request {
+	return post(path).JSON(`{"email": "` + email + `", "password": "secret"}`)
+}
+
+func user(name string) string { return `{"sub": "` + name + `"}` }
+
+// address is the nth of many client addresses.
+func address(n int) string { return fmt.Sprintf("198.18.%d.%d", n/256, n%256) }
+
+// limitAcrossAddresses wants n requests from n addresses to pass, and returns the refusal of one from yet another.
+func limitAcrossAddresses(p *wasmhost.Proxy, n int, r wasmhost.Request) *wasmhost.Stream {
+	for i := range n {
+		p.Pass(1, r.From(address(i)))
+	}
+	return p.Refuse(r.From(address(n)))
+}
