@@ -1,0 +1,143 @@
+package filter_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"weir/internal/wasmhost"
+)
+
+const oneASecond = `"limit": "1/s", "algorithm": "leaky_bucket"`
+
+// wantWaited allows for one tick after the room came.
+func wantWaited(t *testing.T, s *wasmhost.Stream, want time.Duration) {
+	t.Helper()
+	if got := s.WantPassed().Response.Waited; got < want || got > want+100*time.Millisecond {
+		t.Errorf("waited %v, want %v: %s", got, want, s)
+	}
+}
+
+func TestDelaySmoothsABurstInArrivalOrder(t *testing.T) {
+	p := startRule(t, oneASecond+`, "delay": "3500ms"`)
+	var burst []*wasmhost.Stream
+	for range 5 {
+		burst = append(burst, p.Do(root))
+	}
+	p.Pass(1, root.From(otherClient))
+	p.Advance(3700 * time.Millisecond)
+	for i, s := range burst[:4] {
+		wantWaited(t, s, time.Duration(i)*time.Second)
+	}
+	burst[4].WantStopped(429)
+	wantDecisions(t, p, "r", "allowed", 5)
+	wantDecisions(t, p, "r", "refused", 1)
+	if got := p.Metric("weir_delayed_total", "rule", "r"); got < 3 || got > 4 {
+		t.Errorf("%d requests were counted as delayed, want the three that passed late and perhaps the last", got)
+	}
+}
+
+func TestNewcomerDoesNotOvertakeAWaitingRequest(t *testing.T) {
+	p := startRule(t, oneASecond+`, "delay": "5s"`)
+	p.Pass(1, root)
+	early := p.Do(root).WantHeld()
+	p.Advance(999 * time.Millisecond)
+	late := p.Do(root).WantHeld()
+	p.Advance(3 * time.Second)
+	wantWaited(t, early, time.Second)
+	wantWaited(t, late, time.Second)
+}
+
+func TestWaitLongerThanTheDelayIsRefusedAtOnce(t *testing.T) {
+	startRule(t, `"limit": "1/m", "algorithm": "sliding_log", "delay": "2s"`).Limit(1, root).WantRetryAfter(60)
+}
+
+func TestMaxWaitingBoundsTheQueue(t *testing.T) {
+	p := startRule(t, oneASecond+`, "delay": "1m", "max_waiting": 2`)
+	p.Pass(1, root)
+	p.Do(root).WantHeld()
+	p.Do(root).WantHeld()
+	p.Refuse(root)
+	p.Advance(1100 * time.Millisecond)
+	p.Do(root).WantHeld()
+}
+
+func TestClientThatHangsUpGivesItsPlaceAway(t *testing.T) {
+	p := startRule(t, oneASecond+`, "delay": "5s", "max_waiting": 2`)
+	p.Pass(1, root)
+	gone, next := p.Do(root), p.Do(root)
+	gone.HangUp()
+	last := p.Do(root).WantHeld()
+	p.Advance(3 * time.Second)
+	wantWaited(t, next, time.Second)
+	wantWaited(t, last, 2*time.Second)
+}
+
+func TestDelayedRequestIsChargedOnceToEveryRule(t *testing.T) {
+	p := startRules(t, `{"name": "slow", "match": "/slow", `+oneASecond+`, "delay": "5s"},
+		{"name": "plain", "match": ["/slow", "/plain"], "limit": "100/h"},
+		{"name": "every", "match": ["/slow", "/every"], "limit": "100/h", "count_refused": true}`)
+	for range 3 {
+		p.Do(get("/slow"))
+	}
+	p.Advance(3 * time.Second)
+	p.Pass(1, get("/plain")).WantQuota(100, 96)
+	p.Pass(1, get("/every")).WantQuota(100, 96)
+}
+
+func TestRuleWithoutDelayStillRefusesAtOnce(t *testing.T) {
+	startRules(t, `{"name": "slow", `+oneASecond+`, "delay": "5s"}, {"name": "hard", "limit": "1/2s"}`).Limit(1, root)
+}
+
+func TestDelayWaitsForAConcurrencySlot(t *testing.T) {
+	p := startRule(t, `"limit": 1, "algorithm": "concurrency", "delay": "3s"`)
+	holder, waiter := p.Send(root), p.Do(root)
+	p.Advance(500 * time.Millisecond)
+	waiter.WantHeld()
+	holder.Answer()
+	p.Advance(time.Second)
+	waiter.WantPassed()
+}
+
+func TestDelayedUploadArrivesWhole(t *testing.T) {
+	body := strings.Repeat("x", 3<<20)
+	inBothModes(t, `{"name": "r", `+oneASecond+`, "delay": "2s"}`, func(t *testing.T, p *wasmhost.Proxy) {
+		p.Pass(1, root)
+		upload := p.Do(post("/").Body("", body).Chunked(1 << 16)).WantHeld()
+		p.Advance(2 * time.Second)
+		if got := upload.WantPassed().Backend.Body; string(got) != body {
+			t.Errorf("the backend got %d bytes of %d", len(got), len(body))
+		}
+	})
+}
+
+func TestBodyRulesAreDecidedAfterADelay(t *testing.T) {
+	inBothModes(t, `{"name": "r", `+oneASecond+`, "delay": "9s"}, `+lockoutRule, func(_ *testing.T, p *wasmhost.Proxy) {
+		guesses := []*wasmhost.Stream{
+			p.Do(badLogin(ana)), p.Do(badLogin(ana).Chunked(3)), p.Do(badLogin(ana).Trailer("x-sum", "1")), p.Do(badLogin(ana)),
+		}
+		p.Advance(5 * time.Second)
+		for _, guess := range guesses[:3] {
+			guess.WantPassed()
+		}
+		guesses[3].WantStopped(429)
+	})
+}
+
+func TestDelayOnABodyKey(t *testing.T) {
+	inBothModes(t, `{"name": "r", "key": "body:email", `+oneASecond+`, "delay": "2s"}`, func(t *testing.T, p *wasmhost.Proxy) {
+		p.Pass(1, goodLogin(ana))
+		second := p.Do(goodLogin(ana)).WantHeld()
+		p.Advance(2 * time.Second)
+		wantWaited(t, second, time.Second)
+	})
+}
+
+func TestWaitingRequestOutlivesItsPolicy(t *testing.T) {
+	p := startRule(t, oneASecond+`, "delay": "2s"`)
+	p.Pass(1, root)
+	waiter := p.Do(root)
+	p.Reload(`{"rules": [{"name": "other", "limit": "5/m"}]}`)
+	p.Advance(2 * time.Second)
+	wantWaited(t, waiter, time.Second)
+}

@@ -1,0 +1,106 @@
+package filter_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"weir/internal/wasmhost"
+)
+
+// forEachOutage runs a test for each remote store and each way in which a callout can fail.
+func forEachOutage(t *testing.T, policyFields string, test func(t *testing.T, p *wasmhost.Proxy)) {
+	t.Helper()
+	for name, reply := range map[string]wasmhost.CalloutReply{
+		"no healthy host": {NoHealthyHost: true},
+		"Envoy's 503":     {Status: 503, Body: "upstream connect error", After: time.Millisecond},
+		"reset":           {After: time.Millisecond},
+		"silence":         {After: time.Hour},
+		"garbage":         {Status: 200, Body: "*9\r\n$-7\r\n<html>"},
+		"empty reply":     {Status: 200},
+		"error reply":     {Status: 200, Body: "-READONLY You can't write against a read only replica.\r\n"},
+	} {
+		for _, store := range []string{"redis", "webdis"} {
+			t.Run(store+"/"+name, func(t *testing.T) {
+				policy := `{"store": {"type": "` + store + `", "cluster": "store", "timeout": "50ms"}, ` + policyFields + `}`
+				test(t, start(t, policy, wasmhost.Callouts(func(wasmhost.Callout) wasmhost.CalloutReply { return reply })))
+			})
+		}
+	}
+}
+
+// throughOutage sends a request, and gives it a little more than the store's timeout.
+func throughOutage(p *wasmhost.Proxy, r wasmhost.Request) *wasmhost.Stream {
+	s := p.Do(r)
+	p.Advance(75 * time.Millisecond)
+	return s
+}
+
+func TestOutageLetsRequestsPassByDefault(t *testing.T) {
+	forEachOutage(t, `"rules": [{"name": "r", "limit": "1/m"}]`, func(t *testing.T, p *wasmhost.Proxy) {
+		waited := 0
+		for range 100 {
+			if throughOutage(p, root).WantPassed().WantNoQuota().Response.Waited > 0 {
+				waited++
+			}
+		}
+		if waited > 20 {
+			t.Errorf("%d of 100 requests waited for a store that was known to be down", waited)
+		}
+		p.Advance(100 * time.Millisecond)
+		wantDecisions(t, p, "r", "failed_open", 100)
+		p.WantMetric(1, "weir_breaker_open")
+		if down, errors := len(p.Events("store_down")), p.Metric("weir_store_errors_total"); down != 1 || errors == 0 {
+			t.Errorf("%d store_down lines and %d errors counted", down, errors)
+		}
+	})
+}
+
+func TestEachRuleChoosesWhatAnOutageMeans(t *testing.T) {
+	forEachOutage(t, `"on_store_error": "deny", "rules": [
+		{"name": "closed", "match": "/closed", "limit": "2/m"},
+		{"name": "open", "match": ["/open", "/closed"], "limit": "2/m", "on_store_error": "allow"},
+		{"name": "trial", "match": "/open", "limit": "2/m", "action": "shadow"},
+		{"name": "local", "match": "/login", "key": "body:email", "limit": "2/m", "on_store_error": "local",
+		 "count": {"status": [401]}, "reset": {"status": [200]}}]`, func(t *testing.T, p *wasmhost.Proxy) {
+		if s := throughOutage(p, get("/closed")).WantStopped(503); s.Response.Headers.Get("retry-after") == "" {
+			t.Errorf("no Retry-After: %s", s)
+		}
+		for _, r := range []wasmhost.Request{get("/open"), get("/open"), get("/open"), badLogin(ana), goodLogin(ana), badLogin(ana), badLogin(ana)} {
+			throughOutage(p, r).WantPassed()
+		}
+		throughOutage(p, badLogin(ana)).WantStopped(429)
+		wantDecisions(t, p, "closed", "failed_closed", 1)
+	})
+}
+
+func TestClientThatHangsUpWhileWaitingStrandsNoOne(t *testing.T) {
+	forEachOutage(t, `"rules": [{"name": "r", "limit": "1/m"}]`, func(_ *testing.T, p *wasmhost.Proxy) {
+		p.Send(root).HangUp()
+		throughOutage(p, root).WantPassed()
+		p.Advance(time.Minute)
+	})
+}
+
+func TestUnknownClusterIsNamedInTheLog(t *testing.T) {
+	p := start(t, `{"store": {"type": "redis", "cluster": "no_such_cluster"}, "rules": [{"name": "r", "limit": "1/m"}]}`)
+	for range 10 {
+		p.Pass(1, root).WantNoQuota()
+	}
+	if !strings.Contains(p.Log(), "no_such_cluster") {
+		t.Error("the log does not name the cluster")
+	}
+}
+
+func TestWebdisCalloutsCarryTheAuthorization(t *testing.T) {
+	var callouts []wasmhost.Callout
+	p := start(t, `{"store": {"type": "webdis", "cluster": "gateway", "authorization": "Basic eDp5"}, "rules": [{"name": "r", "limit": "1/m"}]}`,
+		wasmhost.Callouts(func(c wasmhost.Callout) wasmhost.CalloutReply {
+			callouts = append(callouts, c)
+			return wasmhost.CalloutReply{Status: 503}
+		}))
+	p.Pass(1, root)
+	if len(callouts) == 0 || callouts[0].Cluster != "gateway" || callouts[0].Headers.Get("authorization") != "Basic eDp5" {
+		t.Errorf("callouts: %+v", callouts)
+	}
+}
