@@ -30,8 +30,8 @@ func (e *encoder) inOrder(b *batch) []int {
 	return e.order
 }
 
-// encode writes a batch's unanswered calls, and returns the number of commands.
-func (s *Store) encode(b *batch) (commands int) {
+// encode writes a batch's unanswered calls.
+func (s *Store) encode(b *batch) []byte {
 	e, wire := &s.encoder, s.options.Wire
 	e.body, e.text, e.keys, e.ops = e.body[:0], e.text[:0], e.keys[:0], e.ops[:0]
 	for _, i := range e.inOrder(b) {
@@ -50,9 +50,8 @@ func (s *Store) encode(b *batch) (commands int) {
 		e.args = append(e.args[:0], command, script, e.text[start:])
 		e.args = append(append(e.args, e.keys[i:i+step]...), e.ops[i:i+step]...)
 		e.body = wire.AppendCommand(e.body, e.args...)
-		commands++
 	}
-	return commands
+	return e.body
 }
 
 func (s *Store) keysPerCommand(keys int) int {
@@ -65,8 +64,7 @@ func (s *Store) keysPerCommand(keys int) int {
 func (s *Store) send(b *batch, now limiter.Instant) {
 	s.callouts++
 	b.callout, b.sent, s.lastSent = s.callouts, now, now
-	headers := s.options.Wire.Headers(s.encode(b))
-	err := s.options.Transport.Post(headers, s.encoder.body, max(s.options.Timeout, leastCalloutLife),
+	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b), max(s.options.Timeout, leastCalloutLife),
 		func(response Response, now limiter.Instant) { s.receive(b, response, now) })
 	if err == nil {
 		s.underWay = append(s.underWay, b)
@@ -120,9 +118,6 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 // readAnswers deals with each call's reply. It returns how many were answers,
 // whether some calls must go again with the script's source, and the first fault.
 func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, fault error) {
-	// Delivery resumes streams, and their host calls may reuse the memory of the reply.
-	s.encoder.body = append(s.encoder.body[:0], replies...)
-	replies = s.encoder.body
 	order := s.encoder.inOrder(b)
 	step := s.keysPerCommand(len(order))
 

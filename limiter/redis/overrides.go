@@ -56,7 +56,7 @@ func ParseOverridePage(answer string) (next Cursor, overrides []Override, err er
 type OverrideSink interface {
 	// Restart begins a new copy. The old one serves until CaughtUp.
 	Restart()
-	Set(Override)
+	Set(by, value, limit string)
 	CaughtUp()
 }
 
@@ -101,7 +101,7 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, OverridePageSize, 10))
 
 	f.poller, f.nextPoll = s, now.Add(f.calloutLife(s)+pollInterval/2)
-	err := s.options.Transport.Post(wire.Headers(1), body, f.calloutLife(s), func(response Response, now limiter.Instant) {
+	err := s.options.Transport.Post(wire.Headers(), body, f.calloutLife(s), func(response Response, now limiter.Instant) {
 		if f.poller == s {
 			f.receive(s, wire.Replies(response.Body()), withSource, now)
 		}
@@ -129,7 +129,7 @@ func (f *Follower) receive(s *Store, replies []byte, withSource bool, now limite
 	}
 	f.cursor, f.failures = Cursor{strings.Clone(next.Generation), strings.Clone(next.LastID)}, 0
 	for _, override := range overrides {
-		f.Sink.Set(override)
+		f.Sink.Set(override.By, override.Value, override.Limit)
 	}
 	if len(overrides) == OverridePageSize {
 		f.poll(s, false, now)

@@ -2,7 +2,6 @@ package redis
 
 import (
 	"errors"
-	"strconv"
 	"strings"
 
 	"weir/limiter"
@@ -20,7 +19,7 @@ type Transport interface {
 type Response interface {
 	// Body returns nothing if the stream was reset.
 	Body() []byte
-	// Status returns the HTTP status, or "" if the stream was reset. It may spoil the body.
+	// Status returns the HTTP status, or "" if the stream was reset.
 	Status() string
 }
 
@@ -33,12 +32,12 @@ type Wire interface {
 	// one script call carries all the keys of a batch.
 	Pipelines() bool
 	AppendCommand(body []byte, args ...[]byte) []byte
-	Headers(commands int) [][2]string
+	Headers() [][2]string
 	// Replies returns the response's body as RESP.
 	Replies(body []byte) []byte
 }
 
-// Bridge is the Wire to Weir's own bridge: the body is RESP, and the path says how many commands it holds.
+// Bridge is the Wire to Weir's own bridge: the bodies are plain RESP.
 type Bridge struct{}
 
 // Pipelines implements Wire.
@@ -50,9 +49,9 @@ func (Bridge) AppendCommand(body []byte, args ...[]byte) []byte {
 }
 
 // Headers implements Wire.
-func (Bridge) Headers(commands int) [][2]string {
-	return [][2]string{{":method", "POST"}, {":path", "/" + strconv.Itoa(commands)}, {":authority", "redis"}}
-}
+func (Bridge) Headers() [][2]string { return bridgeHeaders }
+
+var bridgeHeaders = [][2]string{{":method", "POST"}, {":path", "/"}, {":authority", "redis"}}
 
 // Replies implements Wire.
 func (Bridge) Replies(body []byte) []byte { return body }

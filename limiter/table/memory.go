@@ -9,7 +9,7 @@ import (
 // swapped but neither listed nor deleted.
 type Memory interface {
 	// Get returns a value and its version, or no value and version 0. The
-	// value is the caller's to read until the next call, and name is not kept.
+	// value lasts only until the next call to the host.
 	Get(name string) (value []byte, version uint32, err error)
 	// Swap stores the value, or returns ErrConflict if the version is no longer current.
 	Swap(name string, value []byte, version uint32) error

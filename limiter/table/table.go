@@ -39,13 +39,13 @@ type Options struct {
 
 // A Table is one worker's view of the store. It implements limiter.Store.
 type Table struct {
-	memory  Memory
-	options Options
-	name    string
-	created bool
-	seed    seed
-	shards  int
-	slots   int // entries in a shard
+	memory    Memory
+	options   Options
+	name      string
+	announced bool
+	seed      seed
+	shards    int
+	slots     int // entries in a shard
 	// names holds every shard's name, all of one length, so that none is built for a request.
 	names string
 
@@ -79,8 +79,14 @@ func Open(memory Memory, options Options) (*Table, error) {
 	return t, nil
 }
 
-// Created reports whether this Open made the table.
-func (t *Table) Created() bool { return t.created }
+// Announce returns true once in a table's life, to one of its workers.
+func (t *Table) Announce() bool {
+	if t.announced {
+		return false
+	}
+	t.announced = true
+	return t.memory.Swap(t.name+"announced", []byte{1}, 0) == nil
+}
 
 // loadHeader reads the seed and the number of shards, which the first worker chooses.
 func (t *Table) loadHeader() error {
@@ -100,7 +106,6 @@ func (t *Table) loadHeader() error {
 			} else if err != nil {
 				return err
 			}
-			t.created = true
 		}
 		if len(header) != size || binary.LittleEndian.Uint32(header[16:])-1 >= 1<<24 {
 			return errors.New("something else has written to its header")

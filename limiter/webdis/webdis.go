@@ -33,7 +33,7 @@ func (Wire) AppendCommand(body []byte, args ...[]byte) []byte {
 }
 
 // Headers implements redis.Wire.
-func (w Wire) Headers(int) [][2]string {
+func (w Wire) Headers() [][2]string {
 	headers := [][2]string{{":method", "POST"}, {":path", "/"}, {":authority", "webdis"}}
 	if w.Authorization != "" {
 		headers = append(headers, [2]string{"authorization", w.Authorization})

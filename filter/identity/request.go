@@ -1,0 +1,133 @@
+// Package identity works out who is calling: it reads a policy's sources from a request.
+package identity
+
+import (
+	"errors"
+	"unsafe"
+
+	"weir/config"
+	"weir/config/route"
+	"weir/filter/body"
+)
+
+// Properties gives Envoy's attributes of a request.
+type Properties interface {
+	// Property returns a value that lasts until the next call, or ErrNotFound.
+	Property(path []string) ([]byte, error)
+}
+
+// ErrNotFound means that a request does not have a property.
+var ErrNotFound = errors.New("no such property")
+
+// A Request reads each source at most once. It can be used again, and then
+// allocates nothing for ordinary requests; the strings that it gives out last
+// only until the next Start.
+type Request struct {
+	Method string
+	// SentPath is the path as it was sent, without the query.
+	SentPath string
+	Headers  [][2]string
+
+	policy     *config.Policy
+	properties Properties
+	query      string
+	authority  string
+
+	path     route.Path
+	hasPath  bool
+	client   client
+	claims   claims
+	document body.Document
+	hasBody  bool
+
+	known  []knownSource
+	values []Value
+	text   []byte
+	// propertyPath is memory for the path of a property.
+	propertyPath []string
+}
+
+// Start begins a request. Header names are in lower case, and include Envoy's pseudo-headers.
+func (r *Request) Start(policy *config.Policy, properties Properties, headers [][2]string) {
+	r.Clear()
+	r.policy, r.properties, r.Headers = policy, properties, headers
+	for _, header := range headers {
+		switch header[0] {
+		case ":method":
+			r.Method = header[1]
+		case ":path":
+			r.SentPath, r.query = route.SplitTarget(header[1])
+		case ":authority":
+			r.authority = header[1]
+		}
+	}
+}
+
+// Clear lets go of the request's memory, except what is worth keeping for the next.
+func (r *Request) Clear() {
+	r.Method, r.SentPath, r.Headers, r.query, r.authority = "", "", nil, "", ""
+	r.hasPath, r.client.state, r.claims = false, unread, claims{}
+	if r.hasBody {
+		r.document, r.hasBody = body.Document{}, false
+	}
+	r.known, r.values, r.text = r.known[:0], r.values[:0], r.text[:0]
+}
+
+// Path returns the request's path in all its forms.
+func (r *Request) Path() *route.Path {
+	if !r.hasPath {
+		r.path.Set(r.SentPath, r.policy.StrictPaths)
+		r.hasPath = true
+	}
+	return &r.path
+}
+
+// Header returns the first header of that name, or "".
+func (r *Request) Header(name string) string {
+	for _, header := range r.Headers {
+		if header[0] == name {
+			return header[1]
+		}
+	}
+	return ""
+}
+
+func (r *Request) allHeaders(name string) (values []string) {
+	for _, header := range r.Headers {
+		if header[0] == name {
+			values = append(values, header[1])
+		}
+	}
+	return values
+}
+
+// ReadBody gives the request its body. After an error, which is a *body.Error, the body has no values.
+func (r *Request) ReadBody(raw []byte) (err error) {
+	r.hasBody, r.known = true, r.known[:0]
+	r.document = body.Document{}
+	if len(raw) > 0 {
+		r.document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.policy.Body.MaxBytes)
+	}
+	return err
+}
+
+// HasBody reports whether ReadBody has been called. Until then, body sources give only the query's values.
+func (r *Request) HasBody() bool { return r.hasBody }
+
+// Property returns one of Envoy's attributes as text, or "".
+func (r *Request) Property(path []string) string {
+	text, _ := r.property(path)
+	return text
+}
+
+func (r *Request) property(path []string) (string, error) {
+	value, err := r.properties.Property(path)
+	start := len(r.text)
+	r.text = append(r.text, value...)
+	return r.textSince(start), err
+}
+
+// textSince returns what has been appended to r.text. Nothing overwrites it before the next request.
+func (r *Request) textSince(start int) string {
+	return unsafe.String(unsafe.SliceData(r.text[start:]), len(r.text)-start)
+}

@@ -1,0 +1,211 @@
+package identity
+
+import (
+	"encoding/base64"
+	"strings"
+
+	"weir/account"
+	"weir/config"
+	"weir/config/route"
+	"weir/filter/body"
+)
+
+// A Value is one thing that a source holds. It is never empty.
+type Value struct {
+	// Text is the value in a key.
+	Text string
+	// Sent is an account name before it was folded, and otherwise Text.
+	Sent string
+	// Mixed marks an account that the request spells in more than one way.
+	Mixed bool
+}
+
+// Values is all that a source holds, each Text once.
+type Values struct {
+	List []Value
+	// Truncated means that the client sent so many that some went unread.
+	Truncated bool
+}
+
+type knownSource struct {
+	source *config.Source
+	values Values
+}
+
+// Values reads a source. A path parameter belongs to a pattern, and is not found here.
+func (r *Request) Values(source *config.Source) Values {
+	for i := range r.known {
+		if r.known[i].source == source {
+			return r.known[i].values
+		}
+	}
+	start := len(r.values)
+	truncated := r.read(source, start)
+	values := Values{List: r.values[start:len(r.values):len(r.values)], Truncated: truncated}
+	r.known = append(r.known, knownSource{source, values})
+	return values
+}
+
+var (
+	routeName      = []string{"xds", "route_name"}
+	principalNames = [][]string{
+		{"connection", "uri_san_peer_certificate"},
+		{"connection", "dns_san_peer_certificate"},
+		{"connection", "subject_peer_certificate"},
+	}
+)
+
+// RouteName returns the name of Envoy's route.
+func (r *Request) RouteName() string { return r.Property(routeName) }
+
+// read appends the source's values to r.values, which held start before.
+func (r *Request) read(source *config.Source, start int) (truncated bool) {
+	switch source.Kind {
+	case config.SourceIP:
+		if address, _ := r.Address(); address.IsValid() {
+			from := len(r.text)
+			r.text = r.policy.Client.AppendKey(r.text, address)
+			r.add(start, r.textSince(from))
+		}
+	case config.SourceHeader:
+		r.readHeader(start, source.Name)
+	case config.SourceCookie:
+		r.readCookie(start, source.Name)
+	case config.SourceQuery:
+		r.readQuery(start, source.Name)
+	case config.SourceBody:
+		return r.readBody(start, source.Name)
+	case config.SourceBasic:
+		r.readBasic(start)
+	case config.SourceClaim:
+		r.addUntyped(start, r.claim(source.Name))
+		return false
+	case config.SourceMetadata:
+		r.addUntyped(start, r.metadata(source.Name, source.Namespace))
+		return false
+	case config.SourcePrincipal:
+		for i := 0; i < len(principalNames) && len(r.values) == start; i++ {
+			r.add(start, r.Property(principalNames[i]))
+		}
+	case config.SourcePath:
+		r.add(start, r.Path().Canonical())
+	case config.SourceMethod:
+		r.add(start, strings.ToUpper(r.Method))
+	case config.SourceHost:
+		r.add(start, config.HostName(r.authority))
+	case config.SourceRoute:
+		r.add(start, r.RouteName())
+	case config.SourceGlobal:
+		r.add(start, "all")
+	case config.SourcePathParameter:
+	}
+	return len(r.values)-start >= body.MaxValues
+}
+
+func (r *Request) add(start int, text string) { r.addValue(start, Value{Text: text, Sent: text}) }
+
+func (r *Request) addAccount(start int, name string) {
+	r.addValue(start, Value{Text: account.Fold(name), Sent: name})
+}
+
+func (r *Request) addValue(start int, value Value) {
+	if value.Text != "" && len(r.values)-start < body.MaxValues {
+		r.values = Merge(r.values, start, value)
+	}
+}
+
+// Merge appends value to list, unless its Text is already in list[start:].
+func Merge(list []Value, start int, value Value) []Value {
+	for i := start; i < len(list); i++ {
+		if had := &list[i]; had.Text == value.Text {
+			had.Mixed = had.Mixed || value.Mixed || had.Sent != value.Sent && account.Spelling(had.Sent) != account.Spelling(value.Sent)
+			return list
+		}
+	}
+	return append(list, value)
+}
+
+func (r *Request) readHeader(start int, name string) {
+	if name == "host" {
+		name = ":authority" // Envoy moves it there.
+	}
+	for _, header := range r.Headers {
+		if header[0] == name {
+			r.add(start, strings.Trim(header[1], " \t"))
+		}
+	}
+}
+
+func (r *Request) readCookie(start int, name string) {
+	for _, header := range r.Headers {
+		for rest := header[1]; header[0] == "cookie" && rest != ""; {
+			var cookie string
+			cookie, rest, _ = strings.Cut(rest, ";")
+			if key, value, _ := strings.Cut(cookie, "="); r.unescape(strings.TrimSpace(key)) == name {
+				r.add(start, r.unescape(strings.Trim(value, " \t\"")))
+			}
+		}
+	}
+}
+
+func (r *Request) readQuery(start int, name string) {
+	for rest := r.query; rest != ""; {
+		var pair string
+		pair, rest, _ = strings.Cut(rest, "&")
+		key, value, _ := strings.Cut(strings.ReplaceAll(pair, "+", " "), "=")
+		if r.unescape(key) == name {
+			r.add(start, r.unescape(value))
+		}
+	}
+}
+
+func (r *Request) unescape(text string) string {
+	if !strings.Contains(text, "%") {
+		return text
+	}
+	start := len(r.text)
+	r.text = route.AppendUnescaped(r.text, text)
+	return r.textSince(start)
+}
+
+func (r *Request) readBody(start int, path string) (truncated bool) {
+	field := body.NewField(path)
+	found := body.AppendQueryValues(nil, r.query, field)
+	if r.hasBody {
+		found = r.document.AppendValues(found, field)
+	}
+	for _, name := range found {
+		r.addAccount(start, name)
+	}
+	return len(found) >= body.MaxValues
+}
+
+// readBasic decodes as leniently as any backend: either alphabet, and any padding or stray sign.
+func (r *Request) readBasic(start int) {
+	for _, header := range r.Headers {
+		// Envoy joins repeated Authorization headers with commas.
+		for rest := header[1]; header[0] == "authorization" && rest != ""; {
+			var credentials string
+			credentials, rest, _ = strings.Cut(rest, ",")
+			credentials = strings.TrimSpace(credentials)
+			if len(credentials) > len("basic") && strings.EqualFold(credentials[:len("basic")], "basic") {
+				encoded, _, _ := strings.Cut(credentials[len("basic"):], "=")
+				decoded, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, encoded))
+				user, _, _ := strings.Cut(string(decoded), ":")
+				r.addAccount(start, user)
+			}
+		}
+	}
+}
+
+func base64Digit(r rune) rune {
+	switch {
+	case r == '-':
+		return '+'
+	case r == '_':
+		return '/'
+	case r == '+' || r == '/' || r >= '0' && r <= '9' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z':
+		return r
+	}
+	return -1
+}

@@ -1,0 +1,186 @@
+package plan
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"strconv"
+
+	"weir/account"
+	"weir/config"
+	"weir/config/route"
+	"weir/limiter"
+)
+
+// addChecks adds a check for each of the caller's keys and each counter that the path picks.
+func (p *Planner) addChecks(rule *config.Rule, forms route.Forms) {
+	cost := p.cost(rule)
+	for more := true; more; more = p.nextCombination() {
+		if quotas, ok := p.ownLimit(rule); ok {
+			p.addCheck(rule, config.Counter{Name: rule.Default.Name, Quotas: quotas}, cost)
+			continue
+		}
+		if len(rule.Routes) == 0 {
+			p.addCheck(rule, rule.Default, cost)
+			continue
+		}
+		for form := route.AsSent; form <= route.Unresolved; form++ {
+			if forms&p.request.Path().Forms()&form.Only() != 0 {
+				p.addCheck(rule, p.routeCounter(rule, form), cost)
+			}
+		}
+	}
+}
+
+func (p *Planner) routeCounter(rule *config.Rule, form route.Form) config.Counter {
+	best := len(rule.Routes)
+	for _, hit := range p.routeHits {
+		if hit.Form == form {
+			best = min(best, hit.Index)
+		}
+	}
+	if best == len(rule.Routes) {
+		return rule.Default
+	}
+	return rule.Routes[best]
+}
+
+// cost returns the highest cost that the request names.
+func (p *Planner) cost(rule *config.Rule) int64 {
+	cost := rule.Cost
+	if rule.CostFrom == nil {
+		return cost
+	}
+	for _, value := range p.read(rule, rule.CostFrom).List {
+		// A number too large to parse comes back as the largest, and so is not cheap.
+		named, _ := strconv.ParseInt(value.Text, 10, 64)
+		cost = max(cost, min(named, limiter.MaxCount))
+	}
+	return cost
+}
+
+func (p *Planner) addCheck(rule *config.Rule, counter config.Counter, cost int64) {
+	if len(counter.Quotas) == 0 && len(rule.Penalty.Steps) == 0 {
+		return
+	}
+	plan := p.plan
+	start := len(plan.keys)
+	plan.keys = AppendCounter(plan.keys, rule, counter.Name, plan.route.Name)
+	for i := range p.parts {
+		plan.keys = plan.keys.AppendPart(p.parts[i].source.KeyTag(), p.parts[i].value().Text)
+	}
+	key := plan.keys[start:len(plan.keys):len(plan.keys)]
+	spelling, isOnlyValue := p.spelling(rule)
+	origin := Origin{Rule: rule, MayReset: isOnlyValue && spelling != limiter.MixedSpelling}
+
+	for i := range plan.Checks {
+		// Another form of the path has added this check, or the query has before the body came.
+		if had := &plan.Checks[i].Op; plan.Origins[i].Rule == rule && bytes.Equal(had.Key, key) && slices.Equal(had.Quotas, counter.Quotas) {
+			had.Spelling, plan.Origins[i] = spelling, origin
+			return
+		}
+	}
+
+	plan.Origins = append(plan.Origins, origin)
+	plan.Checks = append(plan.Checks, limiter.Check{
+		Op: limiter.Op{
+			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: cost, Hold: rule.Hold(counter.Quotas),
+			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: spelling,
+		},
+		Action:   actionFor(rule, key),
+		Fallback: rule.Fallback,
+	})
+	if rule.Bucket != "" {
+		plan.chargeBucketOnce()
+	}
+}
+
+// chargeBucketOnce deals with the newest check, if an earlier one has the same
+// record. The strictest goes first and pays, and the other only looks.
+func (p *Plan) chargeBucketOnce() {
+	last := len(p.Checks) - 1
+	for i := range last {
+		payer, newest := &p.Checks[i], &p.Checks[last]
+		if payer.Op.Cost == 0 || !bytes.Equal(payer.Op.Key, newest.Op.Key) || !countAlike(&payer.Op, &newest.Op) {
+			continue
+		}
+		if payer.State == limiter.Pending {
+			cost, countRefused := max(payer.Op.Cost, newest.Op.Cost), payer.Op.CountRefused || newest.Op.CountRefused
+			if isStricter(newest, payer) {
+				*payer, *newest = *newest, *payer
+				p.Origins[i], p.Origins[last] = p.Origins[last], p.Origins[i]
+			}
+			payer.Op.Cost, payer.Op.CountRefused = cost, countRefused
+		} else if !payer.Result.Taken {
+			continue
+		}
+		newest.Op.Cost = 0
+		return
+	}
+}
+
+// countAlike reports whether charging one op charges the other. An override may give a bucket other windows.
+func countAlike(a, b *limiter.Op) bool {
+	return a.Hold == b.Hold && len(a.Quotas) == len(b.Quotas) && !slices.ContainsFunc(a.Quotas, func(q limiter.Quota) bool {
+		return !slices.ContainsFunc(b.Quotas, func(other limiter.Quota) bool { return other.Algorithm == q.Algorithm && other.Window == q.Window })
+	})
+}
+
+func isStricter(a, b *limiter.Check) bool {
+	if (a.Action == limiter.Deny) != (b.Action == limiter.Deny) {
+		return a.Action == limiter.Deny
+	}
+	return lowestRate(a.Op.Quotas) < lowestRate(b.Op.Quotas)
+}
+
+// lowestRate ranks limits by their long-run rate.
+func lowestRate(quotas []limiter.Quota) float64 {
+	rate := math.Inf(1)
+	for _, quota := range quotas {
+		window := quota.Window
+		if window == limiter.Month {
+			window = 30 * limiter.Day
+		}
+		rate = min(rate, float64(quota.Count)/float64(window))
+	}
+	return rate
+}
+
+// spelling digests how the key in hand was written, for rules that reset.
+func (p *Planner) spelling(rule *config.Rule) (spelling limiter.Spelling, isOnlyValue bool) {
+	if rule.Reset == nil {
+		return 0, false
+	}
+	isOnlyValue = true
+	text, mixed := "", false
+	for i := range p.parts {
+		part := &p.parts[i]
+		isOnlyValue = isOnlyValue && len(part.values) == 1
+		if value := part.value(); part.source.IsAccount() {
+			text, mixed = text+account.Spelling(value.Sent)+"\x00", mixed || value.Mixed
+		}
+	}
+	switch {
+	case mixed:
+		return limiter.MixedSpelling, false
+	case text == "":
+		return 0, isOnlyValue
+	}
+	return p.Concealer.Spelling(text), isOnlyValue
+}
+
+// actionFor shadows the keys outside the rule's enforced share. The hash is
+// unseeded, so every proxy picks the same keys, and a larger share keeps them.
+func actionFor(rule *config.Rule, key limiter.Key) limiter.Action {
+	if rule.EnforcedShare == config.WholeShare {
+		return rule.Action
+	}
+	hash := uint64(14695981039346656037) // FNV-1a
+	for _, b := range key.Parts() {
+		hash = (hash ^ uint64(b)) * 1099511628211
+	}
+	if (hash^hash>>32)%config.WholeShare < uint64(rule.EnforcedShare) {
+		return rule.Action
+	}
+	return limiter.Shadow
+}

@@ -1,0 +1,86 @@
+package plan
+
+import (
+	"weir/config"
+	"weir/config/route"
+	"weir/filter/identity"
+)
+
+// A reading says what a condition needs when the client sent several values,
+// any of which the backend may use. Sending more must never loosen a limit.
+type reading bool
+
+const (
+	// anyValue is for conditions that bring a limit.
+	anyValue reading = false
+	// everyValue is for conditions that lift one.
+	everyValue reading = true
+)
+
+// firstFailing returns a condition that does not hold, or nil. One on a body
+// that has not come is read in the way that keeps the rule in play.
+func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition, needs reading) *config.Condition {
+	for i := range conditions {
+		if !p.holds(rule, &conditions[i], needs) {
+			return &conditions[i]
+		}
+	}
+	return nil
+}
+
+func (p *Planner) holds(rule *config.Rule, c *config.Condition, needs reading) bool {
+	if c.Source.Kind == config.SourceIP {
+		address, fromHeader := p.request.Address()
+		return address.IsValid() && c.AcceptsAddress(address, fromHeader)
+	}
+	values := p.read(rule, c.Source)
+	if values.Truncated || c.Source.Kind == config.SourceBody && !p.request.HasBody() {
+		return needs == anyValue
+	}
+	accepted := 0
+	for _, value := range values.List {
+		if c.Accepts(written(c.Source, value)) {
+			accepted++
+		}
+	}
+	return accepted > 0 && (needs == anyValue || !c.Source.IsClientChosen() || accepted == len(values.List))
+}
+
+// written returns a value as a policy would write it. A Basic user name is
+// often an API key, so it is folded in keys only.
+func written(source *config.Source, value identity.Value) string {
+	if source.Kind == config.SourceBasic {
+		return value.Sent
+	}
+	return value.Text
+}
+
+// read returns a source's values. Those of a path parameter last until the next call.
+func (p *Planner) read(rule *config.Rule, source *config.Source) identity.Values {
+	if source.Kind != config.SourcePathParameter {
+		return p.request.Values(source)
+	}
+	start := len(p.values)
+	for _, m := range p.plan.matches {
+		if m.rule == rule {
+			p.addParameter(start, source.Name, m.pattern, m.form)
+		}
+	}
+	for _, hit := range p.routeHits {
+		p.addParameter(start, source.Name, rule.RouteSet.Patterns[hit.Index], hit.Form)
+	}
+	list := p.values[start:]
+	p.values = p.values[:start]
+	return identity.Values{List: list}
+}
+
+func (p *Planner) addParameter(start int, name string, pattern *route.Pattern, form route.Form) {
+	path := p.request.Path()
+	text := pattern.Parameter(name, path, form)
+	if form == route.AsSent && !p.Policy.StrictPaths && path.Text(form) != path.Canonical() {
+		text = route.FoldSegment(text)
+	}
+	if text != "" {
+		p.values = identity.Merge(p.values, start, identity.Value{Text: text, Sent: text})
+	}
+}

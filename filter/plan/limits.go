@@ -1,0 +1,92 @@
+package plan
+
+import (
+	"slices"
+	"strings"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/limiter"
+)
+
+// ownLimit returns the limit that the caller has in place of the rule's, for the key in hand.
+func (p *Planner) ownLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) {
+	if rule.LimitFrom != nil {
+		values := p.read(rule, rule.LimitFrom).List
+		if len(values) == 1 || len(values) > 1 && !rule.LimitFrom.IsClientChosen() {
+			if limit := p.parseLimit(rule, joinValues(values)); limit.valid && !limit.turnsOff {
+				return limit.quotas, true
+			}
+		}
+	}
+	if rule.Override == nil {
+		return nil, false
+	}
+
+	by := rule.Override.By
+	values := p.read(rule, by).List
+	for i := range p.parts {
+		if part := &p.parts[i]; part.source == by && by.IsClientChosen() && len(values) > 1 {
+			return p.override(rule, part.value())
+		}
+	}
+	// Of several values the strictest counts, and a client cannot borrow a looser limit by naming it as well.
+	lacksOne := false
+	for _, value := range values {
+		switch candidate, found := p.override(rule, value); {
+		case !found:
+			lacksOne = true
+		case !ok || lowestRate(candidate) < lowestRate(quotas):
+			quotas, ok = candidate, true
+		}
+	}
+	return quotas, ok && (!lacksOne || !by.IsClientChosen() || lowestRate(quotas) < lowestRate(rule.Default.Quotas))
+}
+
+func (p *Planner) override(rule *config.Rule, value identity.Value) ([]limiter.Quota, bool) {
+	atRunTime := p.Overrides.of(rule.Override.By)
+	if len(atRunTime)+len(rule.Override.Values) == 0 {
+		return nil, false
+	}
+	digest := config.DigestOf(written(rule.Override.By, value))
+	if index, ok := atRunTime[digest]; ok {
+		if limit := p.parseLimit(rule, p.Overrides.current.limits[index]); limit.valid {
+			return limit.quotas, true
+		}
+	}
+	quotas, ok := rule.Override.Values[digest]
+	return quotas, ok
+}
+
+type limitText struct {
+	rule *config.Rule
+	text string
+}
+
+type parsedLimit struct {
+	quotas          []limiter.Quota
+	valid, turnsOff bool
+}
+
+const (
+	maxParsedLimits = 4096
+	maxLimitText    = 512
+)
+
+// parseLimit reads a limit that arrives as text, once for each rule.
+func (p *Planner) parseLimit(rule *config.Rule, text string) parsedLimit {
+	parsed, known := p.limits[limitText{rule, text}]
+	if known || len(text) > maxLimitText {
+		return parsed
+	}
+	if limit, err := config.ParseLimit(text); err == nil {
+		parsed.quotas, err = rule.Quotas(limit)
+		parsed.valid = err == nil
+		parsed.turnsOff = slices.ContainsFunc(limit, func(w config.Window) bool { return w.Count == 0 })
+	}
+	if len(p.limits) == maxParsedLimits {
+		clear(p.limits)
+	}
+	p.limits[limitText{rule, strings.Clone(text)}] = parsed
+	return parsed
+}

@@ -1,0 +1,95 @@
+package plan
+
+import (
+	"errors"
+	"strings"
+
+	"weir/config"
+)
+
+// MaxOverrides bounds the overrides that a worker keeps.
+const MaxOverrides = 1_000_000
+
+// Overrides is a copy of the overrides set at run time. It implements redis.OverrideSink.
+type Overrides struct {
+	// Policy says how values are normalized.
+	Policy *config.Policy
+	// OnBadEntry, if set, hears of an entry that cannot be used.
+	OnBadEntry func(by string, err error)
+
+	current, loading *overrideTable
+}
+
+// An overrideTable's large maps hold no pointers, so the collector does not scan them.
+type overrideTable struct {
+	bySource map[string]map[config.Digest]uint32
+	size     int
+	limits   []string
+	indexOf  map[string]uint32
+}
+
+func (o *Overrides) of(source *config.Source) map[config.Digest]uint32 {
+	if o == nil || o.current == nil {
+		return nil
+	}
+	return o.current.bySource[source.String()]
+}
+
+// Restart begins a new copy. The old one, if any, serves until CaughtUp.
+func (o *Overrides) Restart() {
+	o.loading = &overrideTable{bySource: map[string]map[config.Digest]uint32{}, indexOf: map[string]uint32{}}
+	if o.current == nil {
+		o.current = o.loading
+	}
+}
+
+// CaughtUp puts the new copy in use.
+func (o *Overrides) CaughtUp() { o.current = o.loading }
+
+// Set records one override. A limit that is empty or malformed unsets it.
+func (o *Overrides) Set(by, value, limit string) {
+	if o.loading == nil {
+		o.Restart()
+	}
+	if err := o.set(by, value, limit); err != nil && o.OnBadEntry != nil {
+		o.OnBadEntry(by, err)
+	}
+}
+
+func (o *Overrides) set(by, value, limit string) error {
+	source, err := config.ParseSource(by)
+	if err != nil {
+		return err
+	}
+	digest, err := o.Policy.ParseDigest(source, value)
+	if err != nil {
+		return err
+	}
+	t := o.loading
+	values := t.bySource[source.String()]
+	t.size -= len(values)
+	delete(values, digest)
+	t.size += len(values)
+	if limit == "" {
+		return nil
+	}
+
+	if t.size >= MaxOverrides || len(t.limits) >= MaxOverrides {
+		return errors.New("there are too many overrides")
+	}
+	index, known := t.indexOf[limit]
+	if !known {
+		if _, err := config.ParseLimit(limit); err != nil {
+			return err
+		}
+		index, limit = uint32(len(t.limits)), strings.Clone(limit)
+		t.limits, t.indexOf[limit] = append(t.limits, limit), index
+	}
+	if values == nil {
+		values = map[config.Digest]uint32{}
+		t.bySource[strings.Clone(source.String())] = values
+	}
+	values[digest] = index
+	t.size++
+	return nil
+}

@@ -1,0 +1,202 @@
+package plan
+
+import (
+	"errors"
+	"slices"
+
+	"weir/config"
+	"weir/config/route"
+	"weir/filter/body"
+	"weir/filter/identity"
+	"weir/limiter"
+)
+
+// A Planner makes the plans of one policy. It belongs to one thread.
+type Planner struct {
+	Policy    *config.Policy
+	Concealer *limiter.Concealer
+	// Overrides holds those set at run time, or is nil.
+	Overrides *Overrides
+
+	limits map[limitText]parsedLimit
+
+	// The rest is memory for the request in hand.
+	request   *identity.Request
+	plan      *Plan
+	hits      []route.Hit
+	routeHits []route.Hit
+	groups    []group
+	parts     []part
+	values    []identity.Value
+}
+
+// NewPlanner returns a Planner with no run-time overrides.
+func NewPlanner(policy *config.Policy) *Planner {
+	return &Planner{Policy: policy, Concealer: policy.NewConcealer(), limits: map[limitText]parsedLimit{}}
+}
+
+// Begin fills plan with the checks that the request's head gives. If the
+// request already has its body, that is all of them.
+func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
+	plan.clear(route)
+	p.plan, p.request = plan, request
+	if plan.Exempt = route.Config != nil && route.Config.Disabled || p.isExempt(); plan.Exempt {
+		return
+	}
+	p.gather(&p.Policy.Rules, route.Config)
+	if route.Config != nil {
+		p.gather(&route.Config.Rules, nil)
+	}
+	if len(plan.Candidates) > 1 {
+		plan.Candidates = mergeCandidates(plan.Candidates)
+	}
+	p.decide()
+}
+
+// ErrBodyTooLarge is the fault of a body that was not kept, for being over the policy's max_bytes.
+var ErrBodyTooLarge = &body.Error{Status: 413, Code: "body_too_large", Reason: "The request body is too large."}
+
+// AddBody adds the checks that waited for the body, once the request has read
+// it. fault is the reason, if any, why that failed.
+func (p *Planner) AddBody(plan *Plan, request *identity.Request, fault error) {
+	p.plan, p.request = plan, request
+	var reason *body.Error
+	if errors.As(fault, &reason) {
+		for i := range plan.Candidates {
+			c := &plan.Candidates[i]
+			if c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody) && plan.reject(c, reason) {
+				plan.NeedsBody, plan.Gate = false, nil
+				return
+			}
+		}
+	}
+	p.decide()
+}
+
+func (p *Planner) isExempt() bool {
+	for i := range p.Policy.Exempt {
+		exemption := &p.Policy.Exempt[i]
+		if len(exemption.Match.Patterns) > 0 && !p.fitsEveryForm(&exemption.Match) {
+			continue
+		}
+		if p.firstFailing(nil, exemption.When, everyValue) == nil {
+			return true
+		}
+	}
+	return false
+}
+
+func (p *Planner) fitsEveryForm(set *route.Set) bool {
+	path := p.request.Path()
+	p.hits = set.AppendHits(p.hits[:0], p.request.Method, path)
+	return route.FormsOf(p.hits) == path.Forms()
+}
+
+// allForms stands for every form that the path has, without the cost of working them out.
+const allForms = ^route.Forms(0)
+
+// gather adds a candidate for each rule of the set whose "match" fits, and that the route keeps.
+func (p *Planner) gather(set *config.RuleSet, routeConfig *config.RouteConfig) {
+	plan := p.plan
+	for _, rule := range set.Everywhere {
+		if routeConfig == nil || routeConfig.Keeps(rule) {
+			plan.Candidates = append(plan.Candidates, Candidate{Rule: rule, forms: allForms})
+		}
+	}
+	if len(set.Owners) == 0 {
+		return
+	}
+	p.hits = set.Patterns.AppendHits(p.hits[:0], p.request.Method, p.request.Path())
+	for _, hit := range p.hits {
+		if rule := set.Owners[hit.Index]; routeConfig == nil || routeConfig.Keeps(rule) {
+			plan.Candidates = append(plan.Candidates, Candidate{Rule: rule, forms: hit.Form.Only()})
+			plan.matches = append(plan.matches, match{rule, set.Patterns.Patterns[hit.Index], hit.Form})
+		}
+	}
+}
+
+// mergeCandidates puts the rules in order, each once.
+func mergeCandidates(candidates []Candidate) []Candidate {
+	slices.SortFunc(candidates, func(a, b Candidate) int { return a.Rule.Order - b.Rule.Order })
+	merged := candidates[:1]
+	for _, c := range candidates[1:] {
+		if last := &merged[len(merged)-1]; last.Rule == c.Rule {
+			last.forms |= c.forms
+		} else {
+			merged = append(merged, c)
+		}
+	}
+	return merged
+}
+
+// A group is how far the first-fit search has come, for each form of the path.
+type group struct {
+	name           string
+	taken, waiting route.Forms
+}
+
+func (p *Planner) group(name string) *group {
+	for i := range p.groups {
+		if p.groups[i].name == name {
+			return &p.groups[i]
+		}
+	}
+	p.groups = append(p.groups, group{name: name})
+	return &p.groups[len(p.groups)-1]
+}
+
+// decide judges every undecided candidate that can be judged.
+func (p *Planner) decide() {
+	plan := p.plan
+	p.groups, plan.NeedsBody, plan.Gate = p.groups[:0], false, nil
+	for i := range plan.Candidates {
+		c, g := &plan.Candidates[i], &group{}
+		if c.Rule.Group != "" {
+			g = p.group(c.Rule.Group)
+			c.forms &= p.request.Path().Forms()
+		}
+		if c.Fit == Undecided {
+			c.Fit = p.judge(c, g)
+		}
+
+		switch c.Fit {
+		case Applies:
+			g.taken |= c.forms
+		case Undecided:
+			g.waiting |= c.forms
+			if plan.NeedsBody = true; plan.Gate == nil && enforces(c.Rule) {
+				plan.Gate = c.Rule
+			}
+		default:
+		}
+	}
+}
+
+// judge adds the candidate's checks, if it applies.
+func (p *Planner) judge(c *Candidate, g *group) Fit {
+	rule, forms := c.Rule, c.forms&^g.taken
+	if forms == 0 {
+		return Outranked
+	}
+	if len(rule.Except.Patterns) > 0 && p.fitsEveryForm(&rule.Except) {
+		return Excepted
+	}
+	if p.routeHits = p.routeHits[:0]; len(rule.Routes) > 0 {
+		p.routeHits = rule.RouteSet.AppendHits(p.routeHits, p.request.Method, p.request.Path())
+	}
+	if c.Condition = p.firstFailing(rule, rule.When, anyValue); c.Condition != nil {
+		return WhenFails
+	}
+	if len(rule.Unless) > 0 && p.firstFailing(rule, rule.Unless, everyValue) == nil {
+		return UnlessHolds
+	}
+	if forms&g.waiting != 0 || rule.TermsReadBody && !p.request.HasBody() {
+		return Undecided
+	}
+
+	fit, complete := p.readKey(c)
+	if complete {
+		p.addChecks(rule, forms)
+	}
+	return fit
+}

@@ -1,0 +1,167 @@
+package filter
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"weir/config"
+	"weir/filter/plan"
+	"weir/limiter"
+	"weir/limiter/redis"
+	"weir/limiter/webdis"
+)
+
+// A remote ties the Redis store to Envoy: its callouts, its ticks, its metrics and its log.
+type remote struct {
+	plugin *Plugin
+	store  *redis.Store
+	// busyTick is the period while requests may be waiting, and so how much longer than the timeout they wait.
+	busyTick limiter.Duration
+	lastBusy limiter.Instant
+	// stateName is where the workers share the breaker's state, so that only the first logs a change.
+	stateName string
+
+	overrides         *overrideCopy
+	wantsOverrides    bool
+	firstUse          limiter.Instant
+	awaitingFirstLoad []*Stream
+	badOverrides      int
+}
+
+const (
+	// busyLinger spares a steady flow of requests from changing the tick period.
+	busyLinger = limiter.Second
+	// unusedPolls bounds the failed polls of a plugin that has served nothing.
+	// Envoy's main thread runs one too, and cannot reach an internal listener.
+	unusedPolls = 3
+	// maxBadOverrideLines bounds the log lines about bad overrides.
+	maxBadOverrideLines = 100
+)
+
+func newRemote(p *Plugin, tablePrefix string) *remote {
+	settings := p.policy.Store
+	r := &remote{
+		plugin:         p,
+		busyTick:       min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
+		stateName:      "weir/1/" + tablePrefix + "/store_down",
+		overrides:      p.worker.acquireOverrides(p.policy),
+		wantsOverrides: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
+	}
+	r.overrides.OnBadEntry = r.badOverride
+	p.planner.Overrides = &r.overrides.Overrides
+
+	var wire redis.Wire = redis.Bridge{}
+	if settings.Type == config.WebdisStore {
+		wire = webdis.Wire{Authorization: settings.Authorization}
+	}
+	r.store = redis.New(redis.Options{
+		Layout: redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer},
+		Wire:   wire, Transport: r, Observer: r, Timeout: settings.Timeout, Wake: r.wake,
+	})
+	return r
+}
+
+func (r *remote) wake() {
+	r.plugin.hurry(r.busyTick)
+	r.plugin.host.Wake()
+}
+
+// tick does what is due, and returns the tick period that the store needs.
+func (r *remote) tick(now limiter.Instant) limiter.Duration {
+	follower := &r.overrides.follower
+	if r.wantsOverrides && r.plugin.retiredAt == 0 && (r.firstUse != 0 || follower.Failures() < unusedPolls) {
+		follower.Tick(r.store, now)
+	}
+	if len(r.awaitingFirstLoad) > 0 && !r.isLoading(now) {
+		waiting := r.awaitingFirstLoad
+		r.awaitingFirstLoad = nil
+		for _, s := range waiting {
+			s.overridesLoaded(now)
+		}
+	}
+
+	r.store.Tick(now)
+	if !r.store.Idle() || len(r.awaitingFirstLoad) > 0 {
+		r.lastBusy = now
+	}
+	if since := now.Sub(r.lastBusy); since >= 0 && since < busyLinger {
+		return r.busyTick
+	}
+	return idleTick
+}
+
+// holdForOverrides keeps a request that an override might concern until the
+// first copy has loaded. That happens for one timeout, after the first such request.
+func (r *remote) holdForOverrides(s *Stream, now limiter.Instant) (held bool) {
+	if r.firstUse != 0 && !r.isLoading(now) || !slices.ContainsFunc(s.plan.Candidates, mayBeOverridden) {
+		return false
+	}
+	if r.firstUse == 0 {
+		r.firstUse, r.wantsOverrides = now, true
+	}
+	if !r.isLoading(now) {
+		return false
+	}
+	r.awaitingFirstLoad = append(r.awaitingFirstLoad, s)
+	r.plugin.hurry(r.busyTick)
+	return true
+}
+
+func mayBeOverridden(c plan.Candidate) bool {
+	return c.Rule.Override != nil && (c.Fit == plan.Applies || c.Fit == plan.Undecided)
+}
+
+func (r *remote) isLoading(now limiter.Instant) bool {
+	since := now.Sub(r.firstUse)
+	return !r.overrides.follower.Loaded() && since >= 0 && since < r.plugin.policy.Store.Timeout/2
+}
+
+func (r *remote) badOverride(by string, err error) {
+	if r.badOverrides++; r.badOverrides <= maxBadOverrideLines {
+		r.plugin.journal.note(Warn, "bad_override", fmt.Sprintf("an override by %.100q is ignored: %.300v", by, err))
+	}
+}
+
+// Post implements redis.Transport.
+func (r *remote) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
+	return r.plugin.host.Post(r.plugin.policy.Store.Cluster, headers, body, timeout, done)
+}
+
+// CalloutAnswered implements redis.Observer.
+func (r *remote) CalloutAnswered(latency limiter.Duration) {
+	r.plugin.host.Record(r.plugin.metrics.storeLatency, uint64(max(latency, 0)))
+}
+
+// CalloutFailed implements redis.Observer.
+func (r *remote) CalloutFailed() { r.plugin.metrics.add(&r.plugin.metrics.storeErrors, 1) }
+
+// StoreDown implements redis.Observer.
+func (r *remote) StoreDown(cause error) {
+	level := Warn
+	if errors.Is(cause, redis.ErrNoRoute) {
+		level = Error
+	}
+	if r.publish(1) {
+		r.plugin.journal.note(level, "store_down", fmt.Sprintf("cluster %q: %v; on_store_error applies", r.plugin.policy.Store.Cluster, cause))
+	}
+}
+
+// StoreUp implements redis.Observer.
+func (r *remote) StoreUp() {
+	if r.publish(0) {
+		r.plugin.journal.note(Warn, "store_up", fmt.Sprintf("cluster %q answers again", r.plugin.policy.Store.Cluster))
+	}
+}
+
+// publish shares the breaker's state, and reports whether this worker was the first to change it.
+func (r *remote) publish(open byte) (changed bool) {
+	host := r.plugin.host
+	value, version, err := host.Get(r.stateName)
+	wasOpen := len(value) == 1 && value[0] == 1
+	if err != nil || wasOpen == (open == 1) || host.Swap(r.stateName, []byte{open}, version) != nil {
+		return false
+	}
+	host.Record(r.plugin.metrics.breakerOpen, uint64(open))
+	return true
+}

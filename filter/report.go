@@ -1,0 +1,119 @@
+package filter
+
+import (
+	"weir/config"
+	"weir/filter/plan"
+	"weir/limiter"
+)
+
+// A result is what one rule made of one request. A later one outweighs an earlier.
+type result uint8
+
+const (
+	allowed result = iota
+	failedOpen
+	shadowed
+	flagged
+	rejected
+	failedClosed
+	refused
+	resultCount
+)
+
+var resultNames = [resultCount]string{"allowed", "failed_open", "shadowed", "flagged", "rejected", "failed_closed", "refused"}
+
+func resultOf(c *limiter.Check) result {
+	switch {
+	case c.State == limiter.Failed:
+		return failedOpen
+	case !c.Exceeds():
+		return allowed
+	case c.Action == limiter.Shadow:
+		return shadowed
+	case c.Action == limiter.Flag:
+		return flagged
+	}
+	return refused
+}
+
+// reportPassed counts a forwarded request once for each rule that applied.
+func (s *Stream) reportPassed(now limiter.Instant) {
+	metrics := &s.plugin.metrics
+	var weightiest struct {
+		result result
+		rule   *config.Rule
+		wait   limiter.Duration
+	}
+	for i := range s.plan.Candidates {
+		candidate := &s.plan.Candidates[i]
+		if candidate.Fit == plan.KeyMissing {
+			metrics.count(&metrics.of(candidate.Rule).missingKeys, now)
+		}
+		if candidate.Fit != plan.Applies {
+			continue
+		}
+		result, index := s.resultFor(candidate.Rule)
+		metrics.count(&metrics.of(candidate.Rule).decisions[result], now)
+		if result == shadowed || result == flagged {
+			s.logBreach(resultNames[result], index, now)
+		}
+		if result > weightiest.result {
+			weightiest.result, weightiest.rule, weightiest.wait = result, candidate.Rule, s.plan.Checks[index].Result.Wait
+		}
+	}
+	if weightiest.result != allowed {
+		s.setFilterState(weightiest.result, weightiest.rule, weightiest.wait)
+	}
+}
+
+// resultFor returns the weightiest result among a rule's checks, and that check's index.
+func (s *Stream) resultFor(rule *config.Rule) (weightiest result, index int) {
+	for i := range s.plan.Checks {
+		if s.plan.Origins[i].Rule == rule {
+			if result := resultOf(&s.plan.Checks[i]); result > weightiest {
+				weightiest, index = result, i
+			}
+		}
+	}
+	return weightiest, index
+}
+
+// reportRefused counts and logs a refusal under the rule that the client is told of.
+func (s *Stream) reportRefused(blamed int, now limiter.Instant) {
+	s.report(refused, s.plan.Origins[blamed].Rule, s.plan.Checks[blamed].Result.Wait, now)
+	s.logBreach(resultNames[refused], blamed, now)
+	for i := range s.plan.Checks {
+		if c := &s.plan.Checks[i]; i != blamed && c.Result.Tripped {
+			s.reportBlock(i, c.Result.Wait, now)
+		}
+	}
+}
+
+func (s *Stream) logBreach(event string, index int, now limiter.Instant) {
+	c := &s.plan.Checks[index]
+	if c.Result.Tripped {
+		s.reportBlock(index, c.Result.Wait, now)
+	}
+	s.plugin.journal.add(s, entry{event: event, rule: s.plan.Origins[index].Rule, key: c.Op.Key, wait: c.Result.Wait}, now)
+}
+
+func (s *Stream) reportBlock(index int, length limiter.Duration, now limiter.Instant) {
+	p, rule := s.plugin, s.plan.Origins[index].Rule
+	p.metrics.count(&p.metrics.of(rule).blocks, now)
+	p.journal.add(s, entry{event: blockEvent, rule: rule, key: s.plan.Checks[index].Op.Key, wait: length}, now)
+}
+
+// report counts the result with which a request is turned away.
+func (s *Stream) report(result result, rule *config.Rule, wait limiter.Duration, now limiter.Instant) {
+	s.plugin.metrics.count(&s.plugin.metrics.of(rule).decisions[result], now)
+	s.setFilterState(result, rule, wait)
+}
+
+// setFilterState leaves the decision for access logs. A plain "allowed" leaves none, and saves a host call.
+func (s *Stream) setFilterState(result result, rule *config.Rule, wait limiter.Duration) {
+	p := s.plugin
+	p.text = appendQuoted(append(p.text[:0], `{"result":`...), resultNames[result])
+	p.text = appendQuoted(append(p.text, `,"rule":`...), rule.Name)
+	p.text = append(appendParameter(p.text, `,"retry_after":`, wait.Seconds()), '}')
+	p.host.SetFilterState("weir", p.text)
+}

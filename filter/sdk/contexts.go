@@ -1,0 +1,125 @@
+// Package sdk binds the filter and the bridge to the proxy-wasm Go SDK. No other package calls the SDK.
+package sdk
+
+import (
+	"errors"
+	"os"
+
+	"github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm"
+	"github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/types"
+
+	"weir/config"
+	"weir/filter"
+)
+
+// Register makes Weir the module's plugin. It must be called from an init function.
+func Register() { proxywasm.SetVMContext(&vmContext{}) }
+
+type vmContext struct {
+	types.DefaultVMContext
+	worker filter.Worker
+}
+
+func (vm *vmContext) NewPluginContext(id uint32) types.PluginContext {
+	return &pluginContext{worker: &vm.worker, id: id}
+}
+
+// A pluginContext runs the filter or the bridge, and is the filter's Host.
+type pluginContext struct {
+	worker *filter.Worker
+	id     uint32
+	// plugin is nil for the bridge, and before and after the filter's life.
+	plugin   *filter.Plugin
+	isBridge bool
+	// wakeQueue is 0 until the first Wake.
+	wakeQueue uint32
+}
+
+func (c *pluginContext) OnPluginStart(size int) types.OnPluginStartStatus {
+	if err := c.start(size); err != nil {
+		var faults config.Faults
+		if !errors.As(err, &faults) {
+			faults = config.Faults{{Path: "start", Message: err.Error()}}
+		}
+		for _, fault := range faults {
+			proxywasm.LogCritical("weir: bad policy: " + fault.Error())
+		}
+		return types.OnPluginStartStatusFailed
+	}
+	return types.OnPluginStartStatusOK
+}
+
+func (c *pluginContext) start(size int) (err error) {
+	var text []byte
+	if size > 0 {
+		if text, err = proxywasm.GetPluginConfiguration(); err != nil {
+			return err
+		}
+	}
+	policy, err := config.Parse(text, os.LookupEnv)
+	if err != nil {
+		return err
+	}
+	if c.isBridge = policy.IsBridge; !c.isBridge {
+		c.plugin, err = filter.Start(c, c.worker, policy)
+	}
+	return err
+}
+
+func (c *pluginContext) OnTick() {
+	if c.plugin != nil {
+		c.plugin.OnTick()
+	}
+}
+
+func (c *pluginContext) OnQueueReady(queue uint32) {
+	_, _ = proxywasm.DequeueSharedQueue(queue) // The item only wakes us.
+	if c.plugin != nil {
+		c.plugin.OnWake()
+	}
+}
+
+func (c *pluginContext) OnPluginDone() bool { return c.plugin == nil || c.plugin.OnDone() }
+
+// The SDK asks for an HTTP context first and then for a TCP one, and panics
+// if it gets neither. It cannot tell which kind of filter Envoy has made.
+func (c *pluginContext) NewHttpContext(id uint32) types.HttpContext {
+	switch {
+	case c.isBridge:
+		return nil
+	case c.plugin == nil:
+		return &types.DefaultHttpContext{}
+	}
+	return httpContext{c.plugin.NewStream(id)}
+}
+
+func (c *pluginContext) NewTcpContext(uint32) types.TcpContext {
+	return &bridgeContext{}
+}
+
+// An httpContext is one pointer, so it fits in an interface without an allocation.
+type httpContext struct{ stream *filter.Stream }
+
+func (c httpContext) OnHttpRequestHeaders(_ int, endOfStream bool) types.Action {
+	return types.Action(c.stream.OnRequestHeaders(endOfStream))
+}
+
+func (c httpContext) OnHttpRequestBody(size int, endOfStream bool) types.Action {
+	return types.Action(c.stream.OnRequestBody(size, endOfStream))
+}
+
+func (c httpContext) OnHttpRequestTrailers(int) types.Action {
+	return types.Action(c.stream.OnRequestTrailers())
+}
+
+func (c httpContext) OnHttpResponseHeaders(_ int, endOfStream bool) types.Action {
+	return types.Action(c.stream.OnResponseHeaders(endOfStream))
+}
+
+func (httpContext) OnHttpResponseBody(int, bool) types.Action { return types.ActionContinue }
+
+func (c httpContext) OnHttpResponseTrailers(int) types.Action {
+	return types.Action(c.stream.OnResponseTrailers())
+}
+
+func (c httpContext) OnHttpStreamDone() { c.stream.OnDone() }
