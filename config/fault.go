@@ -1,8 +1,8 @@
 package config
 
 import (
-	"cmp"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -54,7 +54,7 @@ func (p *parser) addFault(fault Fault) {
 }
 
 func (p *parser) sortedFaults() Faults {
-	slices.SortStableFunc(p.faults, func(a, b Fault) int { return cmp.Compare(a.offset, b.offset) })
+	sort.SliceStable(p.faults, func(i, j int) bool { return p.faults[i].offset < p.faults[j].offset })
 	for i := range p.faults {
 		f := &p.faults[i]
 		before := p.text[:min(f.offset, len(p.text))]

@@ -3,6 +3,7 @@ package config
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/tidwall/gjson"
 
@@ -208,7 +209,7 @@ func (r *Rule) parseRoutes(n node) {
 			_, quotas[pattern.String()] = entry.value.quotas(r, false)
 		}
 	}
-	slices.SortFunc(patterns, route.Compare)
+	sort.SliceStable(patterns, func(i, j int) bool { return route.Compare(patterns[i], patterns[j]) < 0 })
 	for _, pattern := range patterns {
 		counter := Counter{Name: r.Default.Name, Quotas: quotas[pattern.String()]}
 		if r.Bucket == "" {

@@ -1,7 +1,7 @@
 package config
 
 import (
-	"slices"
+	"sort"
 	"strings"
 
 	"weir/config/route"
@@ -136,6 +136,6 @@ func shapeOf(quotas []limiter.Quota) string {
 	for i, quota := range quotas {
 		shapes[i] = quota.Algorithm.String() + " over " + quota.Window.String()
 	}
-	slices.Sort(shapes)
+	sort.SliceStable(shapes, func(i, j int) bool { return shapes[i] < shapes[j] })
 	return strings.Join(shapes, " and ")
 }

@@ -58,7 +58,7 @@ func (c *syntaxChecker) value(depth int) bool {
 	rest := c.text[c.offset:]
 	word := rest[:len(rest)-len(strings.TrimLeft(rest, "+-.0123456789Eaeflnrstu"))]
 	if !gjson.Valid(word) {
-		return c.unexpected("a value")
+		return c.unexpected("a JSON value")
 	}
 	c.offset += len(word)
 	return true

@@ -113,7 +113,7 @@ func TestClientsTextStaysText(t *testing.T) {
 		"responses": [{"body": {"limit": "{limit}"}}]}`)
 	path := `/"{limit}%s\`
 	p.Limit(1, get(path+"?user="+url.QueryEscape(text)).Header("user-agent", "\"\\\xff")).WantJSON(`{"limit": 1}`)
-	if got := onlyEvent(t, p, "blocked"); got.Path != path || !strings.Contains(got.Key, "{limit}") {
+	if got := onlyEvent(t, p, "blocked"); got.Path != path || !strings.Contains(got.Key, "%7Blimit%7D") {
 		t.Errorf("logged as %+v", got)
 	}
 }

@@ -92,7 +92,7 @@ func (p *Plugin) recycle(s *Stream) {
 }
 
 // OnWake sends what the streams have queued for Redis.
-func (p *Plugin) OnWake() { p.remote.store.Flush(p.host.Now()) }
+func (p *Plugin) OnWake() { p.remote.flush(p.host.Now()) }
 
 // OnTick does what is due.
 func (p *Plugin) OnTick() {

@@ -3,10 +3,8 @@ package filter
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"weir/config"
-	"weir/filter/plan"
 	"weir/limiter"
 	"weir/limiter/redis"
 	"weir/limiter/webdis"
@@ -21,35 +19,20 @@ type remote struct {
 	lastBusy limiter.Instant
 	// stateName is where the workers share the breaker's state, so that only the first logs a change.
 	stateName string
-
-	overrides         *overrideCopy
-	wantsOverrides    bool
-	firstUse          limiter.Instant
-	awaitingFirstLoad []*Stream
-	badOverrides      int
+	overrides overrideWatch
 }
 
-const (
-	// busyLinger spares a steady flow of requests from changing the tick period.
-	busyLinger = limiter.Second
-	// unusedPolls bounds the failed polls of a plugin that has served nothing.
-	// Envoy's main thread runs one too, and cannot reach an internal listener.
-	unusedPolls = 3
-	// maxBadOverrideLines bounds the log lines about bad overrides.
-	maxBadOverrideLines = 100
-)
+// busyLinger spares a steady flow of requests from changing the tick period.
+const busyLinger = limiter.Second
 
 func newRemote(p *Plugin, tablePrefix string) *remote {
 	settings := p.policy.Store
 	r := &remote{
-		plugin:         p,
-		busyTick:       min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
-		stateName:      "weir/1/" + tablePrefix + "/store_down",
-		overrides:      p.worker.acquireOverrides(p.policy),
-		wantsOverrides: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
+		plugin:    p,
+		busyTick:  min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
+		stateName: "weir/1/" + tablePrefix + "/store_down",
 	}
-	r.overrides.OnBadEntry = r.badOverride
-	p.planner.Overrides = &r.overrides.Overrides
+	r.overrides.start(p)
 
 	var wire redis.Wire = redis.Bridge{}
 	if settings.Type == config.WebdisStore {
@@ -67,60 +50,25 @@ func (r *remote) wake() {
 	r.plugin.host.Wake()
 }
 
+// flush sends what is waiting to be sent.
+func (r *remote) flush(now limiter.Instant) {
+	if len(r.overrides.waiting) > 0 {
+		r.overrides.tick(now)
+	}
+	r.store.Flush(now)
+}
+
 // tick does what is due, and returns the tick period that the store needs.
 func (r *remote) tick(now limiter.Instant) limiter.Duration {
-	follower := &r.overrides.follower
-	if r.wantsOverrides && r.plugin.retiredAt == 0 && (r.firstUse != 0 || follower.Failures() < unusedPolls) {
-		follower.Tick(r.store, now)
-	}
-	if len(r.awaitingFirstLoad) > 0 && !r.isLoading(now) {
-		waiting := r.awaitingFirstLoad
-		r.awaitingFirstLoad = nil
-		for _, s := range waiting {
-			s.overridesLoaded(now)
-		}
-	}
-
+	r.overrides.tick(now)
 	r.store.Tick(now)
-	if !r.store.Idle() || len(r.awaitingFirstLoad) > 0 {
+	if !r.store.Idle() || len(r.overrides.waiting) > 0 {
 		r.lastBusy = now
 	}
 	if since := now.Sub(r.lastBusy); since >= 0 && since < busyLinger {
 		return r.busyTick
 	}
 	return idleTick
-}
-
-// holdForOverrides keeps a request that an override might concern until the
-// first copy has loaded. That happens for one timeout, after the first such request.
-func (r *remote) holdForOverrides(s *Stream, now limiter.Instant) (held bool) {
-	if r.firstUse != 0 && !r.isLoading(now) || !slices.ContainsFunc(s.plan.Candidates, mayBeOverridden) {
-		return false
-	}
-	if r.firstUse == 0 {
-		r.firstUse, r.wantsOverrides = now, true
-	}
-	if !r.isLoading(now) {
-		return false
-	}
-	r.awaitingFirstLoad = append(r.awaitingFirstLoad, s)
-	r.plugin.hurry(r.busyTick)
-	return true
-}
-
-func mayBeOverridden(c plan.Candidate) bool {
-	return c.Rule.Override != nil && (c.Fit == plan.Applies || c.Fit == plan.Undecided)
-}
-
-func (r *remote) isLoading(now limiter.Instant) bool {
-	since := now.Sub(r.firstUse)
-	return !r.overrides.follower.Loaded() && since >= 0 && since < r.plugin.policy.Store.Timeout/2
-}
-
-func (r *remote) badOverride(by string, err error) {
-	if r.badOverrides++; r.badOverrides <= maxBadOverrideLines {
-		r.plugin.journal.note(Warn, "bad_override", fmt.Sprintf("an override by %.100q is ignored: %.300v", by, err))
-	}
 }
 
 // Post implements redis.Transport.

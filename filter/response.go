@@ -58,7 +58,7 @@ func (s *Stream) onEarlyResponse() Action {
 func (s *Stream) readResponse(endOfStream bool) {
 	host := s.plugin.host
 	response := &config.Upstream{GRPCStatus: -1, Headers: host.ResponseHeaders()}
-	isGRPC := false
+	isGRPC := isGRPCType(s.request.Header("content-type"))
 	for _, header := range response.Headers {
 		switch header[0] {
 		case ":status":
@@ -66,7 +66,7 @@ func (s *Stream) readResponse(endOfStream bool) {
 		case "grpc-status":
 			response.GRPCStatus = parseGRPCStatus(header[1])
 		case "content-type":
-			isGRPC = isGRPCType(header[1])
+			isGRPC = isGRPC || isGRPCType(header[1])
 		}
 	}
 
@@ -82,7 +82,7 @@ func (s *Stream) readResponse(endOfStream bool) {
 			}
 		}
 	}
-	if awaitsTrailers = awaitsTrailers && isGRPC && response.GRPCStatus < 0 && !endOfStream; awaitsTrailers {
+	if awaitsTrailers = awaitsTrailers && isGRPC && response.Status == 200 && response.GRPCStatus < 0 && !endOfStream; awaitsTrailers {
 		s.phase, s.response = awaitingTrailers, response
 	}
 	s.settle(response, func(rule *config.Rule) bool { return !awaitsTrailers || !readsGRPCStatus(rule) })

@@ -76,7 +76,7 @@ func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 		return Continue
 	}
 
-	if p.remote != nil && p.remote.holdForOverrides(s, now) {
+	if p.remote != nil && p.remote.overrides.holds(s, now) {
 		s.phase = awaitingOverrides
 	} else {
 		s.ask(now)

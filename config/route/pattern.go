@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"sort"
 	"strings"
 	"unicode"
 )
@@ -87,7 +88,7 @@ func (p *Pattern) parseMethods(text string) error {
 		}
 		p.methods = append(p.methods, method)
 	}
-	slices.Sort(p.methods)
+	sort.SliceStable(p.methods, func(i, j int) bool { return p.methods[i] < p.methods[j] })
 	p.methods = slices.Compact(p.methods)
 	return nil
 }

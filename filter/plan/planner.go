@@ -2,7 +2,6 @@ package plan
 
 import (
 	"errors"
-	"slices"
 
 	"weir/config"
 	"weir/config/route"
@@ -117,14 +116,19 @@ func (p *Planner) gather(set *config.RuleSet, routeConfig *config.RouteConfig) {
 
 // mergeCandidates puts the rules in order, each once.
 func mergeCandidates(candidates []Candidate) []Candidate {
-	slices.SortFunc(candidates, func(a, b Candidate) int { return a.Rule.Order - b.Rule.Order })
-	merged := candidates[:1]
-	for _, c := range candidates[1:] {
-		if last := &merged[len(merged)-1]; last.Rule == c.Rule {
-			last.forms |= c.forms
-		} else {
-			merged = append(merged, c)
+	merged := candidates[:0]
+	for _, c := range candidates {
+		i := len(merged)
+		for i > 0 && merged[i-1].Rule.Order >= c.Rule.Order {
+			i--
 		}
+		if i < len(merged) && merged[i].Rule == c.Rule {
+			merged[i].forms |= c.forms
+			continue
+		}
+		merged = merged[:len(merged)+1]
+		copy(merged[i+1:], merged[i:])
+		merged[i] = c
 	}
 	return merged
 }

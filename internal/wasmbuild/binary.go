@@ -13,14 +13,33 @@ import (
 const preamble = "\x00asm\x01\x00\x00\x00"
 
 const (
-	importSection = 2
-	codeSection   = 10
+	typeSection     = 1
+	importSection   = 2
+	functionSection = 3
+	codeSection     = 10
 )
 
 const (
-	opCall     = 0x10
-	opDrop     = 0x1a
-	opI32Const = 0x41
+	opEnd        = 0x0b
+	opCall       = 0x10
+	opDrop       = 0x1a
+	opLocalGet   = 0x20
+	opLocalSet   = 0x21
+	opLocalTee   = 0x22
+	opGlobalGet  = 0x23
+	opGlobalSet  = 0x24
+	opI32Load    = 0x28
+	opI64Load    = 0x29
+	opI32Store   = 0x36
+	opI64Store   = 0x37
+	opI64Store32 = 0x3e
+	opI32Const   = 0x41
+	opI64Const   = 0x42
+	opI32Sub     = 0x6b
+	opI64Add     = 0x7c
+	opI64Rotr    = 0x8a
+	opWrap       = 0xa7
+	opExtend     = 0xad
 )
 
 // An Import names a function that the host must supply.

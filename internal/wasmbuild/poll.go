@@ -28,43 +28,29 @@ func RemovePollOneoff(module []byte) ([]byte, error) {
 		return nil, fmt.Errorf("poll_oneoff is not among its %d imports", len(imports))
 	}
 
-	out, calls := []byte(preamble), 0
-	for _, s := range sections {
-		if s.id == codeSection {
-			if s.content, calls, err = replaceCalls(s.content, uint64(poll), succeed); err != nil {
-				return nil, err
+	calls := 0
+	for i, s := range sections {
+		if s.id != codeSection {
+			continue
+		}
+		bodies, err := readBodies(s.content)
+		if err != nil {
+			return nil, err
+		}
+		for _, body := range bodies {
+			for j, in := range body.instructions {
+				if isCallOf(uint64(poll), in) {
+					body.instructions[j] = succeed
+					calls++
+				}
 			}
 		}
-		out = appendSized(append(out, s.id), s.content)
+		sections[i].content = writeBodies(bodies)
 	}
 	if calls != 1 {
 		return nil, fmt.Errorf("it calls poll_oneoff in %d places, want 1", calls)
 	}
-	return out, nil
-}
-
-// replaceCalls returns a code section with each call of function replaced, and how many there were.
-func replaceCalls(code []byte, function uint64, replacement []byte) (out []byte, calls int, err error) {
-	section := &reader{rest: code}
-	bodies := section.uint()
-	out = binary.AppendUvarint(make([]byte, 0, len(code)), bodies)
-	for i := uint64(0); i < bodies && section.err == nil; i++ {
-		body := &reader{rest: section.sized()}
-		patched := slices.Clone(body.locals())
-		for len(body.rest) > 0 {
-			instruction := body.instruction()
-			if isCallOf(function, instruction) {
-				instruction = replacement
-				calls++
-			}
-			patched = append(patched, instruction...)
-		}
-		if body.err != nil && section.err == nil {
-			return nil, 0, fmt.Errorf("function body %d: %w", i, body.err)
-		}
-		out = appendSized(out, patched)
-	}
-	return out, calls, section.err
+	return joinSections(sections), nil
 }
 
 func isCallOf(function uint64, instruction []byte) bool {

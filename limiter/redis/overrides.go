@@ -64,6 +64,8 @@ type OverrideSink interface {
 // looks anything up. While Redis fails, the sink keeps what it has.
 type Follower struct {
 	Sink OverrideSink
+	// OnPolled, if set, is called after each answer or failure that comes back.
+	OnPolled func(now limiter.Instant)
 
 	cursor   Cursor
 	script   *Script
@@ -79,6 +81,13 @@ func (f *Follower) Loaded() bool { return f.loaded }
 
 // Failures returns how many polls in a row have failed.
 func (f *Follower) Failures() int { return f.failures }
+
+// Retry forgets the failures, and has the next Tick poll.
+func (f *Follower) Retry() {
+	if f.failures > 0 {
+		f.failures, f.nextPoll = 0, 0
+	}
+}
 
 // Tick polls through the store's transport, if it is time.
 func (f *Follower) Tick(s *Store, now limiter.Instant) {
@@ -104,6 +113,9 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	err := s.options.Transport.Post(wire.Headers(), body, f.calloutLife(s), func(response Response, now limiter.Instant) {
 		if f.poller == s {
 			f.receive(s, wire.Replies(response.Body()), withSource, now)
+		}
+		if f.OnPolled != nil {
+			f.OnPolled(now)
 		}
 	})
 	if err != nil {

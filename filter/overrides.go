@@ -1,0 +1,90 @@
+package filter
+
+import (
+	"fmt"
+	"slices"
+
+	"weir/config"
+	"weir/filter/plan"
+	"weir/limiter"
+)
+
+const (
+	// unusedPolls bounds the failed polls of a plugin that has served nothing.
+	// Envoy's main thread runs one too, and cannot reach an internal listener.
+	unusedPolls = 3
+	// maxBadOverrideLines bounds the log lines about bad overrides.
+	maxBadOverrideLines = 100
+)
+
+// An overrideWatch keeps the worker's copy of the run-time overrides up to date, if the policy has a use for one.
+type overrideWatch struct {
+	plugin *Plugin
+	copy   *overrideCopy
+	wanted bool
+	// firstUse is when the first request came that an override might concern, or 0.
+	firstUse limiter.Instant
+	// waiting holds such requests until the first copy has loaded, for half a timeout at most.
+	waiting  []*Stream
+	badLines int
+}
+
+func (w *overrideWatch) start(p *Plugin) {
+	*w = overrideWatch{
+		plugin: p, copy: p.worker.acquireOverrides(p.policy),
+		wanted: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
+	}
+	w.copy.OnBadEntry, w.copy.follower.OnPolled = w.logBadEntry, w.release
+	p.planner.Overrides = &w.copy.Overrides
+}
+
+func (w *overrideWatch) tick(now limiter.Instant) {
+	if w.wanted && w.plugin.retiredAt == 0 && (w.firstUse != 0 || w.copy.follower.Failures() < unusedPolls) {
+		w.copy.follower.Tick(w.plugin.remote.store, now)
+	}
+	w.release(now)
+}
+
+// holds reports whether the request must wait for the first copy.
+func (w *overrideWatch) holds(s *Stream, now limiter.Instant) bool {
+	if w.firstUse != 0 && !w.isLoading(now) || !slices.ContainsFunc(s.plan.Candidates, mayBeOverridden) {
+		return false
+	}
+	if w.firstUse == 0 {
+		w.firstUse, w.wanted = now, true
+		w.copy.follower.Retry()
+	}
+	if !w.isLoading(now) {
+		return false
+	}
+	if w.waiting = append(w.waiting, s); len(w.waiting) == 1 {
+		w.plugin.remote.wake()
+	}
+	return true
+}
+
+func mayBeOverridden(c plan.Candidate) bool {
+	return c.Rule.Override != nil && (c.Fit == plan.Applies || c.Fit == plan.Undecided)
+}
+
+func (w *overrideWatch) isLoading(now limiter.Instant) bool {
+	follower, since := &w.copy.follower, now.Sub(w.firstUse)
+	return !follower.Loaded() && follower.Failures() == 0 && since >= 0 && since < w.plugin.policy.Store.Timeout/2
+}
+
+func (w *overrideWatch) release(now limiter.Instant) {
+	if len(w.waiting) == 0 || w.isLoading(now) {
+		return
+	}
+	waiting := w.waiting
+	w.waiting = nil
+	for _, s := range waiting {
+		s.overridesLoaded(now)
+	}
+}
+
+func (w *overrideWatch) logBadEntry(by string, err error) {
+	if w.badLines++; w.badLines <= maxBadOverrideLines {
+		w.plugin.journal.note(Warn, "bad_override", fmt.Sprintf("an override by %.100q is ignored: %.300v", by, err))
+	}
+}
