@@ -73,9 +73,9 @@ soak: ## Run the long load test; ARGS go to it
 	@scripts/need.sh wrk nginx redis-server
 	go run ./e2e/soak $(ARGS)
 
-generate: demo ## Rewrite envoy.yaml and deploy/istio after a change to render/
+generate: demo ## Rewrite envoy.yaml and the manifests in deploy/ after a change to render/
 	.cache/demo envoy.yaml >.cache/envoy.yaml && mv .cache/envoy.yaml envoy.yaml
-	go test ./cmd/weir -run TestIstioExamples -update
+	go test ./cmd/weir -run TestExampleManifests -update-examples
 
 dist: build ## Write a release archive and an OCI image to dist/
 	go run ./internal/release -version '$(VERSION)'

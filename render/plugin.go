@@ -114,7 +114,7 @@ func (p *plugin) compile(w Weir, h host) error {
 			continue
 		}
 		if _, err := compiled.ParseRoute(route.ConfigText()); err != nil {
-			return fmt.Errorf("route %q:\n%w", route.Name, err)
+			return fmt.Errorf("route %q:\n%s", route.Name, err.Error()) // not wrapped: config.Faults are the policy's
 		}
 	}
 	if h.refuse != nil {

@@ -3,6 +3,7 @@
 //
 // Each target has a [Weir], which says what to load, and a Render method. Render makes the policy and the proxy
 // agree on the store and on holding headers, and refuses what the target cannot run.
+// For a faulty policy its error is config.Faults.
 package render
 
 import (

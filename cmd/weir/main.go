@@ -57,6 +57,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+	root.AddCommand(newRenderCommand(), newRunCommand())
 	return root
 }
 

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"weir/render"
+)
+
+func newRenderCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "render TARGET POLICY --wasm PATH_OR_URL",
+		Short: "Write the Envoy or Istio configuration for a policy",
+		Long: `Write complete configuration for a policy to standard output.
+
+It makes the policy and the proxy agree on the store and on holding headers, and refuses a target that cannot
+run the policy. A variable of the policy's that --env does not set is read from the proxy's own environment,
+so a secret never has to appear in the output.`,
+		Args: cobra.ArbitraryArgs,
+		RunE: func(_ *cobra.Command, args []string) error {
+			return fmt.Errorf("want a target first: envoy, istio, wasmplugin or envoy-gateway; got %q", strings.Join(args, " "))
+		},
+		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true}, // the missing target is the better complaint
+	}
+	cmd.AddCommand(newRenderEnvoyCommand(), newRenderIstioCommand(), newRenderWasmPluginCommand(), newRenderEnvoyGatewayCommand())
+	return cmd
+}
+
+// newTargetCommand returns the command for one target. The caller adds the flags that build reads.
+func newTargetCommand(name, short, example string, holdHeaders bool, build func(*cobra.Command, render.Weir) (renderer, error)) *cobra.Command {
+	var flags pluginFlags
+	cmd := &cobra.Command{
+		Use:     name + " POLICY --wasm PATH_OR_URL",
+		Short:   short,
+		Example: example,
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if flags.weir.Module.Location == "" {
+				return errors.New("--wasm is required: the path or URL at which the proxy finds weir.wasm")
+			}
+			weir, err := flags.load(cmd, args[0])
+			if err != nil {
+				return err
+			}
+			target, err := build(cmd, weir)
+			if err != nil {
+				return err
+			}
+			output, err := flags.render(target)
+			if err != nil {
+				return err
+			}
+			_, err = cmd.OutOrStdout().Write(output)
+			return err
+		},
+	}
+	flags.addTo(cmd.Flags(), holdHeaders)
+	return cmd
+}
+
+func newRenderEnvoyCommand() *cobra.Command {
+	var flags envoyFlags
+	cmd := newTargetCommand("envoy", "A complete Envoy bootstrap",
+		"  weir render envoy policy.json --wasm weir.wasm --upstream http://127.0.0.1:8080 > envoy.yaml",
+		true, func(cmd *cobra.Command, weir render.Weir) (renderer, error) { return flags.load(cmd, weir) })
+	flags.addTo(cmd.Flags())
+	return cmd
+}
+
+func newRenderIstioCommand() *cobra.Command {
+	var flags workloadFlags
+	var trustedHops int
+	cmd := newTargetCommand("istio", "An Istio EnvoyFilter, which can run every policy",
+		"  weir render istio policy.json --wasm oci://registry.example.com/weir:v1 --redis redis.weir.svc.cluster.local:6379",
+		true, func(_ *cobra.Command, weir render.Weir) (renderer, error) {
+			routes, err := loadRoutes(flags.routes)
+			return render.EnvoyFilter{Weir: weir, Workload: flags.workload, Routes: routes, TrustedHops: trustedHops}, err
+		})
+	flags.addTo(cmd.Flags())
+	cmd.Flags().IntVar(&trustedHops, "trusted-hops", 0, "how many proxies stand in front of the gateway (default: as Istio has it)")
+	return cmd
+}
+
+func newRenderWasmPluginCommand() *cobra.Command {
+	var flags workloadFlags
+	cmd := newTargetCommand("wasmplugin", "An Istio WasmPlugin, for the local store or Webdis",
+		"  weir render wasmplugin policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api",
+		false, func(_ *cobra.Command, weir render.Weir) (renderer, error) {
+			routes, err := loadRoutes(flags.routes)
+			return render.WasmPlugin{Weir: weir, Workload: flags.workload, Routes: routes}, err
+		})
+	flags.addTo(cmd.Flags())
+	return cmd
+}
+
+func newRenderEnvoyGatewayCommand() *cobra.Command {
+	var target render.EnvoyGateway
+	cmd := newTargetCommand("envoy-gateway", "An Envoy Gateway EnvoyExtensionPolicy, for the local store",
+		"  weir render envoy-gateway policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg",
+		false, func(_ *cobra.Command, weir render.Weir) (renderer, error) {
+			target.Weir = weir
+			return target, nil
+		})
+	cmd.Flags().StringVar(&target.Gateway, "gateway", "eg", "the `name` of the Gateway")
+	cmd.Flags().StringVar(&target.Namespace, "namespace", "default", "the Gateway's namespace")
+	return cmd
+}

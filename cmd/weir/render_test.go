@@ -1,0 +1,127 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"flag"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+var updateExamples = flag.Bool("update-examples", false, "rewrite the manifests in deploy/")
+
+// runProxyCommand runs "render ..." or "run ...", and returns its standard output and error.
+func runProxyCommand(t *testing.T, line string) (stdout, stderr string, err error) {
+	t.Helper()
+	var out, errOut bytes.Buffer
+	if execute(t.Context(), strings.Fields(line), nil, &out, &errOut) != 0 {
+		err = errors.New(errOut.String())
+	}
+	return out.String(), errOut.String(), err
+}
+
+// Each example starts with a comment whose last line is the command that wrote it.
+func TestExampleManifestsAreInStepWithTheRenderer(t *testing.T) {
+	t.Chdir("../..")
+	istio, _ := filepath.Glob("deploy/istio/*.yaml")
+	for _, file := range append(istio, "deploy/envoy-gateway/extension-policy.yaml") {
+		content, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		comment, got, _ := strings.Cut(string(content), "\n\n")
+		_, line, _ := strings.Cut(comment, "#   weir ")
+		want, _, err := runProxyCommand(t, line)
+		if err == nil && *updateExamples {
+			got, err = want, os.WriteFile(file, []byte(comment+"\n\n"+want), 0o644)
+		}
+		if err != nil || got != want {
+			t.Errorf("%s is out of date (%v): run `make generate`", file, err)
+		}
+	}
+}
+
+// inProxyFixture moves the test to a directory with a policy and a route's rules in YAML, and a key set.
+func inProxyFixture(t *testing.T) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	for name, content := range map[string]string{
+		"policy.yaml": "rules:\n- {name: api, key: claim:sub|ip, limit: '${LIMIT:-5/m}'}\n",
+		"route.yaml":  "disabled: true\n",
+		"faulty.yaml": "rules:\n- name: api\n  limt: 5/m\n",
+		"faulty.json": "{\n\"rules\": [\n{\"name\": \"api\", \"limit\": \"5/m\", \"ky\": 1}]}",
+		"keys.json":   `{"keys": []}`,
+	} {
+		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestRenderEnvoyTakesEveryFlag(t *testing.T) {
+	inProxyFixture(t)
+	for flags, want := range map[string]string{
+		"--upstream https://api.example":                          "address: api.example, port_value: 443",
+		"--upstream https://a.example --upstream-ca-file /ca.pem": "trusted_ca: {filename: /ca.pem}",
+		"--upstream http://a.example --upstream-http2":            "http2_protocol_options",
+		"--listen [::1]:8443":                                     `address: "::1", port_value: 8443`,
+		"--admin 127.0.0.1:9000":                                  "port_value: 9000",
+		"--trusted-hops 2":                                        "xff_num_trusted_hops: 2",
+		"--route health:/healthz=route.yaml":                      "match: {prefix: /healthz}",
+		"--cors-origin https://app.example":                       `exact: "https://app.example"`,
+		"--jwks keys.json --jwt-issuer me":                        "issuer: me",
+		"--jwks https://id.example/keys --jwt-audience shop":      "sni: id.example",
+		"--access-log /dev/stdout":                                "path: /dev/stdout",
+		"--name edge":                                             "vm_id: edge",
+		"--env LIMIT=9/s":                                         `LIMIT: "9/s"`,
+		"--hold-headers":                                          "allow_on_headers_stop_iteration: true",
+		"--failure-policy reload":                                 "failure_policy: FAIL_RELOAD",
+		"--redis a:1,b:2 --redis-cluster":                         "name: envoy.clusters.redis",
+		"--redis a:1 --redis-tls --redis-server-name cache":       "sni: cache",
+		"--redis a:1 --redis-tls --redis-ca-file /ca.pem":         "trusted_ca: {filename: /ca.pem}",
+		"--redis a:1 --redis-username u --redis-password-env P":   "auth_username: {inline_string: u}",
+		"--webdis a:1 --webdis-authorization-env AUTH":            `"authorization": "${AUTH}"`,
+	} {
+		if out, _, err := runProxyCommand(t, "render envoy policy.yaml --wasm weir.wasm "+flags); !strings.Contains(out, want) {
+			t.Errorf("%s: %v; no %q in:\n%s", flags, err, want, out)
+		}
+	}
+}
+
+func TestRenderWarnsOfClaimsThatNothingVerifies(t *testing.T) {
+	inProxyFixture(t)
+	for flags, want := range map[string]bool{"": true, "--jwks keys.json": false} {
+		_, stderr, err := runProxyCommand(t, "render envoy policy.yaml --wasm weir.wasm "+flags)
+		if warned := strings.Contains(stderr, "every request is anonymous"); err != nil || warned != want {
+			t.Errorf("with flags %q: warned = %t, want %t (%v)", flags, warned, want, err)
+		}
+	}
+}
+
+func TestRenderAndRunNameTheMistake(t *testing.T) {
+	inProxyFixture(t)
+	const envoy = "render envoy policy.yaml --wasm weir.wasm "
+	for line, want := range map[string]string{
+		"render policy.yaml --wasm weir.wasm":                      "want a target first",
+		"render envoy policy.yaml":                                 "--wasm is required",
+		"render envoy missing.yaml --wasm weir.wasm":               "missing.yaml",
+		"render envoy faulty.yaml --wasm weir.wasm":                "faulty.yaml:3:3: rules[0].limt: unknown field",
+		"render envoy faulty.json --wasm weir.wasm --redis a:1":    "faulty.json:3:33: rules[0].ky: unknown field",
+		envoy + "--env LIMIT":                                      "--env: want NAME=VALUE",
+		envoy + "--env LIMIT=often":                                "rules[0].limit",
+		envoy + "--failure-policy never":                           "want open, closed or reload",
+		envoy + "--redis-tls":                                      "redis: want an address",
+		envoy + "--route route.yaml":                               "--route: want NAME=FILE",
+		envoy + "--route a:/a=faulty.yaml":                         "rules[0].limt: unknown field",
+		envoy + "--jwt-issuer me":                                  "need --jwks",
+		"render wasmplugin policy.yaml --wasm /w.wasm --redis a:1": "use the istio target",
+		"run policy.yaml":                                          "name it with --wasm",
+		"run policy.yaml --wasm missing.wasm":                      "missing.wasm",
+	} {
+		if out, _, err := runProxyCommand(t, line); err == nil || !strings.Contains(err.Error(), want) || out != "" {
+			t.Errorf("%s: got error %v and %d bytes of output, want an error with %q", line, err, len(out), want)
+		}
+	}
+}

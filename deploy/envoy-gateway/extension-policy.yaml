@@ -1,0 +1,45 @@
+# Weir on Envoy Gateway, each replica counting for itself. Written by:
+#
+#   weir render envoy-gateway deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg
+
+apiVersion: gateway.envoyproxy.io/v1alpha1
+kind: EnvoyExtensionPolicy
+metadata:
+  name: weir
+  namespace: default
+spec:
+  targetRefs:
+  - group: gateway.networking.k8s.io
+    kind: Gateway
+    name: eg
+  wasm:
+  - name: weir
+    failOpen: true
+    code:
+      type: Image
+      image:
+        url: "registry.example.com/weir:v1"
+    env:
+      hostKeys:
+      - WEIR_SECRET
+    config:
+      secret: "${WEIR_SECRET:-}"
+      exempt:
+      - "GET /health"
+      rules:
+      - name: api
+        key: "claim:sub|ip"
+        limit: "300/1m"
+      - name: lockout
+        match: "POST /auth/login"
+        key:
+        - "body:email"
+        - ip
+        limit: "5/15m"
+        count:
+          status:
+          - 401
+          - 403
+        reset:
+          status:
+          - "2xx"

@@ -1,0 +1,153 @@
+# Weir on the ingress gateway, all replicas sharing their counts through Redis. Written by:
+#
+#   weir render istio deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --redis redis.weir.svc.cluster.local:6379 --redis-password-env REDIS_PASSWORD --trusted-hops 1
+
+apiVersion: networking.istio.io/v1alpha3
+kind: EnvoyFilter
+metadata:
+  name: weir
+  namespace: istio-system
+spec:
+  workloadSelector:
+    labels:
+      istio: ingressgateway
+  configPatches:
+  # Last before the router: after authentication, so that claims are verified, and after CORS, so that a browser may read a 429.
+  - applyTo: HTTP_FILTER
+    match:
+      context: GATEWAY
+      listener:
+        filterChain:
+          filter:
+            name: envoy.filters.network.http_connection_manager
+            subFilter: {name: envoy.filters.http.router}
+    patch:
+      operation: INSERT_BEFORE
+      value:
+        name: weir
+        config_discovery:
+          config_source: {ads: {}, initial_fetch_timeout: 0s}
+          type_urls: [type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm]
+
+  # Istio's agent downloads the module for an extension config, though not for a filter that is written inline.
+  - applyTo: EXTENSION_CONFIG
+    patch:
+      operation: ADD
+      value:
+        name: weir
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
+          config:
+            name: weir
+            failure_policy: FAIL_OPEN
+            allow_on_headers_stop_iteration: true # goes with the policy's body.hold_headers
+            vm_config:
+              vm_id: weir
+              runtime: envoy.wasm.runtime.v8
+              code:
+                remote:
+                  http_uri: {uri: "oci://registry.example.com/weir:v1", cluster: _, timeout: 30s}
+              environment_variables:
+                host_env_keys:
+                - WEIR_SECRET
+            configuration:
+              "@type": type.googleapis.com/google.protobuf.StringValue
+              value: |-
+                {
+                  "store": {"type": "redis", "cluster": "weir_redis"},
+                  "body": {"hold_headers": true},
+                  "secret": "${WEIR_SECRET:-}",
+                  "exempt": ["GET /health"],
+                  "rules": [
+                    {"name": "api", "key": "claim:sub|ip", "limit": "300/1m"},
+                    {"name": "lockout", "match": "POST /auth/login", "key": ["body:email", "ip"], "limit": "5/15m",
+                     "count": {"status": [401, 403]}, "reset": {"status": ["2xx"]}}
+                  ]
+                }
+
+  - applyTo: NETWORK_FILTER
+    match:
+      context: GATEWAY
+      listener:
+        filterChain:
+          filter: {name: envoy.filters.network.http_connection_manager}
+    patch:
+      operation: MERGE
+      value:
+        name: envoy.filters.network.http_connection_manager
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+          xff_num_trusted_hops: 1 # how many proxies stand in front of the gateway
+
+  # The bridge: Weir's callouts arrive here as HTTP, and leave as Redis commands.
+  - applyTo: LISTENER
+    match: {context: GATEWAY}
+    patch:
+      operation: ADD
+      value:
+        name: weir_redis
+        internal_listener: {}
+        filter_chains:
+        - filters:
+          - name: weir-bridge
+            config_discovery:
+              config_source: {ads: {}, initial_fetch_timeout: 0s}
+              type_urls: [type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm]
+          - name: envoy.filters.network.redis_proxy
+            typed_config:
+              "@type": type.googleapis.com/envoy.extensions.filters.network.redis_proxy.v3.RedisProxy
+              stat_prefix: weir_redis
+              settings:
+                op_timeout: 1s
+              prefix_routes: {catch_all_route: {cluster: weir_redis_upstream}}
+
+  - applyTo: EXTENSION_CONFIG
+    patch:
+      operation: ADD
+      value:
+        name: weir-bridge
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm
+          config:
+            name: weir-bridge
+            vm_config:
+              vm_id: weir-bridge
+              runtime: envoy.wasm.runtime.v8
+              code:
+                remote:
+                  http_uri: {uri: "oci://registry.example.com/weir:v1", cluster: _, timeout: 30s}
+            configuration:
+              "@type": type.googleapis.com/google.protobuf.StringValue
+              value: '{"role": "redis_bridge"}'
+
+  - applyTo: CLUSTER
+    match: {context: GATEWAY}
+    patch:
+      operation: ADD
+      value:
+        name: weir_redis
+        connect_timeout: 1s
+        load_assignment:
+          cluster_name: weir_redis
+          endpoints:
+          - lb_endpoints:
+            - endpoint: {address: {envoy_internal_address: {server_listener_name: weir_redis}}}
+
+  - applyTo: CLUSTER
+    match: {context: GATEWAY}
+    patch:
+      operation: ADD
+      value:
+        name: weir_redis_upstream
+        type: STRICT_DNS
+        dns_lookup_family: V4_PREFERRED
+        connect_timeout: 1s
+        load_assignment:
+          cluster_name: weir_redis_upstream
+          endpoints:
+          - lb_endpoints:
+            - endpoint: {address: {socket_address: {address: redis.weir.svc.cluster.local, port_value: 6379}}}
+        typed_extension_protocol_options:
+          envoy.filters.network.redis_proxy:
+            "@type": type.googleapis.com/envoy.extensions.filters.network.redis_proxy.v3.RedisProtocolOptions
+            auth_password: {environment_variable: REDIS_PASSWORD}

@@ -1,0 +1,79 @@
+# Weir from a file in the gateway's container, with a rule for the VirtualService route named export. Written by:
+#
+#   weir render istio deploy/istio/policy.json --wasm /var/local/lib/weir/weir.wasm --route export=deploy/istio/export-route.json
+
+apiVersion: networking.istio.io/v1alpha3
+kind: EnvoyFilter
+metadata:
+  name: weir
+  namespace: istio-system
+spec:
+  workloadSelector:
+    labels:
+      istio: ingressgateway
+  configPatches:
+  # Last before the router: after authentication, so that claims are verified, and after CORS, so that a browser may read a 429.
+  - applyTo: HTTP_FILTER
+    match:
+      context: GATEWAY
+      listener:
+        filterChain:
+          filter:
+            name: envoy.filters.network.http_connection_manager
+            subFilter: {name: envoy.filters.http.router}
+    patch:
+      operation: INSERT_BEFORE
+      value:
+        name: weir
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
+          config:
+            name: weir
+            failure_policy: FAIL_OPEN
+            allow_on_headers_stop_iteration: true # goes with the policy's body.hold_headers
+            vm_config:
+              vm_id: weir
+              runtime: envoy.wasm.runtime.v8
+              code:
+                local: {filename: /var/local/lib/weir/weir.wasm}
+              environment_variables:
+                host_env_keys:
+                - WEIR_SECRET
+            configuration:
+              "@type": type.googleapis.com/google.protobuf.StringValue
+              value: |-
+                {
+                  "body": {"hold_headers": true},
+                  "secret": "${WEIR_SECRET:-}",
+                  "exempt": ["GET /health"],
+                  "rules": [
+                    {"name": "api", "key": "claim:sub|ip", "limit": "300/1m"},
+                    {"name": "lockout", "match": "POST /auth/login", "key": ["body:email", "ip"], "limit": "5/15m",
+                     "count": {"status": [401, 403]}, "reset": {"status": ["2xx"]}}
+                  ]
+                }
+---
+apiVersion: networking.istio.io/v1alpha3
+kind: EnvoyFilter
+metadata:
+  name: weir-routes
+  namespace: istio-system
+spec:
+  workloadSelector:
+    labels:
+      istio: ingressgateway
+  configPatches:
+  - applyTo: HTTP_ROUTE
+    match:
+      context: GATEWAY
+      routeConfiguration:
+        vhost:
+          route: {name: export}
+    patch:
+      operation: MERGE
+      value:
+        metadata:
+          filter_metadata:
+            weir:
+              config: |-
+                {"rules": [{"name": "export", "key": "claim:sub|ip", "limit": "2/1h", "algorithm": "sliding_log"}]}

@@ -1,0 +1,40 @@
+# Weir on the ingress gateway, each replica counting for itself. Written by:
+#
+#   weir render wasmplugin deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1
+
+apiVersion: extensions.istio.io/v1alpha1
+kind: WasmPlugin
+metadata:
+  name: weir
+  namespace: istio-system
+spec:
+  selector:
+    matchLabels:
+      istio: ingressgateway
+  url: "oci://registry.example.com/weir:v1"
+  phase: STATS # after authentication and authorization, so that claims are verified
+  failStrategy: FAIL_OPEN
+  vmConfig:
+    env:
+    - {name: WEIR_SECRET, valueFrom: HOST}
+  pluginConfig:
+    secret: "${WEIR_SECRET:-}"
+    exempt:
+    - "GET /health"
+    rules:
+    - name: api
+      key: "claim:sub|ip"
+      limit: "300/1m"
+    - name: lockout
+      match: "POST /auth/login"
+      key:
+      - "body:email"
+      - ip
+      limit: "5/15m"
+      count:
+        status:
+        - 401
+        - 403
+      reset:
+        status:
+        - "2xx"
