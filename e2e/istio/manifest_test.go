@@ -1,0 +1,176 @@
+// Package istio tests Weir's Istio manifests without a cluster: it decodes them with Istio's and Envoy's
+// own types, applies them to an Envoy as istiod and Istio's agent would, and sends requests through it.
+package istio
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	listenerv3 "github.com/envoyproxy/go-control-plane/envoy/config/listener/v3"
+	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
+	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	extensions "istio.io/api/extensions/v1alpha1"
+	networking "istio.io/api/networking/v1alpha3"
+	"sigs.k8s.io/yaml"
+
+	"weir/e2e/harness"
+
+	// Every type that an "@type" may name.
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/bootstrap/internal_listener/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/clusters/redis/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/cors/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/jwt_authn/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/router/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/redis_proxy/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/resource_monitors/downstream_connections/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/transport_sockets/tls/v3"
+)
+
+// manifests is what a file of Istio resources asks of a proxy.
+type manifests struct {
+	patches []patch
+	plugins []*extensions.WasmPlugin
+}
+
+// A patch is one of an EnvoyFilter's, with its value in the Envoy type that applyTo implies.
+type patch struct {
+	*networking.EnvoyFilter_EnvoyConfigObjectPatch
+	value proto.Message
+}
+
+var patchTypes = map[networking.EnvoyFilter_ApplyTo]proto.Message{
+	networking.EnvoyFilter_HTTP_FILTER:      &hcmv3.HttpFilter{},
+	networking.EnvoyFilter_NETWORK_FILTER:   &listenerv3.Filter{},
+	networking.EnvoyFilter_EXTENSION_CONFIG: &corev3.TypedExtensionConfig{},
+	networking.EnvoyFilter_HTTP_ROUTE:       &routev3.Route{},
+	networking.EnvoyFilter_LISTENER:         &listenerv3.Listener{},
+	networking.EnvoyFilter_CLUSTER:          &clusterv3.Cluster{},
+}
+
+// decode refuses an unknown field at any depth, and a patch that breaks the rules of Envoy's schema.
+func decode(text string) (manifests, error) {
+	var m manifests
+	for document := range strings.SplitSeq(text, "\n---\n") {
+		var resource struct {
+			APIVersion string `json:"apiVersion"`
+			Kind       string `json:"kind"`
+			Metadata   struct{ Name, Namespace string }
+			Spec       json.RawMessage
+		}
+		if err := yaml.UnmarshalStrict([]byte(document), &resource); err != nil {
+			return m, err
+		}
+		var err error
+		switch kind := resource.APIVersion + " " + resource.Kind; kind {
+		case "networking.istio.io/v1alpha3 EnvoyFilter":
+			err = m.addEnvoyFilter(resource.Spec)
+		case "extensions.istio.io/v1alpha1 WasmPlugin":
+			plugin := &extensions.WasmPlugin{}
+			m.plugins, err = append(m.plugins, plugin), protojson.Unmarshal(resource.Spec, plugin)
+		default:
+			err = fmt.Errorf("unknown kind %s", kind)
+		}
+		if err != nil {
+			return m, fmt.Errorf("%s/%s: %w", resource.Metadata.Namespace, resource.Metadata.Name, err)
+		}
+	}
+	return m, nil
+}
+
+func (m *manifests) addEnvoyFilter(spec []byte) error {
+	var filter networking.EnvoyFilter
+	if err := protojson.Unmarshal(spec, &filter); err != nil {
+		return err
+	}
+	for i, raw := range filter.GetConfigPatches() {
+		p := patch{raw, proto.Clone(patchTypes[raw.GetApplyTo()])}
+		text, err := protojson.Marshal(raw.GetPatch().GetValue())
+		if err == nil {
+			err = protojson.Unmarshal(text, p.value)
+		}
+		// What is merged into something else is incomplete by design.
+		if err == nil && raw.GetPatch().GetOperation() != networking.EnvoyFilter_Patch_MERGE {
+			err = validate(proto.Clone(p.value))
+		}
+		if err != nil {
+			return fmt.Errorf("patch %d, %s: %w", i, raw.GetApplyTo(), err)
+		}
+		m.patches = append(m.patches, p)
+	}
+	return nil
+}
+
+func validate(value proto.Message) error {
+	// Envoy needs a checksum, but Istio's agent, which takes the download over, does not.
+	err := eachMessage(value, func(message proto.Message) error {
+		if remote, ok := message.(*corev3.RemoteDataSource); ok {
+			remote.Sha256 = cmp.Or(remote.GetSha256(), "optional")
+		}
+		return nil
+	})
+	return cmp.Or(err, eachMessage(value, func(message proto.Message) error {
+		if generated, ok := message.(interface{ ValidateAll() error }); ok {
+			return generated.ValidateAll()
+		}
+		return nil
+	}))
+}
+
+// eachMessage visits root and every message within it, those packed in an Any too. A change is packed again.
+func eachMessage(root proto.Message, visit func(proto.Message) error) error {
+	return protorange.Range(root.ProtoReflect(), func(values protopath.Values) error {
+		if message, ok := values.Index(-1).Value.Interface().(protoreflect.Message); ok {
+			return visit(message.Interface())
+		}
+		return nil
+	})
+}
+
+// examples returns the names of the files in deploy/istio.
+func examples(t *testing.T) []string {
+	t.Helper()
+	paths, err := filepath.Glob(harness.Path(t, "deploy/istio/*.yaml"))
+	if len(paths) == 0 {
+		t.Fatalf("found no examples: %v", err)
+	}
+	for i, path := range paths {
+		paths[i] = filepath.Base(path)
+	}
+	return paths
+}
+
+func TestExamplesDecodeStrictly(t *testing.T) {
+	for _, name := range examples(t) {
+		if _, err := decode(harness.ReadFile(t, "deploy/istio/"+name)); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestDecodingNoticesMistakes(t *testing.T) {
+	example := harness.ReadFile(t, "deploy/istio/gateway-redis.yaml")
+	for right, wrong := range map[string]string{
+		"namespace:":          "nameSpaces:",
+		"workloadSelector:":   "workloadSelectors:",
+		"INSERT_BEFORE":       "INSERT_AHEAD",
+		"op_timeout:":         "timeout:",
+		"v3.RedisProxy":       "v3.Redis",
+		"connect_timeout: 1s": "connect_timeout: 0s",
+		"stat_prefix: weir_":  `stat_prefix: "" # `,
+	} {
+		if _, err := decode(strings.Replace(example, right, wrong, 1)); err == nil {
+			t.Errorf("%q in place of %q went unnoticed", wrong, right)
+		}
+	}
+}

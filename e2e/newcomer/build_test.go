@@ -1,0 +1,63 @@
+package newcomer
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"weir/e2e/harness"
+)
+
+// onlyTools returns a directory for PATH that has the named programs and nothing else.
+func onlyTools(t *testing.T, names ...string) string {
+	t.Helper()
+	dir := t.TempDir()
+	for _, name := range names {
+		path, err := exec.LookPath(name)
+		must(t, err)
+		must(t, os.Symlink(path, filepath.Join(dir, name)))
+	}
+	return dir
+}
+
+func TestBuildScript(t *testing.T) {
+	checkout := newCheckout(t)
+	t.Run("needs only Go", func(t *testing.T) {
+		checkout.with("PATH="+onlyTools(t, "go", "dirname", "wc")).run(t, "./build.sh")
+		if module, err := os.ReadFile(filepath.Join(checkout.dir, "dist/weir.wasm")); !strings.HasPrefix(string(module), "\x00asm") {
+			t.Errorf("dist/weir.wasm is not a module: %v", err)
+		}
+	})
+	t.Run("says how to get TinyGo", func(t *testing.T) {
+		checkout.with("PATH="+onlyTools(t, "dirname")).fail(t, "./build.sh tinygo", "https://tinygo.org/getting-started/install/")
+	})
+	t.Run("refuses an unknown compiler", func(t *testing.T) {
+		checkout.fail(t, "./build.sh rust", "usage: ./build.sh [tinygo]")
+	})
+	t.Run("a missing server that cannot be installed is named", func(t *testing.T) {
+		tools := onlyTools(t, "dirname", "sort", "xargs", "echo")
+		checkout.with("PATH="+tools).fail(t, "scripts/need.sh promtool webdis", "sudo apt-get install prometheus webdis")
+	})
+}
+
+func TestManualNamesEveryMakeTargetAndNoOther(t *testing.T) {
+	manual, makefile := harness.ReadFile(t, "docs/building.md"), harness.ReadFile(t, "Makefile")
+	for _, target := range regexp.MustCompile(`(?m)^([a-z-]+):.*## `).FindAllStringSubmatch(makefile, -1) {
+		if !strings.Contains(strings.ReplaceAll(manual, "make -s", "make"), "make "+target[1]) {
+			t.Errorf("docs/building.md lacks make %s", target[1])
+		}
+	}
+	for _, use := range regexp.MustCompile("(?m)(?:^|[`(])make (?:-s )?([a-z-]+)((?: [A-Z]+=[^ `\n]*)*)").FindAllStringSubmatch(manual, -1) {
+		if !strings.Contains(makefile, "\n"+use[1]+":") {
+			t.Errorf("the Makefile lacks the target %s", use[1])
+		}
+		for assignment := range strings.FieldsSeq(use[2]) {
+			if name, _, _ := strings.Cut(assignment, "="); !strings.Contains(makefile, name) {
+				t.Errorf("the Makefile does not read %s", name)
+			}
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package newcomer
+
+import (
+	"archive/tar"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"log"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/google/go-containerregistry/pkg/name"
+	"github.com/google/go-containerregistry/pkg/registry"
+	v1 "github.com/google/go-containerregistry/pkg/v1"
+	"github.com/google/go-containerregistry/pkg/v1/layout"
+	"github.com/google/go-containerregistry/pkg/v1/remote"
+	"github.com/google/go-containerregistry/pkg/v1/types"
+	"github.com/google/go-containerregistry/pkg/v1/validate"
+
+	"weir/e2e/harness"
+)
+
+func TestRelease(t *testing.T) {
+	checkout := newCheckout(t)
+	checkout.run(t, "make dist VERSION=v1.2.3")
+	release := fmt.Sprintf("weir-v1.2.3-%s-%s", runtime.GOOS, runtime.GOARCH)
+
+	t.Run("the image can be pushed, pulled and loaded", func(t *testing.T) { testImage(t, checkout) })
+
+	// What follows must work without the source.
+	elsewhere := t.TempDir()
+	checkout.run(t, fmt.Sprintf("make install PREFIX='%s/prefix' && cp dist/*.tar.gz* '%[1]s' && rm -r dist policies", elsewhere))
+
+	t.Run("the archive", func(t *testing.T) {
+		checkout.in(elsewhere).run(t, "sha256sum -c *.sha256 && tar -xzf *.tar.gz")
+		unpacked := checkout.in(filepath.Join(elsewhere, release))
+		unpacked.run(t, "sha256sum -c SHA256SUMS")
+		if version := unpacked.run(t, "./weir --version"); !strings.Contains(version, "v1.2.3") {
+			t.Errorf("weir --version = %q", version)
+		}
+		t.Run("envoy.yaml", func(t *testing.T) { testEnvoyYAML(t, unpacked, `"$ENVOY_PATH"`) })
+		t.Run("weir run", func(t *testing.T) { testWeirRun(t, unpacked, "./weir run policies/simple.json") })
+	})
+	t.Run("the installation", func(t *testing.T) {
+		testWeirRun(t, checkout.in(elsewhere), "prefix/bin/weir run prefix/share/weir/policies/simple.json")
+	})
+}
+
+// testWeirRun runs policies/simple.json in front of a backend.
+func testWeirRun(t *testing.T, s shell, command string) {
+	t.Helper()
+	addrs, _ := freeAddrs(t, 2)
+	backend := harness.NewBackend(t)
+	s.serve(t, fmt.Sprintf("%s --upstream http://%s --listen %s --admin %s", command, backend.Addr, addrs[0], addrs[1]), "Stop with Ctrl-C", addrs...)
+	harness.NewClient(t, addrs[0]).Expect(t, harness.Login("/auth/login", "ana@example.com", "guess"), 401, 401, 401, 401, 401, 429)
+	if got := len(backend.Received("/auth/login")); got != 5 {
+		t.Errorf("%d logins reached the backend, want 5", got)
+	}
+}
+
+func testImage(t *testing.T, checkout shell) {
+	server := httptest.NewServer(registry.New(registry.Logger(log.New(io.Discard, "", 0))))
+	defer server.Close()
+	reference := server.Listener.Addr().String() + "/weir:v1.2.3"
+
+	// An empty login, so that the push does not look for the developer's.
+	login := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(login, "config.json"), []byte("{}"), 0o600))
+	said := checkout.with("DOCKER_CONFIG="+login).run(t, "make push VERSION=v1.2.3 IMAGE="+reference)
+
+	tag, err := name.NewTag(reference)
+	must(t, err)
+	image, err := remote.Image(tag)
+	must(t, err)
+	must(t, validate.Image(image))
+	digest, err := image.Digest()
+	must(t, err)
+	if !strings.Contains(said, "--sha256 "+digest.Hex) {
+		t.Errorf("make push did not name the digest %s:\n%s", digest, said)
+	}
+	written, err := layout.ImageIndexFromPath(filepath.Join(checkout.dir, "dist/image"))
+	must(t, err)
+	if _, err := written.Image(digest); err != nil {
+		t.Errorf("dist/image is not the image that was pushed: %v", err)
+	}
+
+	envoy := harness.Start(t, harness.Options{
+		Module: extractModule(t, image),
+		Policy: `{"rules": [{"name": "api", "limit": "2/1h", "algorithm": "sliding_log"}]}`,
+	})
+	envoy.Expect(t, harness.Request{}, 200, 200, 429)
+}
+
+// extractModule finds the module where Istio and Envoy Gateway look: as plugin.wasm, in a last layer that is a tar.gz.
+func extractModule(t *testing.T, image v1.Image) string {
+	t.Helper()
+	manifest, err := image.Manifest()
+	must(t, err)
+	last := manifest.Layers[len(manifest.Layers)-1]
+	if manifest.MediaType != types.OCIManifestSchema1 || last.MediaType != types.OCILayer {
+		t.Fatalf("the image is a %s with a %s", manifest.MediaType, last.MediaType)
+	}
+	layer, err := image.LayerByDigest(last.Digest)
+	must(t, err)
+	blob, err := layer.Compressed()
+	must(t, err)
+	defer blob.Close()
+	unzipped, err := gzip.NewReader(blob)
+	must(t, err)
+	archive := tar.NewReader(unzipped)
+	header, err := archive.Next()
+	must(t, err)
+	if header.Name != "plugin.wasm" {
+		t.Fatalf("the layer holds %s, want plugin.wasm", header.Name)
+	}
+	module, err := io.ReadAll(archive)
+	must(t, err)
+	path := filepath.Join(t.TempDir(), header.Name)
+	must(t, os.WriteFile(path, module, 0o600))
+	return path
+}
