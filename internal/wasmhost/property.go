@@ -44,7 +44,7 @@ func lookUp(known []property, path []string) gjson.Result {
 		}
 		value := p.value
 		for _, name := range path[len(p.path):] {
-			value = value.Get(gjson.Escape(name))
+			value = value.Map()[name]
 		}
 		return value
 	}
