@@ -1,0 +1,97 @@
+package main
+
+import (
+	"log"
+	"slices"
+	"time"
+)
+
+const (
+	busyConnections = 64
+	warmUpRound     = -1
+)
+
+// A bench is what all workloads share.
+type bench struct {
+	options
+	backend string // nginx's address
+}
+
+// A row is what was measured of one entrant.
+type row struct {
+	entrant
+	busy, single series // at 64 connections and at one
+	heap         int64  // the bytes that Envoy had allocated at the end; the VMs' memory is not among them
+}
+
+// rows are those of one workload, in the order of its variants and then its loads.
+type rows []*row
+
+// results are the rows of each workload that ran.
+type results map[string]rows
+
+// of returns a variant's rows for one module: one for each load, or none if it did not run.
+func (all rows) of(v *variant, isSecond bool) rows {
+	return slices.DeleteFunc(slices.Clone(all), func(r *row) bool { return r.variant != v || r.isSecond != isSecond })
+}
+
+// entrants returns the workload's rows that the options select, not yet measured.
+func (b *bench) entrants(s *scope, w workload) (selected rows) {
+	loads := w.loads(s)
+	for _, v := range w.variants {
+		if !slices.Contains(b.variants, v.name) || v == peer && b.peer == "" {
+			continue
+		}
+		for _, l := range loads {
+			selected = append(selected, &row{entrant: entrant{variant: v, load: l}})
+			if v.isWeir && b.secondModule != "" {
+				selected = append(selected, &row{entrant: entrant{variant: v, load: l, isSecond: true}})
+			}
+		}
+	}
+	return selected
+}
+
+func (b *bench) measure(s *scope, w workload) rows {
+	all := b.entrants(s, w)
+	proxies := make([]*proxy, len(all))
+	for i, r := range all {
+		log.Printf("%s: warming up %s", w.name, r.label(true))
+		proxies[i] = b.start(s, r.entrant, 1)
+		proxies[i].warmUp(s)
+	}
+	for round := range b.rounds {
+		log.Printf("%s: round %d of %d", w.name, round+1, b.rounds)
+		for _, i := range turns(len(all), round) {
+			all[i].busy = append(all[i].busy, proxies[i].take(s, round, busyConnections, b.roundLength))
+		}
+	}
+	if w.name == hotWorkload {
+		for round := range b.latencyRounds {
+			log.Printf("%s: round %d of %d at one connection", w.name, round+1, b.latencyRounds)
+			for _, i := range turns(len(all), round) {
+				all[i].single = append(all[i].single, proxies[i].take(s, round, 1, b.roundLength))
+			}
+		}
+	}
+	time.Sleep(metricsLag)
+	for i, p := range proxies {
+		all[i].heap = p.heap(s)
+		if err := p.verify(s); err != nil {
+			s.Errorf("%s: %s: %v", w.name, p.label(true), err)
+		}
+	}
+	return all
+}
+
+// warmUp opens the proxy's connections, and gives V8 time to optimise what is hot.
+func (p *proxy) warmUp(s *scope) {
+	length := time.Second
+	if p.variant.isWasm {
+		length = p.bench.warmUp
+	}
+	p.take(s, warmUpRound, busyConnections, length)
+	if p.variant.isWeir && p.load.prepare != nil {
+		p.load.prepare(s, p)
+	}
+}

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"weir/e2e/harness"
+	"weir/internal/testserver"
+	"weir/internal/tokens"
+	"weir/render"
+)
+
+// An entrant is one row of a workload's table.
+type entrant struct {
+	variant  *variant
+	load     *load
+	isSecond bool // it runs the module of -compare
+}
+
+// A proxy is an entrant's running Envoy, with its services.
+type proxy struct {
+	entrant
+	bench *bench
+
+	// The variant fills these in.
+	config       render.Envoy
+	extraCluster string // YAML
+	redis        *testserver.RedisServer
+	services     []int // process ids
+
+	envoy   *harness.Envoy
+	startUp time.Duration
+	wrk     wrk
+
+	// What has been sent since the start.
+	answered, refused, abandoned int
+}
+
+func (b *bench) start(s *scope, e entrant, workers int) *proxy {
+	p := &proxy{entrant: e, bench: b, config: render.Envoy{
+		Listen: testserver.FreeAddr(s), Admin: testserver.FreeAddr(s), Backend: render.Backend{URL: "http://" + b.backend},
+	}}
+	if e.load.needsJWT {
+		p.config.JWT = &render.JWT{Issuer: tokens.IssuerName, JWKS: harness.JWKS(s)}
+	}
+	e.variant.install(s, p)
+	rendered, err := p.config.Render()
+	s.check(err)
+	const clusters = "\n  clusters:\n"
+	bootstrap := strings.Replace(string(rendered), clusters, clusters+p.extraCluster, 1)
+
+	began := time.Now()
+	p.envoy = harness.Launch(s, harness.Bootstrap{YAML: []byte(bootstrap), Addr: p.config.Listen, AdminAddr: p.config.Admin, Workers: workers})
+	p.startUp = time.Since(began)
+	p.wrk = newWrk(s, p.config.Listen, e.load.requests)
+	return p
+}
+
+func (p *proxy) startRedis(s *scope) {
+	p.redis = testserver.Redis(s)
+	p.services = append(p.services, p.redis.PID())
+}
+
+// A sample is one proxy's turn in one round.
+type sample struct {
+	wrkResult
+	envoyTime, servicesTime time.Duration // on a CPU
+}
+
+func throughput(s sample) float64  { return float64(s.requests) / s.elapsed.Seconds() }
+func envoyCPU(s sample) float64    { return micros(s.envoyTime) / float64(s.requests) }
+func servicesCPU(s sample) float64 { return micros(s.servicesTime) / float64(s.requests) }
+func totalCPU(s sample) float64    { return envoyCPU(s) + servicesCPU(s) }
+func p50(s sample) float64         { return micros(s.p50) }
+func p99(s sample) float64         { return micros(s.p99) }
+
+func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
+
+// take puts the proxy under its load for one turn.
+func (p *proxy) take(s *scope, round, connections int, length time.Duration) sample {
+	b := burst{connections: connections, length: length, firstRequest: p.answered, keys: p.load.keys}
+	if p.load.keyOfRound != nil {
+		b.lowestKey = p.load.keyOfRound(round)
+	}
+	envoyBefore, servicesBefore := cpuTime(s, p.envoy.PID()), cpuTime(s, p.services...)
+	result := p.wrk.run(s, b)
+	p.answered += result.requests
+	p.refused += result.refused
+	p.abandoned += connections
+	return sample{result, cpuTime(s, p.envoy.PID()) - envoyBefore, cpuTime(s, p.services...) - servicesBefore}
+}
+
+// cpuTime sums the scheduler's figure for every thread of the processes. /proc/PID/stat counts only in hundredths of a second.
+func cpuTime(s *scope, pids ...int) (total time.Duration) {
+	for _, pid := range pids {
+		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid)) // the pattern is well formed
+		if len(threads) == 0 {
+			s.Fatalf("process %d has ended, or this system has no /proc/PID/task/TID/schedstat", pid)
+		}
+		for _, file := range threads {
+			text, err := os.ReadFile(file)
+			if err != nil {
+				continue // the thread has just ended
+			}
+			var running time.Duration
+			_, err = fmt.Sscan(string(text), &running)
+			s.check(err)
+			total += running
+		}
+	}
+	return total
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+)
+
+func (e entrant) label(withLoad bool) string {
+	label := e.variant.label
+	if withLoad && e.load.label != "" {
+		label += ", " + e.load.label
+	}
+	if e.isSecond {
+		label += ", second module"
+	}
+	return label
+}
+
+// printTable prints a Markdown table whose first line is its head.
+func printTable(w io.Writer, lines [][]string) {
+	rule := slices.Repeat([]string{"---"}, len(lines[0]))
+	for _, cells := range slices.Insert(lines, 1, rule) {
+		fmt.Fprintf(w, "| %s |\n", strings.Join(cells, " | "))
+	}
+	fmt.Fprintln(w)
+}
+
+func printWorkload(w io.Writer, work workload, all rows) {
+	if len(all) == 0 {
+		return
+	}
+	hasTwoLoads := slices.ContainsFunc(all, func(r *row) bool { return r.load != all[0].load })
+	against := "the first row"
+	if hasTwoLoads {
+		against = all[0].load.label
+	}
+	lines := [][]string{{"", "Throughput against " + against, "Requests a second", "CPU for a request, Envoy + services", "p50", "p99"}}
+	for _, r := range all {
+		baseline := all[0]
+		if hasTwoLoads {
+			baseline = all.of(r.variant, r.isSecond)[0]
+		}
+		ratio := "1"
+		if r != baseline {
+			ratio = r.busy.against(baseline.busy, throughput).String()
+		}
+		lines = append(lines, []string{
+			r.label(hasTwoLoads), ratio, fmt.Sprintf("%.0f", r.busy.median(throughput)), cpuCell(r.busy),
+			latencyCell(r.busy, p50), latencyCell(r.busy, p99),
+		})
+	}
+	fmt.Fprintf(w, "## %s\n\n", work.title)
+	printTable(w, lines)
+	printSingleConnection(w, all)
+	printComparison(w, all, hasTwoLoads)
+}
+
+func printSingleConnection(w io.Writer, all rows) {
+	if len(all[0].single) == 0 {
+		return
+	}
+	lines := [][]string{{"At one connection", "CPU for a request, Envoy + services", "p50", "p99"}}
+	for _, r := range all {
+		lines = append(lines, []string{r.label(false), cpuCell(r.single), latencyCell(r.single, p50), latencyCell(r.single, p99)})
+	}
+	printTable(w, lines)
+}
+
+func printComparison(w io.Writer, all rows, withLoad bool) {
+	lines := [][]string{{"The second module against the first", "Throughput", "Total CPU for a request"}}
+	for i, second := range all {
+		if second.isSecond {
+			first := all[i-1]
+			lines = append(lines, []string{
+				first.label(withLoad),
+				asRatio(second.busy.against(first.busy, throughput)).text, asRatio(second.busy.against(first.busy, totalCPU)).text,
+			})
+		}
+	}
+	if len(lines) > 1 {
+		printTable(w, lines)
+	}
+}
+
+func cpuCell(s series) string {
+	if services := s.median(servicesCPU); services > 0 {
+		return fmt.Sprintf("%.0f + %.0f µs", s.median(envoyCPU), services)
+	}
+	return fmt.Sprintf("%.0f µs", s.median(envoyCPU))
+}
+
+func latencyCell(s series, percentile quantity) string {
+	return fmt.Sprintf("%.2f ms", s.median(percentile)/1000)
+}
+
+func printFootprint(w io.Writer, f *footprint) {
+	fmt.Fprint(w, "## Size and start\n\n")
+	printTable(w, [][]string{
+		{"Beyond an Envoy without Weir, before any load", ""},
+		{"The module", inMegabytes(f.moduleSize).text + " MB"},
+		{"Load time", fmt.Sprintf("%.1f s", f.loadTime.Seconds())},
+		{"Resident memory with one worker, compiled code included", inMegabytes(f.oneWorker).text + " MB"},
+		{"Resident memory for each further worker", inMegabytes(f.eachWorker).text + " MB"},
+	})
+}
+
+func printTargets(w io.Writer, targets []target) {
+	lines := [][]string{{"", "Target", "Measured", ""}}
+	for _, t := range targets {
+		lines = append(lines, []string{t.what, t.goal.String(), t.figure.text, string(t.verdict())})
+	}
+	fmt.Fprint(w, "## Targets\n\n")
+	printTable(w, lines)
+}

@@ -1,0 +1,113 @@
+package main
+
+import "fmt"
+
+const megabyte = 1e6
+
+type verdict string
+
+const (
+	met         verdict = "met"
+	missed      verdict = "**missed**"
+	notMeasured verdict = "not measured"
+)
+
+// A figure is a measurement and how it is shown. The zero value is one that was not taken.
+type figure struct {
+	value float64
+	text  string
+}
+
+// A target is a bound that the project holds a figure to.
+type target struct {
+	what   string
+	figure figure
+	goal   goal
+}
+
+type goal struct {
+	bound     float64
+	isCeiling bool
+}
+
+func atLeast(bound float64) goal { return goal{bound: bound} }
+func atMost(bound float64) goal  { return goal{bound: bound, isCeiling: true} }
+
+func (g goal) String() string {
+	if g.isCeiling {
+		return fmt.Sprint("at most ", g.bound)
+	}
+	return fmt.Sprint("at least ", g.bound)
+}
+
+// verdict judges the figure before rounding.
+func (t target) verdict() verdict {
+	switch {
+	case t.figure == figure{}:
+		return notMeasured
+	case t.goal.isCeiling && t.figure.value <= t.goal.bound, !t.goal.isCeiling && t.figure.value >= t.goal.bound:
+		return met
+	}
+	return missed
+}
+
+// targets judges the first module. f may be nil.
+func targets(r results, f *footprint) []target {
+	var moduleSize, allocations figure
+	if f != nil {
+		moduleSize = inMegabytes(f.moduleSize)
+		if f.hasAllocations {
+			allocations = figure{float64(f.allocations), fmt.Sprint(f.allocations)}
+		}
+	}
+	hot := r[hotWorkload]
+	return []target{
+		{"Shared data: throughput against the idle wasm filter", hot.between(onLocal, idle, throughput), atLeast(0.85)},
+		{"Redis: throughput against the idle wasm filter", hot.between(onRedis, idle, throughput), atLeast(0.8)},
+		{"Redis: throughput against envoyproxy/ratelimit", hot.between(onRedis, peer, throughput), atLeast(2.2)},
+		{"Redis: total CPU against envoyproxy/ratelimit", hot.between(onRedis, peer, totalCPU), atMost(0.4)},
+		{"1,000 route rules against 10", r[routesWorkload].scaling(onLocal), atLeast(0.9)},
+		{"Shared data: 100,000 keys against one", r[keysWorkload].scaling(onLocal), atLeast(0.9)},
+		{"Redis: 100,000 keys against one", r[keysWorkload].scaling(onRedis), atLeast(0.9)},
+		{"Shared data: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onLocal), atLeast(0.8)},
+		{"Redis: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onRedis), atLeast(0.8)},
+		{"Heap allocations for an allowed request on shared data", allocations, atMost(0)},
+		{"The module, in MB", moduleSize, atMost(5)},
+		{"The default table with 100,000 keys, in MB of Envoy's heap", r[keysWorkload].tableSize(), atMost(16)},
+	}
+}
+
+// between compares two variants under the workload's one load.
+func (all rows) between(v, baseline *variant, of quantity) figure {
+	a, b := all.of(v, false), all.of(baseline, false)
+	if len(a) == 0 || len(b) == 0 {
+		return figure{}
+	}
+	return asRatio(a[0].busy.against(b[0].busy, of))
+}
+
+// scaling compares a variant's throughput under the workload's second load with that under its first.
+func (all rows) scaling(v *variant) figure {
+	pair := all.of(v, false)
+	if len(pair) != 2 {
+		return figure{}
+	}
+	return asRatio(pair[1].busy.against(pair[0].busy, throughput))
+}
+
+func (all rows) tableSize() figure {
+	pair := all.of(onLocal, false)
+	if len(pair) != 2 {
+		return figure{}
+	}
+	return inMegabytes(pair[1].heap - pair[0].heap)
+}
+
+func asRatio(s spread) figure {
+	return figure{s.median, fmt.Sprintf("%.3f (%.2f to %.2f)", s.median, s.low, s.high)}
+}
+
+func inMegabytes(bytes int64) figure {
+	size := float64(bytes) / megabyte
+	return figure{size, fmt.Sprintf("%.2f", size)}
+}

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+
+	"weir/internal/testserver"
+	"weir/internal/wasmbuild"
+	"weir/render"
+)
+
+// A variant is one way to limit requests, or not to. Envoy's configuration is otherwise the same for all.
+type variant struct {
+	name, label    string
+	isWasm, isWeir bool
+	// install adds the variant to the proxy's configuration, and starts its services.
+	install func(*scope, *proxy)
+	// count returns how many requests the limiter says it admitted, or under a flood refused. It is nil if there is no limiter.
+	count func(*scope, *proxy) int
+}
+
+var (
+	noFilter = &variant{name: "none", label: "No filter", install: func(*scope, *proxy) {}}
+	idle     = &variant{name: "idle", label: "Idle wasm filter", isWasm: true, install: installIdle("everycallback")}
+	leanIdle = &variant{name: "idle-lean", label: "Idle wasm filter, only Weir's callbacks", isWasm: true, install: installIdle()}
+	native   = &variant{name: "local_ratelimit", label: "Envoy's local_ratelimit", install: installNative, count: countNative}
+	onLocal  = weirVariant("local", "Weir on shared data", installWeir)
+	onRedis  = weirVariant("redis", "Weir on Redis", installWeirOnRedis)
+	onWebdis = weirVariant("webdis", "Weir on Webdis", installWeirOnWebdis)
+	peer     = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", install: installPeer, count: countPeer}
+
+	variants = []*variant{noFilter, native, idle, leanIdle, onLocal, onRedis, onWebdis, peer}
+)
+
+func variantNames() (names []string) {
+	for _, v := range variants {
+		names = append(names, v.name)
+	}
+	return names
+}
+
+// installIdle loads the idle module just as Weir is loaded.
+func installIdle(buildTags ...string) func(*scope, *proxy) {
+	return func(s *scope, p *proxy) {
+		installWeir(s, p)
+		p.config.Weir.Module.Location = wasmbuild.Custom(s, "./e2e/bench/testdata/idle", buildTags...)
+	}
+}
+
+// One bucket for all requests is this filter's cheapest form, and is all that one hot key needs.
+const nativeFilter = `name: envoy.filters.http.local_ratelimit
+typed_config:
+  "@type": type.googleapis.com/envoy.extensions.filters.http.local_ratelimit.v3.LocalRateLimit
+  stat_prefix: bench
+  token_bucket: {max_tokens: %[1]d, tokens_per_fill: %[1]d, fill_interval: 86400s}
+  filter_enabled: {default_value: {numerator: 100}}
+  filter_enforced: {default_value: {numerator: 100}}
+  enable_x_ratelimit_headers: DRAFT_VERSION_03`
+
+func installNative(_ *scope, p *proxy) {
+	p.config.Before = []string{fmt.Sprintf(nativeFilter, p.load.limit)}
+}
+
+func countNative(s *scope, p *proxy) int {
+	if p.load.isFlood {
+		return int(p.envoy.Stat(s, "bench.http_local_rate_limit.enforced"))
+	}
+	return int(p.envoy.Stat(s, "bench.http_local_rate_limit.ok"))
+}
+
+func weirVariant(name, label string, install func(*scope, *proxy)) *variant {
+	return &variant{name: name, label: label, isWasm: true, isWeir: true, install: install, count: countWeir}
+}
+
+func installWeir(_ *scope, p *proxy) {
+	module := p.bench.module
+	if p.isSecond {
+		module = p.bench.secondModule
+	}
+	p.config.Weir = &render.Weir{
+		Module: render.Module{Location: module}, Policy: []byte(p.load.policy), HoldHeaders: true, StoreTimeout: p.bench.storeTimeout,
+		Env: map[string]string{"WEIR_TIMEOUT": fmt.Sprintf("%dms", p.bench.storeTimeout.Milliseconds())},
+	}
+	maps.Copy(p.config.Weir.Env, p.load.env)
+}
+
+func installWeirOnRedis(s *scope, p *proxy) {
+	installWeir(s, p)
+	p.startRedis(s)
+	p.config.Weir.Redis = &render.Redis{Addresses: []string{p.redis.Addr}}
+}
+
+func installWeirOnWebdis(s *scope, p *proxy) {
+	installWeir(s, p)
+	p.startRedis(s)
+	gateway := testserver.Webdis(s, p.redis.Addr)
+	p.services = append(p.services, gateway.PID())
+	p.config.Weir.Webdis = &render.Webdis{Address: gateway.Addr}
+}
+
+func countWeir(s *scope, p *proxy) int {
+	labels := `result="allowed"`
+	if p.load.isFlood {
+		labels = `result="refused"`
+	}
+	if p.load.rule != "" {
+		labels += fmt.Sprintf(",rule=%q", p.load.rule)
+	}
+	return int(p.envoy.Metric(s, "weir_decisions_total{"+labels+"}"))
+}

@@ -1,0 +1,141 @@
+package main
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"weir/e2e/harness"
+)
+
+// A workload is a set of proxies that take turns in the same rounds: each of its variants under each of its loads.
+// With one load, the variants are compared with the first of them. With two, each variant is compared with itself.
+type workload struct {
+	name, title string
+	variants    []*variant
+	loads       func(*scope) []*load
+}
+
+// A load is a policy and the requests that meet it.
+type load struct {
+	label    string
+	policy   string
+	env      map[string]string
+	rule     string // the rule that decides every request, if several do
+	limit    int    // the same limit, for the limiters that take no policy
+	needsJWT bool
+	isFlood  bool // all but the first request are to be refused
+
+	requests []string
+	keys     int
+	// keyOfRound, if set, sends a whole round to one key. The warm-up is round -1.
+	keyOfRound func(round int) int
+
+	// These are optional, and only for Weir. They run before the rounds and after.
+	prepare func(*scope, *proxy)
+	verify  func(*scope, *proxy) error
+}
+
+const (
+	hotWorkload    = "hot"
+	keysWorkload   = "keys"
+	routesWorkload = "routes"
+	logWorkload    = "log"
+
+	clientHeader = "x-client"
+	// ample is a limit that no run reaches.
+	ample    = 1_000_000_000
+	manyKeys = 100_000
+)
+
+var workloads = []workload{
+	{hotWorkload, "One rule, one hot key", variants, hotLoads},
+	{keysWorkload, "One rule, 100,000 keys", []*variant{onLocal, onRedis}, keysLoads},
+	{"tiers", "policies/tiers.json, 50 users with tokens, jwt_authn in every proxy", []*variant{noFilter, onLocal, onRedis}, tiersLoads},
+	{"logins", "policies/simple.json, good logins to 1,000 accounts", []*variant{noFilter, onLocal, onRedis}, loginLoads},
+	{"flood", "A flood from one key, refused", []*variant{native, onLocal, onRedis, peer}, floodLoads},
+	{routesWorkload, "Route rules, with requests to the same ten", []*variant{onLocal}, routesLoads},
+	{logWorkload, "Sliding logs that admit", []*variant{onLocal, onRedis}, logLoads},
+}
+
+func workloadNames() (names []string) {
+	for _, w := range workloads {
+		names = append(names, w.name)
+	}
+	return names
+}
+
+// oneRule limits each value of clientHeader, with the default algorithm. Its window is so long that no count fades during a run.
+func oneRule(label string, keys, limit int) *load {
+	return &load{
+		label: label, keys: keys, limit: limit,
+		policy:   fmt.Sprintf(`{"rules": [{"name": "api", "key": "header:%s", "limit": "%d/365d"}]}`, clientHeader, limit),
+		requests: []string{get("/api/items", clientHeader+": "+keyFormat)},
+	}
+}
+
+func fromClient(key int) harness.Request {
+	return harness.Request{Path: "/api/items", Header: harness.Header{clientHeader: fmt.Sprintf(keyFormat, key)}}
+}
+
+func hotLoads(*scope) []*load {
+	hot := oneRule("1 key", 1, ample)
+	hot.verify = verifyStoredCount
+	return []*load{hot}
+}
+
+func keysLoads(s *scope) []*load {
+	many := oneRule("100,000 keys", manyKeys, ample)
+	many.prepare, many.verify = visitEveryKey, verifyKeysAreKept
+	return append(hotLoads(s), many)
+}
+
+func visitEveryKey(s *scope, p *proxy) {
+	for p.answered < p.load.keys {
+		p.take(s, warmUpRound, busyConnections, p.bench.roundLength)
+	}
+}
+
+func floodLoads(*scope) []*load {
+	flood := oneRule("", 1, 1)
+	flood.isFlood = true
+	return []*load{flood}
+}
+
+func tiersLoads(s *scope) []*load {
+	const users = 50 // their tokens fit jwt_authn's cache
+	tiers := &load{
+		policy: harness.ReadFile(s, "policies/tiers.json"), rule: "general", needsJWT: true, keys: 1,
+		env:    map[string]string{"RATE_LIMIT_REQUESTS_PER_MINUTE": strconv.Itoa(ample)},
+		verify: verifyTokensWereKeys,
+	}
+	for user := range users {
+		token := harness.Token(s, harness.Claims{"sub": fmt.Sprint("user-", user), "org": "acme", "role": "member"})
+		tiers.requests = append(tiers.requests, get("/api/items", "Authorization: Bearer "+token))
+	}
+	return []*load{tiers}
+}
+
+func loginLoads(s *scope) []*load {
+	return []*load{{
+		policy: harness.ReadFile(s, "policies/simple.json"), rule: "lockout", keys: 1000,
+		env:      map[string]string{"AUTH_LIMIT": fmt.Sprintf("%d/1m", ample)},
+		requests: []string{postJSON("/auth/login", `{"email":"user`+keyFormat+`@example.com","password":"correct horse"}`)},
+	}}
+}
+
+func routesLoads(*scope) []*load {
+	const services, visited = 1000, 10
+	var requests []string
+	for service := services - 1; service >= 0; service -= services / visited {
+		requests = append(requests, get(fmt.Sprintf("/service%03d/items", service)))
+	}
+	withRules := func(label string, n int) *load {
+		var rules []string
+		for service := services/n - 1; service < services; service += services / n {
+			rules = append(rules, fmt.Sprintf(`{"name": "service%03[1]d", "match": "/service%03[1]d/", "limit": "%d/1h"}`, service, ample))
+		}
+		return &load{label: label, policy: `{"rules": [` + strings.Join(rules, ",\n") + `]}`, requests: requests, keys: 1}
+	}
+	return []*load{withRules("10 rules", visited), withRules("1,000 rules", services)}
+}

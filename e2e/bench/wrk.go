@@ -1,0 +1,93 @@
+package main
+
+import (
+	_ "embed"
+	"fmt"
+	"os/exec"
+	"strconv"
+	"strings"
+	"time"
+
+	"weir/internal/testserver"
+)
+
+//go:embed wrk.lua
+var wrkScript string
+
+// keyFormat is where wrk puts a key's number into a request. Its fixed width keeps Content-Length true.
+const keyFormat = "%06d"
+
+// A wrk sends one load's requests to one proxy.
+type wrk struct{ script, requests, url string }
+
+// A burst is one run of wrk.
+type burst struct {
+	connections int
+	length      time.Duration
+	// Request number n has the key lowestKey + n%keys.
+	firstRequest, lowestKey, keys int
+}
+
+// A wrkResult is what wrk saw in a burst.
+type wrkResult struct {
+	requests int // answered; up to one more for each connection was in flight at the end
+	refused  int // answered with a status of 400 or more
+	elapsed  time.Duration
+	p50, p99 time.Duration
+}
+
+func newWrk(s *scope, addr string, requests []string) wrk {
+	return wrk{
+		script:   s.writeFile("wrk.lua", wrkScript),
+		requests: s.writeFile("requests", strings.Join(requests, "\x00")+"\x00"),
+		url:      "http://" + addr,
+	}
+}
+
+func (w wrk) run(s *scope, b burst) wrkResult {
+	output, err := exec.CommandContext(s.ctx, testserver.Binary(s, "wrk", "wrk"),
+		"--threads", "1", "--connections", strconv.Itoa(b.connections), "--duration", strconv.Itoa(int(b.length.Seconds())),
+		"--timeout", "10s", "--script", w.script, w.url, "--",
+		w.requests, strconv.Itoa(b.firstRequest), strconv.Itoa(b.lowestKey), strconv.Itoa(b.keys),
+	).CombinedOutput()
+	s.check(s.ctx.Err())
+	if err != nil {
+		s.Fatalf("wrk: %v\n%s", err, output)
+	}
+	result, err := parseWrk(string(output))
+	s.check(err)
+	return result
+}
+
+// parseWrk reads the line that wrk.lua prints last.
+func parseWrk(output string) (wrkResult, error) {
+	_, line, _ := strings.Cut(output, "\nresult ")
+	var r wrkResult
+	var broken int
+	_, err := fmt.Sscanf(line, "requests=%d refused=%d broken=%d elapsed_us=%d p50_us=%d p99_us=%d\n",
+		&r.requests, &r.refused, &broken, &r.elapsed, &r.p50, &r.p99)
+	switch {
+	case err != nil:
+		return wrkResult{}, fmt.Errorf("wrk printed no result (%w):\n%s", err, output)
+	case broken > 0:
+		return wrkResult{}, fmt.Errorf("wrk had %d socket errors:\n%s", broken, output)
+	case r.requests == 0 || r.elapsed == 0:
+		return wrkResult{}, fmt.Errorf("wrk got no answer:\n%s", output)
+	}
+	r.elapsed, r.p50, r.p99 = r.elapsed*time.Microsecond, r.p50*time.Microsecond, r.p99*time.Microsecond
+	return r, nil
+}
+
+// get returns a request as wrk.lua takes it. Its path and headers may hold one keyFormat.
+func get(path string, headers ...string) string { return head("GET", path, headers) }
+
+// postJSON returns a request whose body holds one keyFormat.
+func postJSON(path, body string) string {
+	length := len(fmt.Sprintf(body, 0))
+	return head("POST", path, []string{"Content-Type: application/json", "Content-Length: " + strconv.Itoa(length)}) + body
+}
+
+func head(method, path string, headers []string) string {
+	lines := append([]string{method + " " + path + " HTTP/1.1", "Host: bench.example", "User-Agent: wrk", "Accept: */*"}, headers...)
+	return strings.Join(lines, "\r\n") + "\r\n\r\n"
+}
