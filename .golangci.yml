@@ -11,7 +11,6 @@ linters:
     - bodyclose
     - copyloopvar
     - durationcheck
-    - errname
     - errorlint
     - exhaustive
     - gocheckcompilerdirectives
@@ -37,6 +36,8 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+    staticcheck:
+      checks: [all, -QF1008] # naming an embedded field can be the clearer way
     thelper:
       test: {begin: false}
       benchmark: {begin: false}
@@ -47,6 +48,17 @@ linters:
     rules:
       - path: _test\.go
         linters: [unparam]
+      # The host calls these, through go:wasmexport, with arguments that the ABI fixes.
+      - path: ^filter/abi/
+        linters: [unused, unparam]
+      - path: ^filter/abi/
+        text: unused-parameter
+      # The SDK chose these names.
+      - path: ^filter/(abi|sdk)/
+        text: var-naming
+      # The constants are in net/http, which the module must not link.
+      - path: ^(filter|config|limiter)/
+        linters: [usestdlibvars]
 
 formatters:
   enable:

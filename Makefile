@@ -33,7 +33,7 @@ token: demo ## Print a token for a demo with a POLICY; CLAIMS='{"role": "admin"}
 
 demo_flags = -policy '$(POLICY)' $(if $(PORTS),-ports '$(PORTS)')
 demo:
-	@go build -trimpath -o .cache/demo ./internal/demo
+	@CGO_ENABLED=0 go build -trimpath -o .cache/demo ./internal/demo
 
 envoy: ## Print the path of an Envoy that runs WebAssembly, downloading it once
 	@go run ./internal/envoybin/cmd
