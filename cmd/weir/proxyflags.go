@@ -15,6 +15,13 @@ import (
 	"weir/render"
 )
 
+func onePolicyFile(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return fmt.Errorf("want one policy file; usage: %s", cmd.UseLine())
+	}
+	return nil
+}
+
 // pluginFlags say how a proxy loads Weir. Every target of render has them, and so does run.
 type pluginFlags struct {
 	weir          render.Weir

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -20,8 +19,11 @@ It makes the policy and the proxy agree on the store and on holding headers, and
 run the policy. A variable of the policy's that --env does not set is read from the proxy's own environment,
 so a secret never has to appear in the output.`,
 		Args: cobra.ArbitraryArgs,
-		RunE: func(_ *cobra.Command, args []string) error {
-			return fmt.Errorf("want a target first: envoy, istio, wasmplugin or envoy-gateway; got %q", strings.Join(args, " "))
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return cmd.Help()
+			}
+			return fmt.Errorf("want a target first: envoy, istio, wasmplugin or envoy-gateway; got %q", args[0])
 		},
 		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true}, // the missing target is the better complaint
 	}
@@ -36,7 +38,7 @@ func newTargetCommand(name, short, example string, holdHeaders bool, build func(
 		Use:     name + " POLICY --wasm PATH_OR_URL",
 		Short:   short,
 		Example: example,
-		Args:    cobra.ExactArgs(1),
+		Args:    onePolicyFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if flags.weir.Module.Location == "" {
 				return errors.New("--wasm is required: the path or URL at which the proxy finds weir.wasm")

@@ -105,6 +105,7 @@ func TestRenderAndRunNameTheMistake(t *testing.T) {
 	const envoy = "render envoy policy.yaml --wasm weir.wasm "
 	for line, want := range map[string]string{
 		"render policy.yaml --wasm weir.wasm":                      "want a target first",
+		"render envoy":                                             "want one policy file",
 		"render envoy policy.yaml":                                 "--wasm is required",
 		"render envoy missing.yaml --wasm weir.wasm":               "missing.yaml",
 		"render envoy faulty.yaml --wasm weir.wasm":                "faulty.yaml:3:3: rules[0].limt: unknown field",

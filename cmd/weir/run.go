@@ -25,7 +25,7 @@ func newRunCommand() *cobra.Command {
 The configuration is what "weir render envoy" writes for the same flags. The module is the one installed with this
 command, unless --wasm names another. Envoy is the one that ENVOY_PATH names, or else is downloaded once.`,
 		Example: "  weir run policies/simple.json --upstream http://127.0.0.1:8080",
-		Args:    cobra.ExactArgs(1),
+		Args:    onePolicyFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			weir, err := plugin.load(cmd, args[0])
 			if err != nil {
