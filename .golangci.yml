@@ -37,7 +37,7 @@ linters:
       require-explanation: true
       require-specific: true
     staticcheck:
-      checks: [all, -QF1008] # naming an embedded field can be the clearer way
+      checks: [all, -QF1008, -ST1003] # naming an embedded field can be the clearer way; revive checks names
     thelper:
       test: {begin: false}
       benchmark: {begin: false}
