@@ -16,7 +16,7 @@ const (
 	ownBytesPerSlot = 25
 	poolBytesPerKey = 72
 
-	// A worker that finds the pool dry sweeps so many shards, so often.
+	// A worker that needs room from a pool that is half empty sweeps so many shards, so often.
 	sweepShards   = 64
 	sweepInterval = 10 * limiter.Millisecond
 )
@@ -34,6 +34,7 @@ func (t *Table) borrow(n int, forced bool) (ok bool) {
 			return false
 		}
 		lent := shard(value).granules() + n
+		t.poolIsLow = lent > t.poolSize/2
 		if n > 0 && lent > t.poolSize && !forced {
 			return false
 		}

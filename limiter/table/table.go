@@ -51,6 +51,7 @@ type Table struct {
 
 	poolName    string
 	poolSize    int // in granules
+	poolIsLow   bool
 	poolValue   [shardHeaderSize]byte
 	sweepCursor int
 	lastSweep   limiter.Instant
@@ -186,8 +187,8 @@ func (t *Table) attempt(name string, fingerprint uint64, op *limiter.Op, now lim
 	}
 
 	needs := t.granulesFor(next)
-	dry := needs > had && !t.borrow(needs-had, false)
-	if dry {
+	grows := needs > had
+	if grows && !t.borrow(needs-had, false) {
 		next = t.shrink(next, count, t.slots*ownBytesPerSlot+had*granuleSize, now, &losses)
 		if needs = t.granulesFor(next); needs > had {
 			t.borrow(needs-had, true)
@@ -203,7 +204,7 @@ func (t *Table) attempt(name string, fingerprint uint64, op *limiter.Op, now lim
 	case err == nil && needs < had:
 		t.borrow(needs-had, true)
 	}
-	if dry {
+	if grows && t.poolIsLow {
 		t.sweep(now)
 	}
 	if err == nil && losses != (Losses{}) && t.options.OnLoss != nil {

@@ -1,0 +1,116 @@
+package filter
+
+import (
+	"os"
+	"testing"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/limiter"
+)
+
+// A quietHost allocates nothing once warm, so that whatever is counted is Weir's own.
+type quietHost struct {
+	Host    // The calls that an allowed request must not make are left nil.
+	now     limiter.Instant
+	headers [][2]string
+	shared  map[string]*[]byte
+	limited int
+}
+
+var clientAddress = []byte("203.0.113.7:4000")
+
+func (h *quietHost) Property(path []string) ([]byte, error) {
+	if path[0] == "source" {
+		return clientAddress, nil
+	}
+	return nil, identity.ErrNotFound
+}
+
+func (h *quietHost) Get(name string) ([]byte, uint32, error) {
+	if value := h.shared[name]; value != nil {
+		return *value, 1, nil
+	}
+	return nil, 0, nil
+}
+
+func (h *quietHost) Swap(name string, value []byte, _ uint32) error {
+	if h.shared[name] == nil {
+		room := make([]byte, 0, 64<<10)
+		h.shared[name] = &room
+	}
+	*h.shared[name] = append((*h.shared[name])[:0], value...)
+	return nil
+}
+
+func (h *quietHost) Now() limiter.Instant                   { return h.now }
+func (h *quietHost) RequestHeaders() [][2]string            { return h.headers }
+func (h *quietHost) SetResponseHeader(string, string)       { h.limited++ }
+func (*quietHost) SetTickPeriod(limiter.Duration)           {}
+func (*quietHost) DefineMetric(MetricKind, string) MetricID { return 0 }
+func (*quietHost) AddToCounter(MetricID, uint64)            {}
+
+// allowedRequests returns, for several policies, a function that serves one allowed request on a warm plugin.
+func allowedRequests(tb testing.TB) map[string]func() {
+	policies := map[string]string{
+		"composite": `{"headers": {"ietf": "draft-10"}, "rules": [{"name": "r", "match": "GET /api/{id}",
+			"key": ["header:x-api-key", "path:id", "ip"], "limit": ["9999/s", "99999999/month"]}]}`,
+	}
+	for _, algorithm := range limiter.AlgorithmNames[:6] {
+		policies[algorithm] = `{"rules": [{"name": "r", "limit": "9999/s", "algorithm": "` + algorithm + `"}]}`
+	}
+	tiers, err := os.ReadFile("../policies/tiers.json")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	policies["tiers"] = string(tiers)
+
+	requests := map[string]func(){}
+	for name, text := range policies {
+		policy, err := config.Parse([]byte(text), func(name string) (string, bool) {
+			return map[string]string{"RATE_LIMIT_REQUESTS_PER_MINUTE": "1000000"}[name], true
+		})
+		if err != nil {
+			tb.Fatal(err)
+		}
+		host := &quietHost{
+			now: 1_800_000_000_000, shared: map[string]*[]byte{},
+			headers: [][2]string{{":method", "GET"}, {":path", "/api/7?a=1"}, {":authority", "example.com"}, {"x-api-key", "key"}},
+		}
+		plugin, err := Start(host, &Worker{}, policy)
+		if err != nil {
+			tb.Fatal(err)
+		}
+		requests[name] = func() {
+			host.now, host.limited = host.now+100, 0
+			s := plugin.NewStream(1)
+			if s.OnRequestHeaders(true) != Continue || s.OnResponseHeaders(false) != Continue || host.limited < 3 {
+				tb.Fatalf("%s: the request was not counted and allowed", name)
+			}
+			s.OnDone()
+		}
+		for range 1000 {
+			requests[name]()
+		}
+	}
+	return requests
+}
+
+func TestAllowedRequestAllocatesNothing(t *testing.T) {
+	for name, serve := range allowedRequests(t) {
+		if allocations := testing.AllocsPerRun(1000, serve); allocations != 0 {
+			t.Errorf("%s: %v allocations for a request", name, allocations)
+		}
+	}
+}
+
+func BenchmarkAllowedRequest(b *testing.B) {
+	for name, serve := range allowedRequests(b) {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				serve()
+			}
+		})
+	}
+}

@@ -1,0 +1,200 @@
+package redis_test
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"testing"
+
+	"weir/internal/testserver"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+// warmRig returns a rig whose Redis has the script, and whose counts start afresh.
+func warmRig(t *testing.T) *rig {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	r.take(opFor("warm-up", limiter.FixedWindow, 1), noon)
+	r.commands, r.events = 0, nil
+	return r
+}
+
+func TestEqualTakesShareOneCommand(t *testing.T) {
+	r := warmRig(t)
+	op := opFor("ana", limiter.FixedWindow, 2)
+	op.CountRefused = true
+	var requests []*request
+	for range 5 {
+		requests = append(requests, r.ask(op, noon))
+	}
+	r.ask(opFor("bo", limiter.FixedWindow, 2), noon)
+	r.drain(noon)
+	for i, q := range requests {
+		if got := q.result(); got.Used != int64(i+1) || (got.Verdict == limiter.Allowed) != (i < 2) {
+			t.Errorf("request %d got %+v", i, got)
+		}
+	}
+	if r.commands != 2 {
+		t.Errorf("sent %d commands for two keys", r.commands)
+	}
+}
+
+func TestFloodIsRefusedLocallyAndReportedLater(t *testing.T) {
+	r := warmRig(t)
+	op := opFor("ana", limiter.FixedWindow, 1)
+	op.CountRefused = true
+	for i := range limiter.Instant(1000) {
+		if got := r.take(op, noon+i); got.Used != int64(i+1) {
+			t.Fatalf("request %d got %+v", i, got)
+		}
+	}
+	if r.commands != 2 {
+		t.Errorf("sent %d commands in a second", r.commands)
+	}
+	if got := r.take(op, noon+1001); got.Used != 1001 {
+		t.Errorf("Redis has counted %d", got.Used)
+	}
+	if got := redis.Refusals([]byte(r.do("HGET", "rl:v1:rule:ip=ana", "record").(string))); got != 1000 {
+		t.Errorf("Redis knows of %d refusals", got)
+	}
+}
+
+func TestFlushedScriptCountsOnce(t *testing.T) {
+	r := warmRig(t)
+	op := opFor("ana", limiter.FixedWindow, 9)
+	for want := int64(1); want <= 3; want++ {
+		r.do("SCRIPT", "FLUSH")
+		if got := r.take(op, noon); got.Used != want || r.events != nil {
+			t.Errorf("used %d, want %d; events %q", got.Used, want, r.events)
+		}
+	}
+}
+
+func TestEveryFailureOpensTheBreakerAndAProbeClosesIt(t *testing.T) {
+	r := warmRig(t)
+	realSend := r.send
+	now := noon
+	for cause, failure := range map[string]response{
+		"HTTP status 503":                      {[]byte("upstream connect error"), "503"},
+		"the connection was reset":             {},
+		"error reply: no upstream host":        {[]byte("-no upstream host\r\n"), "200"},
+		"the reply is not RESP":                {[]byte("<html>"), "200"},
+		"the reply is cut short":               {[]byte("$72\r\nabc"), "200"},
+		"the reply is not the script's answer": {[]byte("$3\r\nabc\r\n"), "200"},
+		"error reply: NOSCRIPT":                {[]byte("-NOSCRIPT\r\n"), "200"},
+		"no healthy host":                      {status: "not sent"},
+	} {
+		r.events, r.send = nil, func(callout) response { return failure }
+		if failure.status == "not sent" {
+			r.postErr = errors.New(cause)
+		}
+		for i := range 5 {
+			q := r.ask(opFor("ana", limiter.FixedWindow, 99), now)
+			if waited := q.answers == 0; waited != (i < 3) {
+				t.Errorf("%s: request %d waited: %v", cause, i, waited)
+			}
+			if r.drain(now); q.answers != 1 || q.state() != limiter.Failed {
+				t.Errorf("%s: request %d has state %d after %d answers", cause, i, q.state(), q.answers)
+			}
+		}
+
+		r.send, r.postErr, now = realSend, nil, now+1000
+		r.store.Tick(now)
+		r.drain(now)
+		if want := []string{"down: " + cause, "up"}; !slices.Equal(r.events, want) && cause != "error reply: NOSCRIPT" || len(r.events) != 2 {
+			t.Errorf("got %q, want %q", r.events, want)
+		}
+	}
+}
+
+func TestUnknownClusterOpensTheBreakerAtOnce(t *testing.T) {
+	r := warmRig(t)
+	r.postErr = redis.ErrNoRoute
+	r.ask(opFor("ana", limiter.FixedWindow, 9), noon)
+	if r.drain(noon); !slices.Equal(r.events, []string{"down: no such cluster in Envoy"}) {
+		t.Errorf("got %q", r.events)
+	}
+}
+
+func TestTimeInTheQueueCountsTowardsTheTimeout(t *testing.T) {
+	r := warmRig(t)
+	asked := map[*request]limiter.Instant{}
+	for now := noon; now < noon+400; now++ {
+		asked[r.ask(opFor(strconv.Itoa(int(now)), limiter.FixedWindow, 9), now)] = now
+		r.store.Tick(now)
+		for q, since := range asked {
+			if q.answers > 1 || q.answers == 0 && now-since >= 100 {
+				t.Fatalf("a request has had %d answers after %d ms", q.answers, now-since)
+			}
+		}
+	}
+	if len(r.events) != 1 {
+		t.Errorf("got %q", r.events)
+	}
+}
+
+func TestWaitingRequestsAreBounded(t *testing.T) {
+	r := warmRig(t)
+	op := opFor("ana", limiter.FixedWindow, 9)
+	for i := range redis.MaxWaiting + 1 {
+		if q := r.ask(op, noon); (q.state() == limiter.Failed) != (i == redis.MaxWaiting) {
+			t.Fatalf("request %d has state %d", i, q.state())
+		}
+	}
+}
+
+func TestSlotTakenAfterTheTimeoutIsFreed(t *testing.T) {
+	r := warmRig(t)
+	op := opFor("ana", limiter.Concurrency, 1)
+	op.Hold = limiter.Minute
+	q := r.ask(op, noon)
+	r.store.Flush(noon)
+	if r.store.Tick(noon + 100); q.state() != limiter.Failed {
+		t.Fatal("the request still waits")
+	}
+	r.drain(noon + 150)
+	if got := r.take(op, noon+150); got.Verdict != limiter.Allowed || q.answers != 1 {
+		t.Errorf("got %+v, and the first request %d answers", got, q.answers)
+	}
+}
+
+func TestSettlementOutlastsAReadOnlyRedis(t *testing.T) {
+	r := warmRig(t)
+	op := opFor("ana", limiter.Concurrency, 1)
+	op.Hold = limiter.Minute
+	release := op
+	release.Kind, release.At = limiter.Refund, r.take(op, noon).At
+
+	r.do("REPLICAOF", "127.0.0.1", testserver.FreeAddr(t)[len("127.0.0.1:"):])
+	r.store.Settle(&release, noon)
+	now := noon
+	for ; now < noon+8000; now += 100 {
+		if now == noon+5000 {
+			r.do("REPLICAOF", "NO", "ONE")
+		}
+		r.store.Tick(now)
+		r.drain(now)
+	}
+	if got := r.take(op, now); got.Verdict != limiter.Allowed || len(r.events) != 2 {
+		t.Errorf("got %+v after %q", got, r.events)
+	}
+}
+
+func FuzzReplies(f *testing.F) {
+	for _, seed := range []string{"", "-ERR\r\n", "$0\r\n\r\n", "*1\r\n:1\r\n", "$72\r\n" + string(make([]byte, 72)) + "\r\n"} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, body []byte) {
+		r := &rig{t: t, send: func(callout) response { return response{body, "200"} }}
+		r.store = redis.New(redis.Options{Layout: layout(), Wire: redis.Bridge{}, Transport: r, Observer: r, Timeout: 100, Wake: func() {}, Script: &redis.Script{}})
+		op := opFor("ana", limiter.FixedWindow, 9)
+		requests := []*request{r.ask(op, noon), r.ask(op, noon), r.ask(opFor("bo", limiter.SlidingLog, 9), noon)}
+		r.drain(noon)
+		for _, q := range requests {
+			if q.answers != 1 || q.state() == limiter.Pending || q.result().Quota != 0 {
+				t.Errorf("a request has %+v after %d answers", q.checks[0], q.answers)
+			}
+		}
+		_, _, _ = redis.ParseOverridePage(string(body))
+	})
+}
