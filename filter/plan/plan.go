@@ -48,6 +48,8 @@ type Candidate struct {
 
 	// forms is the readings of the path that "match" fits.
 	forms route.Forms
+	// excepted is those that "except" fits. Unless that is all, the rule applies, but leaves them to the rest of its group.
+	excepted route.Forms
 }
 
 // Fit says whether a candidate applies, or why not.

@@ -75,7 +75,7 @@ func (p *Planner) AddBody(plan *Plan, request *identity.Request, fault error) {
 func (p *Planner) isExempt() bool {
 	for i := range p.Policy.Exempt {
 		exemption := &p.Policy.Exempt[i]
-		if len(exemption.Match.Patterns) > 0 && !p.fitsEveryForm(&exemption.Match) {
+		if len(exemption.Match.Patterns) > 0 && p.formsFitting(&exemption.Match) != p.request.Path().Forms() {
 			continue
 		}
 		if p.firstFailing(nil, exemption.When, everyValue) == nil {
@@ -85,10 +85,9 @@ func (p *Planner) isExempt() bool {
 	return false
 }
 
-func (p *Planner) fitsEveryForm(set *route.Set) bool {
-	path := p.request.Path()
-	p.hits = set.AppendHits(p.hits[:0], p.request.Method, path)
-	return route.FormsOf(p.hits) == path.Forms()
+func (p *Planner) formsFitting(set *route.Set) route.Forms {
+	p.hits = set.AppendHits(p.hits[:0], p.request.Method, p.request.Path())
+	return route.FormsOf(p.hits)
 }
 
 // allForms stands for every form that the path has, without the cost of working them out.
@@ -165,9 +164,9 @@ func (p *Planner) decide() {
 
 		switch c.Fit {
 		case Applies:
-			g.taken |= c.forms
+			g.taken |= c.forms &^ c.excepted
 		case Undecided:
-			g.waiting |= c.forms
+			g.waiting |= c.forms &^ c.excepted
 			if plan.NeedsBody = true; plan.Gate == nil && enforces(c.Rule) {
 				plan.Gate = c.Rule
 			}
@@ -182,8 +181,10 @@ func (p *Planner) judge(c *Candidate, g *group) Fit {
 	if forms == 0 {
 		return Outranked
 	}
-	if len(rule.Except.Patterns) > 0 && p.fitsEveryForm(&rule.Except) {
-		return Excepted
+	if len(rule.Except.Patterns) > 0 {
+		if c.excepted = p.formsFitting(&rule.Except); c.excepted == p.request.Path().Forms() {
+			return Excepted
+		}
 	}
 	if p.routeHits = p.routeHits[:0]; len(rule.Routes) > 0 {
 		p.routeHits = rule.RouteSet.AppendHits(p.routeHits, p.request.Method, p.request.Path())

@@ -13,7 +13,10 @@ import (
 )
 
 // Register makes Weir the module's plugin. It must be called from an init function.
-func Register() { proxywasm.SetVMContext(&vmContext{}) }
+func Register() { proxywasm.SetVMContext(NewVMContext()) }
+
+// NewVMContext returns what Register registers, for test builds that wrap it.
+func NewVMContext() types.VMContext { return &vmContext{} }
 
 type vmContext struct {
 	types.DefaultVMContext
