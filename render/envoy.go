@@ -64,7 +64,7 @@ type JWT struct {
 // ListenerTLS makes the listener speak TLS.
 type ListenerTLS struct {
 	CertFile, KeyFile string
-	ClientCAFile      string // verifies the certificate of a client that offers one
+	ClientCAFile      string // if set, every client needs a certificate that this verifies
 }
 
 // envoyView is an Envoy with everything parsed, for the template.

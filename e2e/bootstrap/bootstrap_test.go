@@ -23,19 +23,14 @@ const policy = `{"rules": [{"name": "api", "key": "claim:sub|ip", "limit": "2/1h
 
 func TestModuleAndKeysComeFromURLsAndTheBackendSpeaksTLS(t *testing.T) {
 	module, err := os.ReadFile(wasmbuild.Module(t))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	content := map[string][]byte{"/weir.wasm": module, "/keys": harness.JWKS(t)}
 	files := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = w.Write(content[r.URL.Path]) }))
 	defer files.Close()
 
 	backend := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusAccepted) }))
 	defer backend.Close()
-	caFile := filepath.Join(t.TempDir(), "ca.pem")
-	if err := os.WriteFile(caFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: backend.Certificate().Raw}), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	caFile := tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: backend.Certificate().Raw}))
 
 	envoy := harness.Start(t, harness.Options{Policy: policy, Customize: func(e *render.Envoy) {
 		e.Weir.Module = render.Module{Location: files.URL + "/weir.wasm", SHA256: fmt.Sprintf("%x", sha256.Sum256(module))}
@@ -78,5 +73,19 @@ func TestEnvoyRefusesToStartWithoutThePasswordsVariable(t *testing.T) {
 	})
 	if err == nil || !strings.Contains(err.Error(), "UNSET_PASSWORD") {
 		t.Errorf("got %v, want an error that names the variable", err)
+	}
+}
+
+func tempFile(t *testing.T, content []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "file")
+	must(t, os.WriteFile(path, content, 0o600))
+	return path
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
 	}
 }
