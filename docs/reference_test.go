@@ -10,6 +10,9 @@ import (
 
 	"weir/config"
 	"weir/config/route"
+	"weir/filter"
+	"weir/filter/body"
+	"weir/filter/plan"
 	"weir/limiter"
 )
 
@@ -41,6 +44,14 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"`max_bytes`":                                config.MaxBodyBytes,
 		"`max_keys`":                                 config.MaxTableKeys,
 		"`max_waiting`":                              config.MaxWaiting,
+
+		"Distinct values of one part of a key":     plan.MaxValues,
+		"Their combinations in a composite key":    plan.MaxKeys,
+		"Bytes in a value that the client chooses": plan.MaxValueBytes,
+		"Depth of a body's JSON":                   body.MaxDepth,
+		"Distinct route configurations in use":     filter.MaxRouteConfigs,
+		"Their bytes in all":                       filter.MaxRouteConfigsBytes,
+		"Run-time overrides":                       plan.MaxOverrides,
 	} {
 		if row := fmt.Sprintf("| %s | %s |", what, withCommas(bound)); !strings.Contains(page, row) {
 			t.Errorf("policy.md lacks the row %s", row)

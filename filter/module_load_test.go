@@ -26,7 +26,7 @@ func TestBadPolicyStopsThePluginAndNamesEveryFault(t *testing.T) {
 			[]string{"rules[1]"}},
 		{"bucket with two algorithms", `{"rules": [{"name": "a", "bucket": "b", "limit": "1/m"},
 			{"name": "c", "bucket": "b", "limit": "1/m", "algorithm": "sliding_log"}]}`, []string{"rules[1]"}},
-		{"not JSON", `rules: []`, []string{"JSON"}},
+		{"not JSON", `rules: []`, []string{"line 1, column 1"}},
 		{"no configuration", ``, nil},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -79,7 +79,7 @@ func TestAttemptStaysChargedWhenTheClientHangsUp(t *testing.T) {
 
 func TestResponseConditions(t *testing.T) {
 	type requests = []wasmhost.Request
-	call := post("/").Header("content-type", "application/grpc")
+	call := post("/").Header("content-type", "application/grpc").Answer(200, "content-type", "application/grpc")
 	for _, c := range []struct {
 		count        string
 		fits, misses requests

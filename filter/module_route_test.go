@@ -1,6 +1,7 @@
 package filter_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -66,4 +67,18 @@ func TestBadRouteConfigurationIsLoggedOnceAndThePolicyApplies(t *testing.T) {
 	if p.Metric("weir_route_config_errors_total") == 0 {
 		t.Error("the fault was not counted")
 	}
+}
+
+func TestRouteConfigurationsBeyondTheBoundFallBackUntilOthersGoIdle(t *testing.T) {
+	numbered := func(n int) wasmhost.Request {
+		return onRoute("shop", fmt.Sprintf(`{"description": "%d", "disabled": true}`, n))
+	}
+	p := startRule(t, `"limit": "5/m"`)
+	for n := range 4096 {
+		p.Pass(1, numbered(n)).WantNoQuota()
+	}
+	p.Pass(1, numbered(4096)).WantQuota(5, 4)
+	p.Advance(2 * time.Minute)
+	p.WantMetric(1, "weir_route_config_errors_total")
+	p.Pass(1, numbered(4096)).WantNoQuota()
 }

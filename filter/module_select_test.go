@@ -33,6 +33,13 @@ func TestBothGroupEntriesApplyWhereThePathFormsDisagree(t *testing.T) {
 	}
 }
 
+func TestNoSpellingKeepsARequestFromTheGroupEntryAfterAnExcept(t *testing.T) {
+	const rules = `{"name": "api", "group": "g", "except": "/auth/", "limit": "100/m"}, {"name": "auth", "group": "g", "limit": "2/m"}`
+	for _, path := range []string{"/auth/x", "/Auth/x", "//auth/x", "/x/../auth/x", "/auth/../x"} {
+		t.Run(path, func(t *testing.T) { startRules(t, rules).Limit(2, get(path)) })
+	}
+}
+
 func TestMostSpecificRouteGivesTheLimit(t *testing.T) {
 	p := startRule(t, `"limit": "100/m", "routes": {
 		"/a/": 11, "/a/b/": 12, "/a/b/c": 13, "/a/b/d": 18, "/a/{x}/c": 14, "~^/a/r[0-9]$": "19/h",

@@ -147,3 +147,19 @@ func TestNullClaimDoesNotHideTheOthers(t *testing.T) {
 	wantOneCounter(p, root.Claims(`{"org": {"id": "a"}}`), root.Claims(`{"org": {"id": "a", "parent": null}}`))
 	wantOneCounter(p, root, root.Claims(`{"sub": null}`))
 }
+
+func TestListClaimIsOneValueInAKey(t *testing.T) {
+	p := startRule(t, `"limit": "100/m", "key": "claim:aud"`)
+	wantOwnCounters(p, root.Claims(`{"aud": ["a", "b", "c", "d", "e"]}`), root.Claims(`{"aud": ["a", "b"]}`), root.Claims(`{"aud": "a"}`))
+}
+
+func TestKeysThatAClientMakesTooLongOrTooManyAreRejected(t *testing.T) {
+	p := startRule(t, `"limit": "100/m", "key": ["query:a", "query:b", "query:c"]`)
+	const sixteen = "/?a=1&a=2&a=3&a=4&b=1&b=2&b=3&b=4&c=1"
+	p.Pass(1, get(sixteen))
+	p.Do(get(sixteen + "&c=2")).WantStopped(400)
+
+	longest := "/?a=1&b=1&c=" + strings.Repeat("x", 16<<10)
+	p.Pass(1, get(longest))
+	p.Do(get(longest + "x")).WantStopped(400)
+}

@@ -38,11 +38,16 @@ func start(t *testing.T, file string, options ...wasmhost.Option) *wasmhost.Prox
 	return wasmhost.Start(t, read(t, file), append(options, wasmhost.Workers(2))...)
 }
 
-// startWithRedisDown runs a policy on a Redis that cannot be reached, with the one worker whose log a test can count on.
+// startWithRedisDown runs a policy on a Redis that cannot be reached.
 func startWithRedisDown(t *testing.T, file string, options ...wasmhost.Option) *wasmhost.Proxy {
 	t.Helper()
 	down := wasmhost.Callouts(func(wasmhost.Callout) wasmhost.CalloutReply { return wasmhost.CalloutReply{Status: 503} })
-	return wasmhost.Start(t, read(t, file), append(options, env("WEIR_STORE", "redis"), down)...)
+	p := wasmhost.Start(t, read(t, file), append(options, env("WEIR_STORE", "redis"), down)...)
+	// The first request that an override might concern waits a moment for the overrides to load.
+	first := p.Do(get("/").From(address(999)).Header("x-api-key", "first"))
+	p.Advance(100 * time.Millisecond)
+	first.WantPassed()
+	return p
 }
 
 func withEmail(path, email string) wasmhost.Request {

@@ -42,7 +42,7 @@ func TestStrictLocksAnAccountAndAddress(t *testing.T) {
 	p.Limit(5, guess(ana))
 }
 
-func TestStrictAsksForACaptchaAfterAnAddressesThirdFailure(t *testing.T) {
+func TestStrictAsksForACaptchaAfterTheThirdFailureOfAnAddress(t *testing.T) {
 	p := start(t, "strict.json")
 	p.Pass(3, withEmail("/auth/login", bo)).WantFlag("")
 	for _, email := range []string{"a@example.com", "b@example.com", "c@example.com"} {

@@ -33,6 +33,7 @@ type Proxy struct {
 	turn    int
 	random  *rand.ChaCha8
 	agenda  []appointment
+	relay   *relay
 
 	shared  sharedData
 	queues  []*queue
@@ -45,6 +46,7 @@ type settings struct {
 	env         []string
 	workerCount int
 	holdHeaders bool
+	onRedis     bool
 	seed        uint64
 	now         time.Time
 	upstream    func(Callout) CalloutReply
@@ -88,14 +90,18 @@ func Start(t testing.TB, policy string, options ...Option) *Proxy {
 // Load is [Start] for a policy that may be turned down. The error holds what the module logged.
 func Load(t testing.TB, policy string, options ...Option) (*Proxy, error) {
 	t.Helper()
-	p := &Proxy{t: t, settings: settings{name: "weir", workerCount: 1, now: Noon}}
+	p := &Proxy{t: t, settings: settings{name: "weir", workerCount: 1, onRedis: isRerun(t), now: Noon}}
 	for _, option := range options {
 		option(&p.settings)
 	}
 	var seed [32]byte
 	binary.LittleEndian.PutUint64(seed[:], p.seed)
 	p.random = rand.NewChaCha8(seed)
+	if p.onRedis && p.upstream == nil {
+		p.startRedis()
+	}
 	t.Cleanup(p.close)
+	policy = p.withStore(policy)
 	if err := p.tryOut(policy); err != nil {
 		return nil, err
 	}
@@ -103,6 +109,9 @@ func Load(t testing.TB, policy string, options ...Option) (*Proxy, error) {
 		p.workers = append(p.workers, p.newWorker())
 	}
 	p.install(policy)
+	if p.relay != nil {
+		p.Advance(redisLeadTime)
+	}
 	return p, nil
 }
 
@@ -115,7 +124,7 @@ func (p *Proxy) Reload(policy string) {
 // ReloadAs is [Proxy.Reload] under another plugin name. The first plugin's name is "weir".
 func (p *Proxy) ReloadAs(name, policy string) {
 	p.t.Helper()
-	p.name = name
+	p.name, policy = name, p.withStore(policy)
 	if err := p.tryOut(policy); err != nil {
 		p.t.Fatal(err)
 	}

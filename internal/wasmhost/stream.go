@@ -104,7 +104,7 @@ func (s *Stream) HangUp() *Stream { return s.step(s.end) }
 
 // Answer has the backend give its answer. It may do so as soon as it has the request's head.
 func (s *Stream) Answer() *Stream {
-	if t := s.worker.proxy.t; s.Backend.Headers == nil || s.ended {
+	if t := s.worker.proxy.t; !s.Answerable() {
 		t.Helper()
 		t.Fatalf("the backend has nothing to answer: %s", s)
 	}

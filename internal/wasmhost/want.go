@@ -14,6 +14,9 @@ func (s *Stream) Passed() bool {
 	return s.Backend.Complete && s.Response.Status != 0 && !s.Response.Local
 }
 
+// Answerable says whether the backend has the request's head, and the client is still waiting.
+func (s *Stream) Answerable() bool { return s.Backend.Headers != nil && !s.responding && !s.ended }
+
 // String describes the stream for a failure's message.
 func (s *Stream) String() string {
 	request := fmt.Sprintf("%s %s at %s", s.request.headers.Get(":method"), s.request.headers.Get(":path"),
