@@ -15,7 +15,7 @@ const ExactPolicy = `{"rules": [
 	{"name": "leaky_bucket",    "match": "/leaky_bucket",    "limit": "100/d", "algorithm": "leaky_bucket", "burst": 100},
 	{"name": "month",           "match": "/month",           "limit": "100/month", "algorithm": "fixed_window"},
 	{"name": "login_address", "match": "POST /login", "limit": "1000/h", "algorithm": "anchored_window"},
-	{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "5/h",
+	{"name": "guesses", "match": "POST /login", "key": "body:email", "limit": "5/h",
 	 "count": {"status": [401]}, "reset": {"status": ["2xx"]}}
 ]}`
 

@@ -43,24 +43,6 @@ func (p *Pending) Want(t TB, status int) Response {
 	return p.response
 }
 
-// Want fails the test unless the response has that status.
-func (r Response) Want(t TB, status int) {
-	t.Helper()
-	if r.Status != status {
-		t.Errorf("status %d, want %d; the body: %.200q", r.Status, status, r.Body)
-	}
-}
-
-// WantHeader fails the test unless each header has exactly that one value. "" stands for an absent header.
-func (r Response) WantHeader(t TB, want Header) {
-	t.Helper()
-	for name, value := range want {
-		if got := r.Header.Values(name); len(got) > 1 || r.Header.Get(name) != value {
-			t.Errorf("%s: %q, want %q", name, got, value)
-		}
-	}
-}
-
 // Stall makes the backend keep the requests for one exact path until release is called, and then answer them with status.
 func (b *Backend) Stall(t TB, path string, status int) (release func()) {
 	released := make(chan struct{})
@@ -83,6 +65,17 @@ func (b *Backend) Await(t TB, prefix string, n int) {
 	Eventually(t, func() error {
 		if got := len(b.Received(prefix)); got != n {
 			return fmt.Errorf("the backend has seen %d requests for %s, want %d", got, prefix, n)
+		}
+		return nil
+	})
+}
+
+// AwaitCompleted is Await for whole requests.
+func (b *Backend) AwaitCompleted(t TB, prefix string, n int) {
+	t.Helper()
+	Eventually(t, func() error {
+		if got := b.Completed(prefix); got != n {
+			return fmt.Errorf("the backend has %d whole requests for %s, want %d", got, prefix, n)
 		}
 		return nil
 	})

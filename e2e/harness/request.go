@@ -27,7 +27,8 @@ type Request struct {
 	Repeat http.Header // for headers that are sent several times
 
 	Body    string
-	Stream  io.Reader // a body of unknown length, in place of Body
+	Stream  io.Reader // a body, by default of unknown length, in place of Body
+	Length  int64     // declares the length of Stream
 	Trailer Header    // needs Stream
 
 	HTTP2 bool  // without TLS, by prior knowledge
@@ -43,6 +44,24 @@ type Response struct {
 	Elapsed time.Duration
 }
 
+// Want fails the test unless the response has that status.
+func (r Response) Want(t TB, status int) {
+	t.Helper()
+	if r.Status != status {
+		t.Errorf("status %d, want %d; the body: %.200q", r.Status, status, r.Body)
+	}
+}
+
+// WantHeader fails the test unless each header has exactly that one value. "" stands for an absent header.
+func (r Response) WantHeader(t TB, want Header) {
+	t.Helper()
+	for name, value := range want {
+		if got := r.Header.Values(name); len(got) > 1 || r.Header.Get(name) != value {
+			t.Errorf("%s: %q, want %q", name, got, value)
+		}
+	}
+}
+
 // Login returns a JSON login for the path. The backend accepts it if the password is Password.
 func Login(path, email, password string) Request {
 	body, _ := json.Marshal(map[string]string{"email": email, "password": password}) // strings cannot fail
@@ -52,6 +71,12 @@ func Login(path, email, password string) Request {
 // SentFrom returns the request with From set.
 func (r Request) SentFrom(address string) Request {
 	r.From = address
+	return r
+}
+
+// WithReply returns the request with Reply set.
+func (r Request) WithReply(reply Reply) Request {
+	r.Reply = reply
 	return r
 }
 
@@ -78,6 +103,7 @@ func (r Request) build(ctx context.Context, addr string) (*http.Request, error) 
 	if err := setTarget(request.URL, cmp.Or(r.Path, "/")); err != nil {
 		return nil, err
 	}
+	request.ContentLength = cmp.Or(r.Length, request.ContentLength)
 	request.Host = cmp.Or(r.Host, addr)
 
 	if r.From != "" {

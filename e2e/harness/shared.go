@@ -1,8 +1,6 @@
 package harness
 
 import (
-	"encoding/json"
-	"fmt"
 	"os"
 	"sync"
 	"testing"
@@ -14,16 +12,6 @@ import (
 // SharedOrigin is the origin that the CORS filter of a shared Envoy allows.
 const SharedOrigin = "https://app.example.com"
 
-// A Setup is what one test asks of a shared Envoy. Each has jwt_authn, CORS, an access log and an HTTP/2 backend.
-type Setup struct {
-	// Policy goes through Anchored. Unless it has a "store", it gets a prefix of its own, and so starts with nothing counted.
-	Policy        string
-	Routes        []Route
-	HoldHeaders   bool
-	Direct        bool
-	Before, After []string // further HTTP filters, each a YAML mapping
-}
-
 // A sharedEnvoy starts at its first use, and serves one test at a time until the process ends.
 type sharedEnvoy struct {
 	version envoybin.Version
@@ -31,7 +19,6 @@ type sharedEnvoy struct {
 
 	mu    sync.Mutex
 	envoy *Envoy
-	uses  int
 }
 
 var (
@@ -42,7 +29,7 @@ var (
 	}
 )
 
-// Main is the TestMain of a package that calls Everywhere or OnSharedData.
+// Main is the TestMain of a package that calls Everywhere, OnSharedData or Lasting.
 func Main(m *testing.M) {
 	code := 0
 	passed := RunProgram(func(p *Program) {
@@ -55,7 +42,8 @@ func Main(m *testing.M) {
 	os.Exit(code)
 }
 
-// Everywhere runs a parallel subtest for each Envoy release on each of the two stores. The package's tests share those Envoys.
+// Everywhere runs a parallel subtest for each Envoy release on each of the two stores. The package's tests share
+// those Envoys, which have jwt_authn, CORS, an access log and an HTTP/2 backend.
 func Everywhere(t *testing.T, setup Setup, test func(t *testing.T, envoy *Envoy)) {
 	t.Helper()
 	for _, shared := range sharedEnvoys {
@@ -85,36 +73,15 @@ func (s *sharedEnvoy) run(t *testing.T, setup Setup, test func(t *testing.T, env
 		if s.envoy == nil {
 			s.start(t)
 		}
-		envoy, logged := s.envoy, len(s.envoy.Log())
-		t.Cleanup(func() {
-			if failure := envoy.VMFailure(); failure != "" {
-				t.Errorf("the VM failed:\n%s", failure)
-				s.envoy = nil
-			}
-			if t.Failed() {
-				t.Logf("the end of Envoy's log:\n%s", lastLines(envoy.Log()[logged:], 10))
-			}
-		})
-		s.apply(t, setup)
-		test(t, envoy)
+		setup.Apply(t, s.envoy)
+		test(t, s.envoy)
 	})
 }
 
-// onLoan lets servers outlive the test that starts them, which still fails if they do not start.
-type onLoan struct {
-	*Program
-	starter TB
-}
-
-func (l onLoan) Fatalf(format string, args ...any) { l.starter.Fatalf(format, args...) }
-
 func (s *sharedEnvoy) start(t TB) {
-	if sharedOwner == nil {
-		t.Fatalf("the package needs a TestMain that calls harness.Main")
-	}
-	owner := onLoan{sharedOwner, t}
+	owner := Lasting(t)
 	options := Options{
-		Policy: `{"rules": [{"name": "unused", "limit": "unlimited"}]}`, Version: s.version,
+		Policy: IdlePolicy, Version: s.version,
 		JWT: true, CORSOrigins: []string{SharedOrigin}, AccessLog: true, BackendHTTP2: true,
 	}
 	if s.onRedis {
@@ -123,46 +90,17 @@ func (s *sharedEnvoy) start(t TB) {
 	s.envoy = Start(owner, options)
 }
 
-func (s *sharedEnvoy) apply(t TB, setup Setup) {
-	t.Helper()
-	config := &s.envoy.config
-	config.Weir.HoldHeaders, config.Before, config.After = setup.HoldHeaders, setup.Before, setup.After
-	config.Routes, config.TrustedHops = renderRoutes(setup.Routes), 1
-	if setup.Direct {
-		config.TrustedHops = 0
+// Lasting returns a TB whose servers stay until Main ends. If they do not start, t fails.
+func Lasting(t TB) TB {
+	if sharedOwner == nil {
+		t.Fatalf("the package needs a TestMain that calls harness.Main")
 	}
-	s.uses++
-	s.envoy.Reload(t, editPolicy(t, Anchored(t, setup.Policy), func(policy map[string]any) {
-		if policy["store"] == nil {
-			policy["store"] = map[string]string{"prefix": fmt.Sprint("test", s.uses)}
-		}
-	}))
-
-	backend := s.envoy.Backend
-	backend.mu.Lock()
-	defer backend.mu.Unlock()
-	backend.received = nil
+	return lasting{sharedOwner, t}
 }
 
-// Anchored gives anchored_window to each rule that names no algorithm, so that no window can end in mid-test.
-func Anchored(t TB, policy string) string {
-	t.Helper()
-	return editPolicy(t, policy, func(policy map[string]any) {
-		rules, _ := policy["rules"].([]any)
-		for _, rule := range rules {
-			if fields, ok := rule.(map[string]any); ok && fields["algorithm"] == nil {
-				fields["algorithm"] = "anchored_window"
-			}
-		}
-	})
+type lasting struct {
+	*Program
+	starter TB
 }
 
-func editPolicy(t TB, text string, edit func(policy map[string]any)) string {
-	t.Helper()
-	var policy map[string]any
-	check(t, json.Unmarshal([]byte(text), &policy))
-	edit(policy)
-	edited, err := json.Marshal(policy)
-	check(t, err)
-	return string(edited)
-}
+func (l lasting) Fatalf(format string, args ...any) { l.starter.Fatalf(format, args...) }

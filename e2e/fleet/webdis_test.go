@@ -1,0 +1,23 @@
+package fleet
+
+import (
+	"testing"
+
+	"weir/e2e/harness"
+	"weir/internal/testserver"
+)
+
+func TestWebdis(t *testing.T) {
+	redis := testserver.Redis(t)
+	webdis := testserver.Webdis(t, redis.Addr, testserver.WithBasicAuth("weir", "gateway-secret"))
+	f := startFleet(t, harness.Options{Policy: harness.ExactPolicy, Store: harness.OnWebdis(webdis), StoreTimeout: generous})
+
+	t.Run("exact", func(t *testing.T) { harness.CheckExactness(t, f.both()...) })
+	t.Run("flushed scripts", func(t *testing.T) { checkFlushedScripts(t, f, redis) })
+	t.Run("overrides", func(t *testing.T) { checkOneOverride(t, f, redis.Client) })
+	t.Run("text stays text", func(t *testing.T) { checkTextStaysText(t, f, redis) })
+
+	f.apply(t, harness.Setup{Policy: outagePolicy})
+	t.Run("the gateway is killed", func(t *testing.T) { checkOutage(t, f, webdis.Kill, webdis.Restart) })
+	t.Run("Redis is frozen", func(t *testing.T) { checkOutage(t, f, redis.Freeze, redis.Thaw) })
+}

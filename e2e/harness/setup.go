@@ -1,0 +1,100 @@
+package harness
+
+import (
+	"encoding/json"
+	"fmt"
+	"sync/atomic"
+)
+
+// IdlePolicy limits nothing. It is for an Envoy that awaits its first Setup.
+const IdlePolicy = `{"rules": [{"name": "idle", "limit": "unlimited"}]}`
+
+// A Setup is what a test can change in a running Envoy, and so what it asks of one that it shares.
+type Setup struct {
+	// Policy goes through Anchored. Unless it has a store.prefix, it gets a new one, and so starts with nothing counted.
+	Policy        string
+	Routes        []Route
+	HoldHeaders   bool
+	Direct        bool
+	Before, After []string // further HTTP filters, each a YAML mapping
+}
+
+var prefixes atomic.Uint32
+
+// NewPrefix returns a store.prefix that this process has not used yet.
+func NewPrefix() string { return fmt.Sprint("test", prefixes.Add(1)) }
+
+// Apply reloads the Envoys, and makes their backends forget what they have received. A crash of a VM then fails t.
+func (s Setup) Apply(t TB, envoys ...*Envoy) {
+	t.Helper()
+	policy := editPolicy(t, Anchored(t, s.Policy), func(policy map[string]any) {
+		store, _ := policy["store"].(map[string]any)
+		if store == nil {
+			store = map[string]any{}
+		}
+		if policy["store"] = store; store["prefix"] == nil {
+			store["prefix"] = NewPrefix()
+		}
+	})
+
+	before := make([]map[string]int64, len(envoys))
+	for i, e := range envoys {
+		e.watch(t)
+		before[i] = e.Stats(t, listenerStats)
+		e.config.Weir.Policy, e.config.Weir.HoldHeaders = []byte(policy), s.HoldHeaders
+		e.config.Routes, e.config.Before, e.config.After = renderRoutes(s.Routes), s.Before, s.After
+		if e.config.TrustedHops = 1; s.Direct {
+			e.config.TrustedHops = 0
+		}
+		writeListener(t, e.config)
+	}
+	for i, e := range envoys {
+		check(t, e.awaitListener(before[i]))
+		e.CloseIdleConnections()
+		e.Backend.forget()
+	}
+}
+
+// watch ties what an Envoy logs from now on to a test that did not start it.
+func (e *Envoy) watch(t TB) {
+	start := len(e.Log())
+	t.Cleanup(func() {
+		log := e.Log()[start:]
+		if failure := vmFailure.FindString(log); failure != "" {
+			t.Errorf("the VM failed:\n%s", failure)
+		}
+		if t.Failed() {
+			t.Logf("the end of Envoy's log:\n%s", lastLines(log, 10))
+		}
+	})
+}
+
+func (b *Backend) forget() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.received = nil
+	clear(b.handlers)
+}
+
+// Anchored gives anchored_window to each rule that names no algorithm, so that no window can end in mid-test.
+func Anchored(t TB, policy string) string {
+	t.Helper()
+	return editPolicy(t, policy, func(policy map[string]any) {
+		rules, _ := policy["rules"].([]any)
+		for _, rule := range rules {
+			if fields, ok := rule.(map[string]any); ok && fields["algorithm"] == nil {
+				fields["algorithm"] = "anchored_window"
+			}
+		}
+	})
+}
+
+func editPolicy(t TB, text string, edit func(policy map[string]any)) string {
+	t.Helper()
+	var policy map[string]any
+	check(t, json.Unmarshal([]byte(text), &policy))
+	edit(policy)
+	edited, err := json.Marshal(policy)
+	check(t, err)
+	return string(edited)
+}

@@ -1,0 +1,50 @@
+package local
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+
+	"weir/e2e/harness"
+	"weir/internal/envoybin"
+	"weir/internal/wasmbuild"
+	"weir/render"
+)
+
+const stressedModule = "./e2e/local/testdata/stressed"
+
+// Envoy 1.36 fails the poll_oneoff call that Go's collector makes once a timer is set. The build removes that call.
+func TestATimerAndCollectionsOnTheOldestEnvoy(t *testing.T) {
+	cured := wasmbuild.Custom(t, stressedModule)
+	options := harness.Options{
+		Policy: harness.Anchored(t, `{"rules": [{"name": "api", "limit": "600/h"}]}`), Version: envoybin.Oldest, FailurePolicy: render.FailClosed,
+	}
+	collect := harness.Request{Header: harness.Header{"X-Collect": "now"}}
+
+	t.Run("as built", func(t *testing.T) {
+		options.Module = cured
+		envoy := harness.Start(t, options)
+		for range 30 {
+			harness.Parallel(t, 20, collect, envoy).Want(t, harness.Tally{200: 20})
+		}
+		envoy.Expect(t, collect, 429)
+
+		most := 0
+		for _, request := range envoy.Backend.Received("/") {
+			collections, _ := strconv.Atoi(request.Header.Get("X-Collect"))
+			most = max(most, collections)
+		}
+		if most < 300 {
+			t.Errorf("the busier worker collected %d times, want 300 or more", most)
+		}
+	})
+
+	t.Run("as Go links it", func(t *testing.T) {
+		options.Module, options.ExpectVMFailure = strings.TrimSuffix(cured, ".wasm")+".linked", true
+		envoy := harness.Start(t, options)
+		envoy.AwaitStatus(t, collect, 503)
+		if failure := envoy.VMFailure(); !strings.Contains(failure, "poll") {
+			t.Errorf("the VM did not die of polling:\n%s", failure)
+		}
+	})
+}

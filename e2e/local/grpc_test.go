@@ -1,0 +1,64 @@
+package local
+
+import (
+	"cmp"
+	"strings"
+	"testing"
+
+	"weir/e2e/harness"
+)
+
+// call is a gRPC call with one empty message, which the backend answers with the status in its trailers.
+func call(path, from, status string) harness.Request {
+	return harness.Request{
+		Path: path, From: from, HTTP2: true, Body: "\x00\x00\x00\x00\x00",
+		Header: harness.Header{"Content-Type": "application/grpc", "TE": "trailers"},
+		Reply:  harness.Reply{Header: harness.Header{"Content-Type": "application/grpc"}, Trailer: harness.Header{"Grpc-Status": status}},
+	}
+}
+
+func grpcStatus(r harness.Response) string {
+	return cmp.Or(r.Trailer.Get("Grpc-Status"), r.Header.Get("Grpc-Status"))
+}
+
+func TestGRPC(t *testing.T) {
+	setup := harness.Setup{Policy: `{"rules": [
+		{"name": "calls", "match": "/shop.Catalog/", "limit": "3/h"},
+		{"name": "sign_in", "match": "/shop.Auth/", "limit": "3/h", "count": {"grpc_status": [16]}, "reset": {"grpc_status": [0]}}
+	]}`}
+	harness.Everywhere(t, setup, func(t *testing.T, envoy *harness.Envoy) {
+		// wantStatuses keeps to one HTTP/2 connection, so each call is settled before the next is decided.
+		wantStatuses := func(t *testing.T, answers, want string, request func(status string) harness.Request) (last harness.Response) {
+			t.Helper()
+			var got []string
+			for status := range strings.FieldsSeq(answers) {
+				last = envoy.Expect(t, request(status), 200)
+				got = append(got, grpcStatus(last))
+			}
+			if strings.Join(got, " ") != want {
+				t.Errorf("gRPC statuses %v, want %s", got, want)
+			}
+			return last
+		}
+
+		t.Run("the fourth call", func(t *testing.T) {
+			refusal := wantStatuses(t, "0 0 0 0", "0 0 0 8", func(status string) harness.Request { return call("/shop.Catalog/List", "", status) })
+			refusal.WantHeader(t, harness.Header{"Content-Type": "application/grpc", "X-RateLimit-Remaining": "0"})
+			if refusal.Body != "" || refusal.Header.Get("Retry-After") == "" {
+				t.Errorf("want Retry-After and no body, got %v and %q", refusal.Header, refusal.Body)
+			}
+		})
+		t.Run("a status in trailers", func(t *testing.T) {
+			wantStatuses(t, "16 16 0 16 14 14 16 16 0", "16 16 0 16 14 14 16 16 8", func(status string) harness.Request {
+				return call("/shop.Auth/SignIn", "203.0.113.1", status)
+			})
+		})
+		t.Run("a status in headers", func(t *testing.T) {
+			wantStatuses(t, "16 0 16 16 16 0", "16 0 16 16 16 8", func(status string) harness.Request {
+				request := call("/shop.Auth/SignIn", "203.0.113.2", status)
+				request.Reply = harness.Reply{Header: harness.Header{"Content-Type": "application/grpc", "Grpc-Status": status}}
+				return request
+			})
+		})
+	})
+}

@@ -1,0 +1,121 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"weir/e2e/harness"
+	"weir/internal/envoybin"
+	"weir/internal/testserver"
+)
+
+const (
+	// A leg has so many rounds, and reloads the policy during each.
+	rounds = 10
+	// warmRounds send more new keys than the table holds.
+	warmRounds = 4
+	maxGrowth  = 0.10
+	// sentinels is how many accounts are locked before the load, and how many more are left one attempt.
+	sentinels = 100
+)
+
+// A leg is one Envoy's share of the soak.
+type leg struct {
+	version              envoybin.Version
+	onRedis, holdHeaders bool
+	requests             int
+}
+
+func (l leg) String() string {
+	if l.onRedis {
+		return string(l.version) + " redis"
+	}
+	return string(l.version) + " local"
+}
+
+type figures struct {
+	counts
+	reloads, locksKept      int
+	evictions               int64
+	warmMemory, finalMemory int64
+	elapsed                 time.Duration
+}
+
+func (f figures) growth() float64 { return float64(f.finalMemory)/float64(f.warmMemory) - 1 }
+
+func (l leg) run(p *harness.Program) (f figures) {
+	envoy := l.start(p)
+	envoy.Expect(p, harness.Login("/login", lockedAccount, "wrong"), 401, 401, 401, 429)
+	for i := range sentinels {
+		envoy.Expect(p, sentinel("locked", i), 401, 401, 401)
+		envoy.Expect(p, sentinel("warned", i), 401, 401)
+	}
+
+	load := newLoad(envoy.Addr, newMix(harness.Token(p, harness.Claims{"sub": "ana", "roles": []string{"reader", "admin"}})))
+	start := time.Now()
+	for round := 1; round <= rounds; round++ {
+		f.reloads++
+		err := load.send((l.requests+rounds-1)/rounds, func() { envoy.Reload(p, policy(round, l.tableSize())) })
+		if err != nil {
+			p.Fatalf("%s: %v", l, err)
+		}
+		if envoy.VMFailure() != "" {
+			p.Fatalf("%s: the VM failed in round %d", l, round)
+		}
+		if f.finalMemory = envoy.Memory(p); round == warmRounds {
+			f.warmMemory = f.finalMemory
+		}
+		p.Logf("%s: round %d of %d, %d requests in %.0f s, %d MB", l, round, rounds, load.requests, time.Since(start).Seconds(), f.finalMemory>>20)
+	}
+	f.counts, f.elapsed = load.counts, time.Since(start)
+
+	envoy.AwaitOpenRequests(p, 0)
+	f.locksKept, f.evictions = l.checkSentinels(p, envoy), envoy.Metric(p, "weir_evictions_total")
+	if !l.onRedis && f.evictions == 0 {
+		p.Errorf("%s: the table never filled up, so no lock was at risk", l)
+	}
+	for _, metric := range []string{"weir_lock_evictions_total", "weir_store_errors_total"} {
+		if n := envoy.Metric(p, metric); n > 0 {
+			p.Errorf("%s: %s is %d", l, metric, n)
+		}
+	}
+	if f.growth() >= maxGrowth {
+		p.Errorf("%s: memory grew by %.1f%% after warm-up", l, 100*f.growth())
+	}
+	return f
+}
+
+// tableSize is the default, or less in a short run, so that the table is full when warm-up ends.
+func (l leg) tableSize() int { return min(100_000, l.requests/12) }
+
+func (l leg) start(p *harness.Program) *harness.Envoy {
+	options := harness.Options{
+		Policy: policy(0, l.tableSize()), Routes: routes, Version: l.version, HoldHeaders: l.holdHeaders, JWT: true,
+		Backend: &harness.Backend{Addr: startBackend(p)},
+	}
+	if l.onRedis {
+		options.Store = harness.OnRedis(testserver.Redis(p))
+	}
+	return harness.Start(p, options)
+}
+
+func sentinel(kind string, i int) harness.Request {
+	return harness.Login("/login", fmt.Sprintf("%s%d@example.com", kind, i), "wrong")
+}
+
+// checkSentinels returns how many locks have lasted. No request has touched these accounts since before the load.
+func (l leg) checkSentinels(p *harness.Program, envoy *harness.Envoy) (locked int) {
+	warned := 0
+	for i := range sentinels {
+		if envoy.Do(p, sentinel("locked", i)).Status == 429 {
+			locked++
+		}
+		if last, excess := envoy.Do(p, sentinel("warned", i)), envoy.Do(p, sentinel("warned", i)); last.Status == 401 && excess.Status == 429 {
+			warned++
+		}
+	}
+	if locked < sentinels || warned < sentinels {
+		p.Errorf("%s: of %d accounts each, %d kept their lock and %d their failures", l, sentinels, locked, warned)
+	}
+	return locked
+}
