@@ -58,7 +58,7 @@ func parseFlags() options {
 	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds at 64 connections")
 	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload hot, at one connection")
 	flag.DurationVar(&o.roundLength, "round", time.Second, "each proxy's turn in a round, in whole seconds")
-	flag.DurationVar(&o.warmUp, "warm-up", 3*time.Second, "load for each wasm filter before the rounds, in whole seconds")
+	flag.DurationVar(&o.warmUp, "warm-up", 2*time.Second, "load for each wasm filter before the rounds, in whole seconds")
 	flag.DurationVar(&o.storeTimeout, "store-timeout", 100*time.Millisecond, "Weir's store.timeout; raise it on a busy machine")
 	workloads := flag.String("workloads", strings.Join(workloadNames(), ","), "the workloads to run")
 	variants := flag.String("variants", strings.Join(variantNames(), ","), "the variants to run, where a workload has them")
@@ -79,7 +79,7 @@ func (o options) validate() error {
 		return errors.New("want -rounds of 1 or more, and -latency-rounds of 0 or more")
 	case !isWholeSeconds(o.roundLength) || !isWholeSeconds(o.warmUp):
 		return errors.New("want -round and -warm-up in whole seconds, as wrk runs for no less")
-	case o.chart != "" && !(slices.Contains(o.workloads, hotWorkload) && slices.Contains(o.variants, noFilter.name)):
+	case o.chart != "" && (!slices.Contains(o.workloads, hotWorkload) || !slices.Contains(o.variants, noFilter.name)):
 		return fmt.Errorf("-chart needs the workload %s and the variant %s", hotWorkload, noFilter.name)
 	}
 	for _, file := range []string{o.module, o.secondModule, o.peer} {

@@ -84,7 +84,8 @@ func (b *bench) measure(s *scope, w workload) rows {
 	return all
 }
 
-// warmUp opens the proxy's connections, and gives V8 time to optimise what is hot.
+// warmUp opens the proxy's connections and grows the VM's heap. Envoy 1.40 has V8 optimise the whole module as it loads;
+// the longer time is for a V8 that optimises only what it finds hot.
 func (p *proxy) warmUp(s *scope) {
 	length := time.Second
 	if p.variant.isWasm {

@@ -21,7 +21,7 @@ type variant struct {
 
 var (
 	noFilter = &variant{name: "none", label: "No filter", install: func(*scope, *proxy) {}}
-	idle     = &variant{name: "idle", label: "Idle wasm filter", isWasm: true, install: installIdle("everycallback")}
+	idle     = &variant{name: "idle", label: "Idle wasm filter, all callbacks", isWasm: true, install: installIdle("everycallback")}
 	leanIdle = &variant{name: "idle-lean", label: "Idle wasm filter, only Weir's callbacks", isWasm: true, install: installIdle()}
 	native   = &variant{name: "local_ratelimit", label: "Envoy's local_ratelimit", install: installNative, count: countNative}
 	onLocal  = weirVariant("local", "Weir on shared data", installWeir)

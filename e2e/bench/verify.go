@@ -28,7 +28,7 @@ func (p *proxy) verify(s *scope) error {
 		return fmt.Errorf("its counter: %w", err)
 	}
 	if !p.variant.isWeir {
-		return nil
+		return p.verifyHeaders(s)
 	}
 	// A policy that falls back to shared data still counts its decisions.
 	if failures := int(p.envoy.Metric(s, "weir_store_errors_total")); failures > p.answered/forgivenOneIn {
@@ -54,6 +54,14 @@ func (p *proxy) verifyStatuses(s *scope) error {
 		return fmt.Errorf("the flood gets %d, not 429", status)
 	}
 	p.answered++
+	return nil
+}
+
+// verifyHeaders makes sure that another limiter pays for limit headers, as Weir does.
+func (p *proxy) verifyHeaders(s *scope) error {
+	if headers := p.envoy.Do(s, fromClient(0)).Header; headers.Get("X-RateLimit-Remaining") == "" {
+		return fmt.Errorf("no limit headers in %v", headers)
+	}
 	return nil
 }
 

@@ -63,18 +63,19 @@ func (w wrk) run(s *scope, b burst) wrkResult {
 func parseWrk(output string) (wrkResult, error) {
 	_, line, _ := strings.Cut(output, "\nresult ")
 	var r wrkResult
-	var broken int
+	var broken, elapsed, median, tail int
 	_, err := fmt.Sscanf(line, "requests=%d refused=%d broken=%d elapsed_us=%d p50_us=%d p99_us=%d\n",
-		&r.requests, &r.refused, &broken, &r.elapsed, &r.p50, &r.p99)
+		&r.requests, &r.refused, &broken, &elapsed, &median, &tail)
 	switch {
 	case err != nil:
 		return wrkResult{}, fmt.Errorf("wrk printed no result (%w):\n%s", err, output)
 	case broken > 0:
 		return wrkResult{}, fmt.Errorf("wrk had %d socket errors:\n%s", broken, output)
-	case r.requests == 0 || r.elapsed == 0:
+	case r.requests == 0 || elapsed == 0:
 		return wrkResult{}, fmt.Errorf("wrk got no answer:\n%s", output)
 	}
-	r.elapsed, r.p50, r.p99 = r.elapsed*time.Microsecond, r.p50*time.Microsecond, r.p99*time.Microsecond
+	duration := func(micros int) time.Duration { return time.Duration(micros) * time.Microsecond }
+	r.elapsed, r.p50, r.p99 = duration(elapsed), duration(median), duration(tail)
 	return r, nil
 }
 
