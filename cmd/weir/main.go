@@ -57,7 +57,9 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+	root.AddCommand(newCheckCommand(), newExplainCommand(), newReplayCommand())
 	root.AddCommand(newRenderCommand(), newRunCommand())
+	root.AddCommand(newStatusCommand(), newUnlockCommand(), newBlockCommand(), newOverrideCommand(), newTopCommand())
 	return root
 }
 

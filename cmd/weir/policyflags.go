@@ -1,0 +1,103 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"weir/config"
+	"weir/internal/offline"
+	"weir/internal/policyfile"
+)
+
+// policyFlags are those of every command that reads a policy itself, and does not hand it to a proxy.
+type policyFlags struct {
+	env    []string
+	routes []string
+	json   bool
+}
+
+func (f *policyFlags) addTo(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&f.env, "env", nil, "set a variable of the policy's, as `NAME=VALUE`, ahead of the environment; repeatable")
+	flags.StringArrayVar(&f.routes, "route", nil, "read a route's own rules, as `NAME=FILE`; repeatable")
+	flags.BoolVar(&f.json, "json", false, "print JSON")
+}
+
+// A loadedPolicy is a policy with its routes.
+type loadedPolicy struct {
+	*config.Policy
+	file   *policyfile.File
+	routes offline.Routes
+}
+
+func (f *policyFlags) load(path string) (p loadedPolicy, err error) {
+	variables, err := parseAssignments("--env", f.env)
+	if err != nil {
+		return p, err
+	}
+	p.file, p.Policy, err = loadPolicy(path, func(name string) (string, bool) {
+		if value, ok := variables[name]; ok {
+			return value, true
+		}
+		return os.LookupEnv(name)
+	})
+	if err != nil {
+		return p, err
+	}
+	p.routes = offline.Routes{}
+	for _, value := range f.routes {
+		selector, path, ok := strings.Cut(value, "=")
+		if !ok {
+			return p, fmt.Errorf("--route: want NAME=FILE, got %q", value)
+		}
+		file, err := policyfile.Read(path)
+		if err != nil {
+			return p, err
+		}
+		name, _, _ := strings.Cut(selector, ":") // render's NAME:/PREFIX=FILE serves here too
+		if p.routes[name], err = p.ParseRoute(file.JSON); err != nil {
+			return p, file.Place(err)
+		}
+	}
+	return p, nil
+}
+
+func parseAssignments(flag string, assignments []string) (map[string]string, error) {
+	values := map[string]string{}
+	for _, assignment := range assignments {
+		name, value, ok := strings.Cut(assignment, "=")
+		if !ok {
+			return nil, fmt.Errorf("%s: want NAME=VALUE, got %q", flag, assignment)
+		}
+		values[name] = value
+	}
+	return values, nil
+}
+
+// parseSourceAssignments reads SOURCE=TEXT, and spells each source in its one way.
+func parseSourceAssignments(flag string, assignments []string) (map[string]string, error) {
+	written, err := parseAssignments(flag, assignments)
+	values := map[string]string{}
+	for name, value := range written {
+		source, err := config.ParseSource(name)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", flag, err)
+		}
+		values[source.String()] = value
+	}
+	return values, err
+}
+
+// argCount is cobra.RangeArgs with an error that shows what is wanted.
+func argCount(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("usage: %s", cmd.UseLine())
+		}
+		return nil
+	}
+}

@@ -1,0 +1,225 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"weir/config"
+	"weir/internal/admin"
+)
+
+const keyHelp = `
+KEY is a plain value such as an email or an address, SOURCE=VALUE, or a key as a log line shows it.
+Several are the parts of one key. A part that is left out stands for any.`
+
+// queryFlags narrow down the records that a KEY means.
+type queryFlags struct {
+	rule string
+	with []string
+}
+
+func (f *queryFlags) addTo(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.rule, "rule", "", "the `name` of the rule")
+	cmd.Flags().StringArrayVar(&f.with, "with", nil, "a value that picks the caller's override, as `SOURCE=VALUE`; repeatable")
+}
+
+func (f *queryFlags) query(keys []string) (query admin.Query, err error) {
+	query.Rule = f.rule
+	if query.Facts, err = parseSourceAssignments("--with", f.with); err != nil {
+		return query, err
+	}
+	query.Caller, err = admin.ParseCaller(keys)
+	return query, err
+}
+
+func newStatusCommand() *cobra.Command {
+	var f queryFlags
+	cmd := &cobra.Command{
+		Use:     "status POLICY KEY...",
+		Short:   "Show which limits refuse a caller, and for how long",
+		Long:    "Show which limits refuse a caller, and for how long.\n" + keyHelp,
+		Example: "  weir status policy.yaml ana@example.com --redis 127.0.0.1:6379",
+		Args:    argCount(2, math.MaxInt),
+	}
+	f.addTo(cmd)
+	return withRedis(cmd, func(s session, keys []string) error {
+		query, err := f.query(keys)
+		if err != nil {
+			return err
+		}
+		standings, err := s.Status(cmd.Context(), query)
+		if err == nil && len(standings) == 0 {
+			err = s.explainNothing(f.rule, keys)
+		}
+		if err != nil {
+			return err
+		}
+		return s.print(standings, func() error { return s.printStandings(standings, "No rule has a record of this key.") })
+	})
+}
+
+func newUnlockCommand() *cobra.Command {
+	var f queryFlags
+	cmd := &cobra.Command{
+		Use:   "unlock POLICY KEY...",
+		Short: "Lift a caller's locks and blocks",
+		Long: "Clear every record that refuses a caller, or with --rule all their records under that rule.\n" +
+			"Proxies follow within a second.\n" + keyHelp,
+		Example: "  weir unlock policy.yaml ana@example.com --redis 127.0.0.1:6379",
+		Args:    argCount(2, math.MaxInt),
+	}
+	f.addTo(cmd)
+	return withRedis(cmd, func(s session, keys []string) error {
+		query, err := f.query(keys)
+		if err != nil {
+			return err
+		}
+		cleared, kept, err := s.Unlock(cmd.Context(), query)
+		if err == nil && len(cleared)+len(kept) == 0 {
+			err = s.explainNothing(f.rule, keys)
+		}
+		if err != nil {
+			return err
+		}
+		return s.print(map[string][]admin.Standing{"cleared": cleared, "kept": kept}, func() error {
+			if len(kept) > 0 && len(cleared) == 0 {
+				return s.say("Nothing refuses this key. To clear its counts all the same, name a --rule.")
+			}
+			if len(cleared) > 0 {
+				_ = s.say("Cleared:") // The table's error is the same.
+			}
+			return s.printStandings(cleared, "No rule has a record of this key.")
+		})
+	})
+}
+
+func newBlockCommand() *cobra.Command {
+	var f queryFlags
+	var duration string
+	cmd := &cobra.Command{
+		Use:     "block POLICY KEY... --rule NAME --for DURATION",
+		Short:   "Shut a caller out of a rule's requests for a time",
+		Long:    "Shut a caller out of a rule's requests for a time. unlock ends it sooner.\n" + keyHelp,
+		Example: "  weir block policy.yaml 203.0.113.7 --rule general --for 1h --redis 127.0.0.1:6379",
+		Args:    argCount(2, math.MaxInt),
+	}
+	f.addTo(cmd)
+	cmd.Flags().StringVar(&duration, "for", "", "the block's `duration`, such as 15m or 7d")
+	return withRedis(cmd, func(s session, keys []string) error {
+		if f.rule == "" || duration == "" {
+			return errors.New("a block needs --rule NAME and --for DURATION")
+		}
+		length, err := config.ParseDuration(duration)
+		if err != nil {
+			return fmt.Errorf("--for: %w", err)
+		}
+		query, err := f.query(keys)
+		if err != nil {
+			return err
+		}
+		blocking, err := s.Block(cmd.Context(), query, length)
+		if err != nil {
+			return err
+		}
+		for _, warning := range blocking.Warnings {
+			cmd.PrintErrln("warning:", warning)
+		}
+		return s.print(blocking, func() error { return s.printStandings(blocking.Blocked, "") })
+	})
+}
+
+func newTopCommand() *cobra.Command {
+	var rule string
+	var count int
+	cmd := &cobra.Command{
+		Use:   "top POLICY",
+		Short: "List the keys with the most refusals",
+		Long:  "List the keys with the most refusals. A key's refusals are kept for as long as its record.",
+		Args:  argCount(1, 1),
+	}
+	cmd.Flags().StringVar(&rule, "rule", "", "the `name` of the rule")
+	cmd.Flags().IntVarP(&count, "count", "n", 20, "how many keys to list")
+	return withRedis(cmd, func(s session, _ []string) error {
+		if count < 1 {
+			return errors.New("--count must be positive")
+		}
+		top, err := s.Top(cmd.Context(), rule, count)
+		if err == nil && len(top) == 0 {
+			err = s.checkRule(rule)
+		}
+		if err != nil {
+			return err
+		}
+		return s.print(top, func() error {
+			if len(top) == 0 {
+				return s.say("No key has been refused lately.")
+			}
+			table := newTable(cmd.OutOrStdout(), "REFUSALS", "COUNTER", "KEY")
+			for _, offender := range top {
+				table.row(offender.Refusals, offender.Counter, offender.Key)
+			}
+			return table.Flush()
+		})
+	})
+}
+
+// checkRule is for a search that found nothing. Before that, the name might have been a route's rule.
+func (s session) checkRule(name string) error {
+	if name != "" && !s.HasRule(name) {
+		return fmt.Errorf("there is no enabled rule named %q", name)
+	}
+	return nil
+}
+
+// explainNothing points out the mistakes that look like a clean record.
+func (s session) explainNothing(rule string, keys []string) error {
+	if len(keys) > 1 && s.HasRule(keys[0]) {
+		return fmt.Errorf("no key has %q as a part; to name the rule, write --rule %[1]s", keys[0])
+	}
+	if err := s.checkRule(rule); err != nil {
+		return err
+	}
+	secret := "set"
+	if s.policy.Secret == "" {
+		secret = "empty"
+	}
+	s.cmd.PrintErrf("note: the policy's prefix (%s here) and secret (%s here) must be the same as in the proxies\n", s.policy.Store.RedisPrefix(), secret)
+	return nil
+}
+
+func (s session) printStandings(standings []admin.Standing, ifNone string) error {
+	if len(standings) == 0 {
+		return s.say("%s", ifNone)
+	}
+	table := newTable(s.cmd.OutOrStdout(), "RULE", "STATE", "WAIT", "USED", "LIMIT", "REFUSALS", "KEY")
+	notes := map[string]bool{}
+	for _, r := range standings {
+		state, wait, used := string(r.State), "", fmt.Sprint(r.Used)
+		if r.RetryAfter > 0 {
+			wait = (time.Duration(r.RetryAfter) * time.Second).String()
+		}
+		if r.State != admin.OK && r.Action != "deny" && r.Action != "" {
+			state += " (" + r.Action + ")"
+		}
+		if r.State == admin.Blocked || r.State == admin.Unknown {
+			used = ""
+		}
+		if r.State == admin.Unknown {
+			notes[r.Rule+" is not in this policy; give a route's rules with --route NAME=FILE"] = true
+		} else if r.DependsOn != "" && r.State != admin.Blocked {
+			notes[fmt.Sprintf("%s may give this caller another limit; to apply it, add --with %[1]s=VALUE", r.DependsOn)] = true
+		}
+		table.row(ruleLabel(r.Rule, r.Route, r.Pattern), state, wait, used, r.Limit, r.Refusals, r.Key)
+	}
+	err := table.Flush()
+	for _, note := range slices.Sorted(maps.Keys(notes)) {
+		s.cmd.PrintErrln("note:", printable(note))
+	}
+	return err
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"weir/config"
+	"weir/internal/admin"
+)
+
+const (
+	addressVariable  = "WEIR_REDIS"
+	passwordVariable = "REDIS_PASSWORD"
+)
+
+// redisFlags are those of the commands that work on a policy's records.
+type redisFlags struct {
+	policyFlags
+	server      admin.Server
+	passwordEnv string
+}
+
+// A session is one command's connection to Redis.
+type session struct {
+	*admin.Admin
+	cmd    *cobra.Command
+	policy *config.Policy
+	json   bool
+}
+
+// withRedis gives a command the flags, and runs it connected. Its first argument is the policy, and run gets the rest.
+func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *cobra.Command {
+	var f redisFlags
+	flags := cmd.Flags()
+	flags.StringSliceVar(&f.server.Addresses, "redis", nil, "Redis's `HOST:PORT`, or any nodes of a Cluster (default $"+addressVariable+")")
+	flags.BoolVar(&f.server.Cluster, "redis-cluster", false, "it is a Redis Cluster; needed only where INFO is forbidden")
+	flags.BoolVar(&f.server.TLS, "redis-tls", false, "speak TLS to Redis, and verify its certificate")
+	flags.StringVar(&f.server.CAFile, "redis-ca-file", "", "the `path` of the certificates to trust (default: the system's)")
+	flags.StringVar(&f.server.ServerName, "redis-server-name", "", "the `name` in Redis's certificate (default: its host)")
+	flags.StringVar(&f.server.Username, "redis-username", "", "the `name` of a Redis ACL user")
+	flags.StringVar(&f.passwordEnv, "redis-password-env", passwordVariable, "the environment `variable` that holds Redis's password")
+	f.addTo(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		policy, err := f.load(args[0])
+		if err != nil {
+			return err
+		}
+		if err := f.complete(policy.Policy); err != nil {
+			return err
+		}
+		client, err := admin.Connect(cmd.Context(), f.server)
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		return run(session{admin.New(client, policy.Policy, policy.routes), cmd, policy.Policy, f.json}, args[1:])
+	}
+	return cmd
+}
+
+// complete fills in what the environment says.
+func (f *redisFlags) complete(policy *config.Policy) error {
+	if addresses := os.Getenv(addressVariable); f.server.Addresses == nil && addresses != "" {
+		f.server.Addresses = strings.Split(addresses, ",")
+	}
+	f.server.Password = os.Getenv(f.passwordEnv)
+	switch {
+	case f.server.Addresses == nil && policy.Store.Type == config.LocalStore:
+		return errors.New("this policy counts in each proxy's shared data, which no command can reach; if the proxies run it on Redis, give --redis HOST:PORT")
+	case f.server.Addresses == nil:
+		return errors.New("give --redis HOST:PORT, or set " + addressVariable)
+	case f.server.Password == "" && (f.passwordEnv != passwordVariable || f.server.Username != ""):
+		return fmt.Errorf("the variable %s holds no password", f.passwordEnv)
+	}
+	return nil
+}
+
+// print writes value as JSON if that was asked for, and otherwise calls text.
+func (s session) print(value any, text func() error) error {
+	if s.json {
+		return printJSON(s.cmd.OutOrStdout(), value)
+	}
+	return text()
+}
+
+func (s session) say(format string, args ...any) error {
+	_, err := fmt.Fprintf(s.cmd.OutOrStdout(), format+"\n", args...)
+	return err
+}

@@ -1,0 +1,164 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"weir/internal/replay"
+)
+
+func newReplayCommand() *cobra.Command {
+	var policy policyFlags
+	var options replay.Options
+	var fields []string
+	var top int
+	cmd := &cobra.Command{
+		Use:   "replay POLICY ACCESS_LOG...",
+		Short: "Say who in an access log would have been refused",
+		Long: "Say who in an access log would have been refused, by rule and key.\n" +
+			"A log may be in Envoy's or Istio's default format, JSON, or nginx's combined format, and gzipped.\n" +
+			"Give several oldest first, or - for standard input.",
+		Example: "  weir replay policy.yaml access.log --field claim:sub=user_id",
+		Args:    argCount(2, math.MaxInt),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			loaded, err := policy.load(args[0])
+			if err != nil {
+				return err
+			}
+			if top < 0 || options.TrustedHops < 0 {
+				return errors.New("--top and --trusted-hops cannot be negative")
+			}
+			options.Routes = loaded.routes
+			if options.Fields, err = parseSourceAssignments("--field", fields); err != nil {
+				return err
+			}
+			run, err := replay.New(loaded.Policy, options)
+			if err != nil {
+				return err
+			}
+			for _, path := range args[1:] {
+				if err := replayFile(cmd, run, path); err != nil {
+					return err
+				}
+			}
+			report := run.Finish(top)
+			if policy.json {
+				return printJSON(cmd.OutOrStdout(), report)
+			}
+			return printReport(cmd.OutOrStdout(), report)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringArrayVar(&fields, "field", nil, "take a source from a JSON log's field, as `SOURCE=FIELD`; repeatable")
+	flags.IntVar(&options.TrustedHops, "trusted-hops", 0, "how many proxies stood in front of the one that logged, if its log has only X-Forwarded-For")
+	flags.IntVar(&top, "top", 10, "how many keys to list for each rule")
+	policy.addTo(cmd)
+	return cmd
+}
+
+// progressInterval is long enough for a short log to go by in silence.
+const progressInterval = 2 * time.Second
+
+func replayFile(cmd *cobra.Command, run *replay.Replay, path string) error {
+	text, share := cmd.InOrStdin(), func() string { return "" }
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		text, share = file, func() string { return shareRead(file) }
+	}
+	ticker := time.NewTicker(progressInterval)
+	defer ticker.Stop()
+	return run.Read(cmd.Context(), path, text, func(requests int) {
+		select {
+		case <-ticker.C:
+			cmd.PrintErrf("%s: %s so far%s\n", path, counted(requests, "request"), share())
+		default:
+		}
+	})
+}
+
+// shareRead returns "" for a file with no size, such as a pipe.
+func shareRead(file *os.File) string {
+	info, statErr := file.Stat()
+	offset, err := file.Seek(0, io.SeekCurrent)
+	if statErr != nil || err != nil || info.Size() == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" (%d%%)", 100*offset/info.Size())
+}
+
+func printReport(out io.Writer, r replay.Report) error {
+	fmt.Fprintf(out, "%s from %s to %s; %d would have been refused\n\n",
+		counted(r.Requests, "request"), r.From.Format(time.RFC3339), r.To.Format(time.RFC3339), r.Refused)
+	rules := newTable(out, "RULE", "ALLOWED", "REFUSED", "SHADOWED", "NO KEY", "KEYS OVER")
+	for _, rule := range r.Rules {
+		rules.row(ruleLabel(rule.Name, rule.Route, ""), rule.Allowed, rule.Refused, rule.Shadowed, rule.MissingKey, rule.KeyCount)
+	}
+	if err := rules.Flush(); err != nil {
+		return err
+	}
+
+	var keys textTable
+	for _, rule := range r.Rules {
+		for _, key := range rule.Keys {
+			if keys.Writer == nil {
+				fmt.Fprintln(out)
+				keys = newTable(out, "RULE", "KEY", "OVER", "FIRST", "LAST")
+			}
+			keys.row(ruleLabel(rule.Name, rule.Route, ""), key.Key, key.Count, key.First.Format(time.RFC3339), key.Last.Format(time.RFC3339))
+		}
+	}
+	if keys.Writer != nil {
+		if err := keys.Flush(); err != nil {
+			return err
+		}
+	}
+	if caveats := caveatsOf(r); caveats != nil {
+		fmt.Fprintf(out, "\n%s\n", strings.Join(caveats, "\n"))
+	}
+	return nil
+}
+
+// caveatsOf lists what keeps the report from being exact.
+func caveatsOf(r replay.Report) (caveats []string) {
+	add := func(needed bool, format string, args ...any) {
+		if needed {
+			caveats = append(caveats, fmt.Sprintf(format, args...))
+		}
+	}
+	for _, rule := range r.Rules {
+		effect := "its figures are approximate"
+		if rule.Allowed+rule.Refused+rule.Shadowed == 0 {
+			effect = "it was not tried"
+		}
+		add(len(rule.Lacks) > 0, "%s: the log lacks %s, so %s.", rule.Name, strings.Join(rule.Lacks, " and "), effect)
+	}
+	for _, log := range r.Logs {
+		add(log.Skipped > 0, "%s: skipped %s with no HTTP request, first line %d.", log.Name, counted(log.Skipped, "line"), log.FirstSkipped)
+	}
+	add(r.Rejected > 0, "%s would have got a 400, for a key with too many or too long values.", counted(r.Rejected, "request"))
+	add(r.OutOfOrder > 0, "%s came too far out of order, and counted late; sort the log by time.", counted(r.OutOfOrder, "request"))
+	add(r.Evictions > 0, "The table was full, and dropped %s.", counted(r.Evictions, "count"))
+	return caveats
+}
+
+// ruleLabel names a rule with the route that has it and the entry of "routes" that is meant.
+func ruleLabel(rule, route, pattern string) string {
+	if pattern != "" {
+		rule += "[" + pattern + "]"
+	}
+	if route != "" {
+		rule += "@" + route
+	}
+	return rule
+}

@@ -1,0 +1,34 @@
+package config
+
+import "weir/limiter"
+
+// What the weir command asks of a policy, and the filter does not.
+
+// AcceptsNothing reports whether the condition's list of values is empty.
+func (c *Condition) AcceptsNothing() bool {
+	return !c.anyValue && len(c.values) == 0 && len(c.networks) == 0
+}
+
+// Sources returns every source that the rule reads, some perhaps twice.
+func (r *Rule) Sources() (sources []*Source) {
+	for _, part := range r.Key {
+		sources = append(sources, part...)
+	}
+	for _, conditions := range [][]Condition{r.When, r.Unless} {
+		for _, condition := range conditions {
+			sources = append(sources, condition.Source)
+		}
+	}
+	if r.Override != nil {
+		sources = append(sources, r.Override.By)
+	}
+	for _, source := range []*Source{r.CostFrom, r.LimitFrom} {
+		if source != nil {
+			sources = append(sources, source)
+		}
+	}
+	return sources
+}
+
+// EnforcesAll reports whether the rule refuses every key that is over its limit.
+func (r *Rule) EnforcesAll() bool { return r.Action == limiter.Deny && r.EnforcedShare == WholeShare }

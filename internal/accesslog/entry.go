@@ -1,0 +1,65 @@
+// Package accesslog reads access logs: Envoy's default format, Istio's, JSON, and nginx's combined format.
+package accesslog
+
+import (
+	"strings"
+	"time"
+)
+
+// Format names a kind of log line.
+type Format string
+
+// The formats.
+const (
+	Envoy Format = "envoy"
+	Istio Format = "istio"
+	JSON  Format = "json"
+	Nginx Format = "nginx"
+)
+
+// An Entry is one logged request. What the log lacks is left zero.
+type Entry struct {
+	Format Format
+	Time   time.Time
+	// Duration is known only if Timed.
+	Duration time.Duration
+	Timed    bool
+
+	Method, Target string
+	Status         int
+	// Address is the client as the proxy knew it, perhaps with a port.
+	Address            string
+	ForwardedFor       string
+	Host, Route, User  string
+	UserAgent, Referer string
+
+	// Fields holds every field of a JSON line that has a value. Nested names are joined with dots.
+	Fields map[string]string
+}
+
+// Parse reads one line in any of the formats. It reports false for a line that is no HTTP request.
+func Parse(line string) (Entry, bool) {
+	for _, parse := range []func(string) (Entry, bool){parseEnvoy, parseJSON, parseNginx} {
+		if entry, ok := parse(line); ok {
+			return entry, entry.Method != "" && entry.Target != "" && entry.Time.Unix() > 0
+		}
+	}
+	return Entry{}, false
+}
+
+// setRequestLine reads "GET /path HTTP/1.1".
+func (e *Entry) setRequestLine(line string) {
+	method, target, _ := strings.Cut(line, " ")
+	if space := strings.LastIndexByte(target, ' '); space >= 0 {
+		target = target[:space]
+	}
+	e.Method, e.Target = given(method), given(target)
+}
+
+// given undoes the dash that stands for no value.
+func given(text string) string {
+	if text == "-" {
+		return ""
+	}
+	return text
+}

@@ -1,0 +1,63 @@
+package accesslog
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"iter"
+	"strings"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// maxLine is well above what Envoy's and nginx's header limits let a line reach.
+const maxLine = 256 << 10
+
+// Lines yields the trimmed lines of a log, which may be gzipped, in UTF-16, or have a byte-order mark.
+// A line that is too long comes cut short. An error is the last thing yielded.
+func Lines(log io.Reader) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		text, err := decode(log)
+		for lines := bufio.NewReaderSize(text, maxLine); err == nil; {
+			var raw []byte
+			raw, err = lines.ReadSlice('\n')
+			line := strings.Trim(string(raw), " \t\r\n\uFEFF")
+			for errors.Is(err, bufio.ErrBufferFull) {
+				_, err = lines.ReadSlice('\n')
+			}
+			if len(raw) > 0 && !yield(line, nil) {
+				return
+			}
+		}
+		if !errors.Is(err, io.EOF) {
+			yield("", err)
+		}
+	}
+}
+
+func decode(log io.Reader) (io.Reader, error) {
+	buffered := bufio.NewReader(log)
+	start, err := buffered.Peek(2)
+	if bytes.Equal(start, []byte{0x1f, 0x8b}) {
+		unzipped, zipErr := gzip.NewReader(buffered)
+		if zipErr != nil {
+			return nil, zipErr
+		}
+		buffered = bufio.NewReader(unzipped)
+		start, err = buffered.Peek(2)
+	}
+	unmarked := encoding.Nop
+	switch {
+	case err != nil:
+		return nil, err
+	case start[0] != 0 && start[1] == 0:
+		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case start[0] == 0 && start[1] != 0:
+		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return transform.NewReader(buffered, unicode.BOMOverride(unmarked.NewDecoder())), nil
+}

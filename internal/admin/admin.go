@@ -1,0 +1,160 @@
+// Package admin reads and changes what a policy keeps in Redis, through the filter's own scripts and key layout.
+package admin
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"weir/config"
+	"weir/filter/plan"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+// batchSize bounds a pipeline and a step of a scan, so that Redis is never held up for long.
+const batchSize = 500
+
+// An Admin works on one policy's records. It is not safe for concurrent use.
+type Admin struct {
+	client  goredis.UniversalClient
+	policy  *config.Policy
+	planner *plan.Planner
+	layout  redis.Layout
+
+	counters []counter
+	// byName holds the same, by name. Several rules share the name of a bucket.
+	byName map[string][]counter
+}
+
+// A counter is one limit of one rule, with the name that its records bear.
+type counter struct {
+	// name is as Redis has it.
+	name   string
+	rule   *config.Rule
+	quotas []limiter.Quota
+	// route is the Envoy route that has the rule, and pattern the entry of "routes" that gives the limit, if any.
+	route, pattern string
+}
+
+// New returns an Admin for a policy and the per-route configurations, by route name, that go with it.
+func New(client goredis.UniversalClient, policy *config.Policy, routes map[string]*config.RouteConfig) *Admin {
+	a := &Admin{client: client, policy: policy, planner: plan.NewPlanner(policy), byName: map[string][]counter{}}
+	a.layout = redis.Layout{Prefix: policy.Store.RedisPrefix(), Concealer: a.planner.Concealer}
+	a.addCounters(policy.Rules.All, "")
+	for _, route := range slices.Sorted(maps.Keys(routes)) {
+		a.addCounters(routes[route].Rules.All, route)
+	}
+	return a
+}
+
+func (a *Admin) addCounters(rules []*config.Rule, route string) {
+	for _, rule := range rules {
+		add := func(limit config.Counter, pattern string) {
+			start := a.layout.Concealer.AppendKey(nil, plan.AppendCounter(nil, rule, limit.Name, route))
+			c := counter{strings.TrimSuffix(string(start), ":"), rule, limit.Quotas, route, pattern}
+			a.counters, a.byName[c.name] = append(a.counters, c), append(a.byName[c.name], c)
+		}
+		add(rule.Default, "")
+		for i, limit := range rule.Routes {
+			add(limit, rule.RouteSet.Patterns[i].String())
+		}
+	}
+}
+
+// countersOf returns the counters of every rule with that name.
+func (a *Admin) countersOf(rule string) []counter {
+	return slices.DeleteFunc(slices.Clone(a.counters), func(c counter) bool { return c.rule.Name != rule })
+}
+
+// HasRule reports whether the policy or one of the routes has an enabled rule with that name.
+func (a *Admin) HasRule(name string) bool { return len(a.countersOf(name)) > 0 }
+
+// scan hands over the records of a rule, or of all if it is "", a batch at a time. A record may come twice.
+func (a *Admin) scan(ctx context.Context, rule string, visit func([]record) error) error {
+	var oneAtATime sync.Mutex
+	scanNode := func(ctx context.Context, node goredis.Cmdable) error {
+		for cursor := uint64(0); ; {
+			names, next, err := node.Scan(ctx, cursor, a.layout.Root()+"*", batchSize).Result()
+			if err != nil {
+				return err
+			}
+			var records []record
+			for _, name := range names {
+				if r, ok := a.parseRecord(name); ok && (rule == "" || slices.Contains(a.rulesOf(r), rule)) {
+					records = append(records, r)
+				}
+			}
+			oneAtATime.Lock()
+			err = visit(records)
+			oneAtATime.Unlock()
+			if cursor = next; err != nil || cursor == 0 {
+				return err
+			}
+		}
+	}
+	if cluster, ok := a.client.(*goredis.ClusterClient); ok {
+		return cluster.ForEachMaster(ctx, func(ctx context.Context, node *goredis.Client) error { return scanNode(ctx, node) })
+	}
+	return scanNode(ctx, a.client)
+}
+
+// A call is an op for one record.
+type call struct {
+	record record
+	op     limiter.Op
+}
+
+// apply runs the filter's script, and returns each call's result.
+func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Result, err error) {
+	script := goredis.NewScript(string(redis.RecordScript("").Source))
+	if err := script.Load(ctx, a.client).Err(); err != nil {
+		return nil, err
+	}
+	for batch := range slices.Chunk(calls, batchSize) {
+		pipeline, replies := a.client.Pipeline(), make([]*goredis.Cmd, len(batch))
+		for i := range batch {
+			replies[i] = script.EvalSha(ctx, pipeline, []string{batch[i].record.name}, redis.AppendOp(nil, &batch[i].op, 1))
+		}
+		if _, err := pipeline.Exec(ctx); err != nil {
+			return nil, err
+		}
+		for i, reply := range replies {
+			text, _ := reply.Text() // Anything but text fails the parse.
+			answer, err := redis.ParseAnswer([]byte(text), &batch[i].op)
+			if err != nil {
+				return nil, err
+			}
+			results = append(results, answer.Rest)
+		}
+	}
+	return results, nil
+}
+
+// read returns those of the records that exist, with their refusals.
+func (a *Admin) read(ctx context.Context, records []record) (existing []record, err error) {
+	for batch := range slices.Chunk(records, batchSize) {
+		pipeline, replies := a.client.Pipeline(), make([]*goredis.SliceCmd, len(batch))
+		for i, r := range batch {
+			replies[i] = pipeline.HMGet(ctx, r.name, "record")
+		}
+		_, _ = pipeline.Exec(ctx) // Each reply has its own error.
+		for i, reply := range replies {
+			fields, err := reply.Result()
+			if goredis.HasErrorPrefix(err, "WRONGTYPE") {
+				continue // It is not Weir's.
+			} else if err != nil {
+				return nil, err
+			}
+			if packed, ok := fields[0].(string); ok {
+				batch[i].refusals = redis.Refusals([]byte(packed))
+				existing = append(existing, batch[i])
+			}
+		}
+	}
+	return existing, nil
+}

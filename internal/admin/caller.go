@@ -1,0 +1,192 @@
+package admin
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+
+	"weir/account"
+	"weir/config"
+	"weir/limiter"
+)
+
+// A Caller is whom an operator means: values that must each be one part of a key.
+type Caller []*term
+
+type term struct {
+	// source is nil for a plain value, which any source may have given.
+	source *config.Source
+	value  string
+	// written remembers the term as a part of a key, by tag.
+	written map[string]part
+}
+
+var hashed = regexp.MustCompile(`^#[0-9a-f]{32}$`)
+
+// ParseCaller reads plain values such as an email or an address, SOURCE=VALUE, and keys as a log line shows them.
+func ParseCaller(args []string) (caller Caller, err error) {
+	for _, arg := range args {
+		if strings.TrimSpace(arg) == "" {
+			return nil, errors.New("a key is empty")
+		}
+		for i, piece := range strings.Split(arg, ",") {
+			tag, value, hasTag := strings.Cut(piece, "=")
+			source := sourceOf(tag)
+			switch {
+			case hasTag && source != nil && (i == 0 || caller[len(caller)-1].source != nil):
+				caller = append(caller, &term{source: source, value: value})
+			case i == 0:
+				caller = append(caller, &term{value: piece})
+			default:
+				caller[len(caller)-1].value += "," + piece
+			}
+		}
+	}
+	if len(caller) == 0 || len(caller) > config.MaxKeyParts {
+		return nil, fmt.Errorf("a key has from 1 to %d parts, got %d", config.MaxKeyParts, len(caller))
+	}
+	return caller, nil
+}
+
+// sourceOf returns the source that a key's tag stands for, or nil.
+func sourceOf(tag string) *config.Source {
+	if tag == "body" {
+		tag = "body:any"
+	}
+	source, _ := config.ParseSource(unescape(tag))
+	return source
+}
+
+func (t *term) isAddress() bool {
+	_, err := netip.ParsePrefix(t.value)
+	_, _, ok := config.ParseAddress(t.value)
+	return ok || err == nil
+}
+
+// write returns the term as a key has it when the source gave it.
+func (a *Admin) write(t *term, source *config.Source) part {
+	conceal := func(value string) part {
+		switch address, _, ok := config.ParseAddress(value); {
+		case source.IsAccount():
+			value = account.Fold(value)
+		case source.Kind == config.SourceIP && ok:
+			value = a.policy.Normalize(source, address.String())
+		default:
+			value = a.policy.Normalize(source, value)
+		}
+		key := limiter.Key(nil).AppendCounter().AppendPart(source.KeyTag(), value)
+		tag, written, _ := strings.Cut(string(a.layout.Concealer.AppendParts(nil, key)), "=")
+		return part{tag, written}
+	}
+	switch logged := conceal(unescape(t.value)); {
+	case hashed.MatchString(t.value):
+		return part{logged.tag, t.value}
+	case t.source != nil && logged.value == t.value:
+		return logged
+	}
+	return conceal(t.value)
+}
+
+// canGive reports whether the term may be a value of the source.
+func (t *term) canGive(source *config.Source) bool {
+	switch {
+	case t.source != nil:
+		return t.source.KeyTag() == source.KeyTag() && (source.Kind != config.SourceIP || t.isAddress() || hashed.MatchString(t.value))
+	case hashed.MatchString(t.value):
+		return true
+	case source.Kind == config.SourceIP:
+		return t.isAddress()
+	case source.Kind == config.SourcePath:
+		return strings.HasPrefix(t.value, "/")
+	}
+	return true
+}
+
+func (a *Admin) matches(t *term, p part) bool {
+	written, known := t.written[p.tag]
+	if !known {
+		if source := sourceOf(p.tag); source != nil && t.canGive(source) {
+			written = a.write(t, source)
+		}
+		if t.written == nil {
+			t.written = map[string]part{}
+		}
+		t.written[p.tag] = written
+	}
+	return written == p
+}
+
+// owns reports whether each of the caller's terms is a different one of the parts.
+func (a *Admin) owns(caller Caller, parts []part) bool {
+	if len(caller) == 0 {
+		return true
+	}
+	for i, p := range parts {
+		if a.matches(caller[0], p) && a.owns(caller[1:], slices.Concat(parts[:i], parts[i+1:])) {
+			return true
+		}
+	}
+	return false
+}
+
+// errPartLeftOut means that only a scan can tell the caller's keys.
+var errPartLeftOut = errors.New("a part of the key is left out")
+
+// keyUnder builds the one key that the caller has under a rule. Plain values fill its parts in order, but an address goes to ip.
+func (a *Admin) keyUnder(rule *config.Rule, caller Caller) (string, error) {
+	parts := make([]string, len(rule.Key))
+	vagueness := func(t *term) int {
+		return slices.Index([]bool{t.source != nil, t.isAddress(), true}, true)
+	}
+	for _, t := range slices.SortedStableFunc(slices.Values(caller), func(a, b *term) int { return cmp.Compare(vagueness(a), vagueness(b)) }) {
+		index, sources := t.place(rule, parts)
+		switch {
+		case index < 0:
+			return "", fmt.Errorf("%s counts by %s, which has no place for %q", rule.Name, keyText(rule), t.value)
+		case len(sources) > 1:
+			return "", fmt.Errorf("under %s, %q could be %s or %s; write it as %[3]s=VALUE", rule.Name, t.value, sources[0], sources[1])
+		}
+		parts[index] = a.write(t, sources[0]).String()
+	}
+	if slices.Contains(parts, "") {
+		return "", errPartLeftOut
+	}
+	return strings.Join(parts, ","), nil
+}
+
+// place returns the first free part that can take the term, or -1, and the sources there that may have given it.
+func (t *term) place(rule *config.Rule, taken []string) (index int, sources []*config.Source) {
+	isAddress := func(source *config.Source) bool {
+		return source.Kind == config.SourceIP && t.source == nil && t.isAddress()
+	}
+	for _, fits := range []func(*config.Source) bool{isAddress, t.canGive} {
+		for i, alternatives := range rule.Key {
+			for _, source := range alternatives {
+				hasTag := func(s *config.Source) bool { return s.KeyTag() == source.KeyTag() }
+				if taken[i] == "" && fits(source) && !slices.ContainsFunc(sources, hasTag) {
+					sources = append(sources, source)
+				}
+			}
+			if sources != nil {
+				return i, sources
+			}
+		}
+	}
+	return -1, nil
+}
+
+// keyText writes a rule's key much as a policy does.
+func keyText(rule *config.Rule) string {
+	parts := make([]string, len(rule.Key))
+	for i, alternatives := range rule.Key {
+		for _, source := range alternatives {
+			parts[i] += "|" + source.String()
+		}
+		parts[i] = parts[i][1:]
+	}
+	return strings.Join(parts, " and ")
+}

@@ -1,0 +1,127 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"weir/limiter"
+)
+
+// Unlock deletes the caller's records, with their counts, blocks and remembered breaches, and returns how they stood.
+// Without a rule it deletes only those that refuse, so that freeing a login does not refill a monthly quota.
+func (a *Admin) Unlock(ctx context.Context, query Query) (cleared, kept []Standing, err error) {
+	standings, err := a.Status(ctx, query)
+	if err != nil {
+		return nil, nil, err
+	}
+	cleared, kept = []Standing{}, []Standing{}
+	for _, s := range standings {
+		if query.Rule != "" || s.mayRefuse() {
+			cleared = append(cleared, s)
+		}
+	}
+	isCleared := map[string]bool{}
+	for batch := range slices.Chunk(cleared, batchSize) {
+		pipeline := a.client.Pipeline()
+		for _, s := range batch {
+			pipeline.Unlink(ctx, s.RedisKey)
+			isCleared[s.RedisKey] = true
+		}
+		if _, err := pipeline.Exec(ctx); err != nil {
+			return nil, nil, err
+		}
+	}
+	for _, s := range standings {
+		if !isCleared[s.RedisKey] {
+			kept = append(kept, s)
+		}
+	}
+	return cleared, kept, nil
+}
+
+// A Blocking is what Block did.
+type Blocking struct {
+	Blocked []Standing `json:"blocked"`
+	// Warnings say where the block may not bite as the operator expects.
+	Warnings []string `json:"warnings"`
+}
+
+// Block shuts the caller out under every counter of the query's rule. A longer block that they have stays.
+// If a part of the key is left out, it blocks those of the caller's keys that have a record.
+func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration) (Blocking, error) {
+	counters := a.countersOf(query.Rule)
+	if len(counters) == 0 {
+		return Blocking{}, fmt.Errorf("there is no enabled rule named %q", query.Rule)
+	}
+	warnings, err := blockWarnings(counters)
+	if err != nil {
+		return Blocking{}, err
+	}
+
+	records, err := a.named(query)
+	if errors.Is(err, errPartLeftOut) {
+		records, err = a.seenUnder(ctx, counters, query)
+		warnings = append(warnings, fmt.Sprintf("%s counts by %s, so only the keys that it has seen are blocked", query.Rule, keyText(counters[0].rule)))
+	}
+	if err != nil {
+		return Blocking{}, err
+	}
+	existing, err := a.read(ctx, records)
+	if err != nil {
+		return Blocking{}, err
+	}
+	if len(existing) == 0 && slices.ContainsFunc(records[0].parts, func(p part) bool { return hashed.MatchString(p.value) }) {
+		warnings = append(warnings, `this hashed key had no record; the block bites only if the policy's "secret" is the same here as in the proxies`)
+	}
+
+	calls := make([]call, len(records))
+	for i, r := range records {
+		calls[i] = call{r, limiter.Op{Kind: limiter.Block, Penalty: limiter.Penalty{Steps: []limiter.Duration{length}}}}
+	}
+	if _, err := a.apply(ctx, calls); err != nil {
+		return Blocking{}, err
+	}
+	blocked, err := a.inspect(ctx, records, query)
+	return Blocking{blocked, warnings}, err
+}
+
+// seenUnder returns a record under each counter, for each of the caller's keys that has one under any.
+func (a *Admin) seenUnder(ctx context.Context, counters []counter, query Query) (records []record, err error) {
+	found, err := a.find(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 {
+		return nil, fmt.Errorf("%s counts by %s, and has seen no such key; give every part", query.Rule, keyText(counters[0].rule))
+	}
+	seen := map[string]bool{}
+	for _, r := range found {
+		if seen[r.key] {
+			continue
+		}
+		var ofKey []record
+		for _, c := range counters {
+			ofKey = a.appendRecord(ofKey, c, r.key)
+		}
+		records, seen[r.key] = append(records, ofKey...), true
+	}
+	return records, nil
+}
+
+// blockWarnings fails if the filter would never look at the block.
+func blockWarnings(counters []counter) ([]string, error) {
+	rule, warnings := counters[0].rule, []string{}
+	isIgnored := func(c counter) bool { return len(c.quotas) == 0 && len(c.rule.Penalty.Steps) == 0 }
+	switch {
+	case !slices.ContainsFunc(counters, func(c counter) bool { return !isIgnored(c) }) && rule.Override == nil && rule.LimitFrom == nil:
+		return nil, fmt.Errorf(`%s is unlimited, so the filter looks nothing up for it; give it a "block" field to have blocks honoured`, rule.Name)
+	case slices.ContainsFunc(counters, isIgnored) || len(rule.Penalty.Steps) == 0 && (rule.Override != nil || rule.LimitFrom != nil):
+		warnings = append(warnings, fmt.Sprintf(`the block does not bite where %s is unlimited, unless the rule has a "block" field`, rule.Name))
+	}
+	if !rule.EnforcesAll() {
+		warnings = append(warnings, rule.Name+" is not enforced for every key, so blocked requests may only be logged or flagged")
+	}
+	return warnings, nil
+}

@@ -1,0 +1,107 @@
+package admin
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strings"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+)
+
+// A Server says how to reach Redis.
+type Server struct {
+	// Addresses holds HOST:PORT, or for a Cluster any of its nodes.
+	Addresses []string
+	// Cluster saves asking the server what it is.
+	Cluster            bool
+	TLS                bool
+	CAFile, ServerName string
+	Username, Password string
+}
+
+const patience = 5 * time.Second
+
+// silence keeps the client from logging the errors that it also returns.
+type silence struct{}
+
+func (silence) Printf(context.Context, string, ...any) {}
+
+func init() { goredis.SetLogger(silence{}) }
+
+// Connect returns a client for a single Redis or a Cluster, whichever the server turns out to be.
+func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error) {
+	if len(server.Addresses) == 0 {
+		return nil, errors.New("want the address of Redis")
+	}
+	for _, address := range server.Addresses {
+		// The text is not repeated, since a URL may hold a password.
+		if host, _, err := net.SplitHostPort(address); err != nil || host == "" || strings.ContainsAny(address, "/@") {
+			return nil, errors.New("want the address of Redis as HOST:PORT")
+		}
+	}
+	tlsConfig, err := server.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	options := &goredis.UniversalOptions{
+		Addrs: server.Addresses, Username: server.Username, Password: server.Password, TLSConfig: tlsConfig,
+		DialTimeout: patience, ReadTimeout: patience, MaxRetries: -1, Protocol: 2, DisableIdentity: true,
+	}
+	var client goredis.UniversalClient
+	if !server.Cluster && len(server.Addresses) == 1 {
+		client = goredis.NewClient(options.Simple())
+		// A user who may not ask is taken to have a single server; the ping finds any other fault.
+		info, err := client.Info(ctx, "cluster").Result()
+		if _, isReply := errors.AsType[goredis.Error](err); err != nil && !isReply {
+			return nil, errors.Join(server.explain(err), client.Close())
+		}
+		if strings.Contains(info, "cluster_enabled:1") {
+			client.Close()
+			client = nil
+		}
+	}
+	if client == nil {
+		client = goredis.NewClusterClient(options.Cluster())
+	}
+	if err := client.Ping(ctx).Err(); err != nil {
+		return nil, errors.Join(server.explain(err), client.Close())
+	}
+	return client, nil
+}
+
+func (s Server) explain(err error) error {
+	hint := ""
+	switch text := err.Error(); {
+	case strings.Contains(text, "NOAUTH"):
+		hint = " (it needs a password)"
+	case !s.TLS && (strings.Contains(text, "EOF") || strings.Contains(text, "reset by peer")):
+		hint = " (it may speak only TLS)"
+	}
+	return fmt.Errorf("reach Redis at %s: %w%s", strings.Join(s.Addresses, ","), err, hint)
+}
+
+func (s Server) tlsConfig() (*tls.Config, error) {
+	if !s.TLS {
+		if s.CAFile != "" || s.ServerName != "" {
+			return nil, errors.New("a CA file or server name needs TLS")
+		}
+		return nil, nil
+	}
+	config := &tls.Config{ServerName: s.ServerName}
+	if s.CAFile != "" {
+		pem, err := os.ReadFile(s.CAFile)
+		if err != nil {
+			return nil, err
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("%s holds no PEM certificate", s.CAFile)
+		}
+	}
+	return config, nil
+}

@@ -1,0 +1,183 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"weir/config"
+	"weir/filter/plan"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+// An Override is one that was set at run time.
+type Override struct {
+	By    string `json:"by"`
+	Value string `json:"value"`
+	Limit string `json:"limit"`
+	// Rules names those in which it acts. If there are none, Problem says why.
+	Rules   []string `json:"rules"`
+	Problem string   `json:"problem,omitempty"`
+}
+
+// SetOverride gives a value a limit of its own. It fails unless some rule would use it.
+func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Override, error) {
+	o, _, err := a.newOverride(by, value)
+	if err != nil {
+		return o, err
+	}
+	o.Limit = limit
+	if o.Rules, err = a.rulesUsing(o); err != nil {
+		return o, err
+	}
+	return o, a.addOverride(ctx, o)
+}
+
+// UnsetOverride removes an override, however its value was written, and reports whether there was one.
+func (a *Admin) UnsetOverride(ctx context.Context, by, value string) (_ Override, existed bool, err error) {
+	o, id, err := a.newOverride(by, value)
+	if err != nil {
+		return o, false, err
+	}
+	current, err := a.currentOverrides(ctx)
+	if err != nil {
+		return o, false, err
+	}
+	had, existed := current[id]
+	if !existed {
+		return o, false, nil
+	}
+	// Written as it was set, the entry replaces the old one in the stream.
+	return had, true, a.addOverride(ctx, Override{By: had.By, Value: had.Value})
+}
+
+// Overrides lists those in force, by source and value.
+func (a *Admin) Overrides(ctx context.Context) ([]Override, error) {
+	current, err := a.currentOverrides(ctx)
+	list := slices.AppendSeq([]Override{}, maps.Values(current))
+	slices.SortFunc(list, func(a, b Override) int { return cmp.Or(cmp.Compare(a.By, b.By), cmp.Compare(a.Value, b.Value)) })
+	return list, err
+}
+
+// An overrideID is the same for every spelling of a source and a value.
+type overrideID struct {
+	by     string
+	digest config.Digest
+}
+
+// newOverride hashes a secret value, so that it never reaches Redis.
+func (a *Admin) newOverride(by, value string) (o Override, id overrideID, err error) {
+	source, err := config.ParseSource(by)
+	if err != nil {
+		return o, id, err
+	}
+	if value == "" {
+		return o, id, errors.New("the value is empty")
+	}
+	id.by = source.String()
+	if id.digest, err = a.policy.ParseDigest(source, value); err != nil {
+		return o, id, err
+	}
+	if !strings.HasPrefix(value, "sha256:") {
+		value = a.policy.Normalize(source, value)
+		if tag := source.KeyTag(); limiter.HashSecrets.Conceals(tag) || a.policy.Hashing.Conceals(tag) {
+			value = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(value)))
+		}
+	}
+	return Override{By: id.by, Value: value, Rules: []string{}}, id, nil
+}
+
+func (a *Admin) rulesUsing(o Override) (names []string, err error) {
+	names = []string{}
+	limit, err := config.ParseLimit(o.Limit)
+	if err != nil {
+		return names, err
+	}
+	err = fmt.Errorf(`no rule has "override": {"by": %q}`, o.By)
+	for _, c := range a.counters {
+		if c.rule.Override == nil || c.rule.Override.By.String() != o.By || slices.Contains(names, c.rule.Name) {
+			continue
+		}
+		if _, misfit := c.rule.Quotas(limit); misfit != nil {
+			err = fmt.Errorf("%s: %w", c.rule.Name, misfit)
+		} else {
+			names = append(names, c.rule.Name)
+		}
+	}
+	if len(names) > 0 {
+		return names, nil
+	}
+	return names, err
+}
+
+func (a *Admin) addOverride(ctx context.Context, o Override) error {
+	fields := []string{"by", o.By, "value", o.Value, "limit", o.Limit}
+	return a.client.XAdd(ctx, &goredis.XAddArgs{Stream: a.layout.OverridesKey(), Values: fields}).Err()
+}
+
+func (a *Admin) currentOverrides(ctx context.Context) (map[overrideID]Override, error) {
+	entries, err := a.readStream(ctx)
+	current := map[overrideID]Override{}
+	for _, entry := range entries {
+		o, id, problem := a.newOverride(entry.By, entry.Value)
+		if problem != nil {
+			o.By, o.Rules, id = entry.By, []string{}, overrideID{entry.By, config.DigestOf(entry.Value)}
+		}
+		if o.Value, o.Limit = entry.Value, entry.Limit; problem == nil {
+			o.Rules, problem = a.rulesUsing(o)
+		}
+		if problem != nil {
+			o.Problem = problem.Error()
+		}
+		if current[id] = o; o.Limit == "" {
+			delete(current, id)
+		}
+	}
+	return current, err
+}
+
+// loadOverrides gives the planner the copy that a proxy would have.
+func (a *Admin) loadOverrides(ctx context.Context) error {
+	if a.planner.Overrides != nil {
+		return nil
+	}
+	entries, err := a.readStream(ctx)
+	if err != nil {
+		return err
+	}
+	a.planner.Overrides = &plan.Overrides{Policy: a.policy}
+	for _, entry := range entries {
+		a.planner.Overrides.Set(entry.By, entry.Value, entry.Limit)
+	}
+	return nil
+}
+
+// readStream pages through the overrides with the proxies' own script.
+func (a *Admin) readStream(ctx context.Context) (entries []redis.Override, err error) {
+	script := goredis.NewScript(string(redis.OverridesScript().Source))
+	keys := []string{a.layout.OverridesKey(), a.layout.OverridesIndexKey()}
+	for cursor := (redis.Cursor{Generation: "none", LastID: "0-0"}); ; {
+		answer, err := script.Run(ctx, a.client, keys, cursor.Generation, cursor.LastID, redis.OverridePageSize).Text()
+		if err != nil {
+			return nil, err
+		}
+		next, page, err := redis.ParseOverridePage(answer)
+		if err != nil {
+			return nil, err
+		}
+		if next.Generation != cursor.Generation {
+			entries = nil
+		}
+		if cursor, entries = next, append(entries, page...); len(page) < redis.OverridePageSize {
+			return entries, nil
+		}
+	}
+}

@@ -1,0 +1,71 @@
+package admin
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"weir/config"
+)
+
+// A record is one caller's hash in Redis, under one counter. All its text is as limiter.Concealer writes it.
+type record struct {
+	name, counter string
+	// key is as a log line shows it, and parts is the same taken apart.
+	key      string
+	parts    []part
+	refusals int64
+}
+
+type part struct{ tag, value string }
+
+func (p part) String() string { return p.tag + "=" + p.value }
+
+// parseRecord reports false for the overrides and for the filter's own probes.
+func (a *Admin) parseRecord(name string) (r record, ok bool) {
+	r.name = name
+	r.counter, r.key, ok = strings.Cut(strings.TrimPrefix(name, a.layout.Root()), ":")
+	for rest := r.key; rest != "" && ok; {
+		var p part
+		p.tag, rest, ok = strings.Cut(rest, "=")
+		p.value, rest, _ = strings.Cut(rest, ",")
+		r.parts = append(r.parts, p)
+	}
+	return r, ok && r.parts != nil && !strings.HasPrefix(r.counter, "!")
+}
+
+// countersFor returns the limits that a record may be held to.
+func (a *Admin) countersFor(r record) (counters []counter) {
+	gives := func(alternatives config.KeyPart, p part) bool {
+		return slices.ContainsFunc(alternatives, func(source *config.Source) bool { return source.KeyTag() == unescape(p.tag) })
+	}
+	for _, c := range a.byName[r.counter] {
+		if slices.EqualFunc(c.rule.Key, r.parts, gives) {
+			counters = append(counters, c)
+		}
+	}
+	return counters
+}
+
+// rulesOf names the rules that count in a record. For a rule that the Admin was not given, it goes by the counter's name.
+func (a *Admin) rulesOf(r record) (names []string) {
+	for _, c := range a.countersFor(r) {
+		if !slices.Contains(names, c.rule.Name) {
+			names = append(names, c.rule.Name)
+		}
+	}
+	if names != nil {
+		return names
+	}
+	if end := strings.IndexAny(r.counter, "[@"); end > 0 {
+		return []string{r.counter[:end]}
+	}
+	return []string{r.counter}
+}
+
+func unescape(written string) string {
+	if text, err := url.PathUnescape(written); err == nil {
+		return text
+	}
+	return written
+}

@@ -1,0 +1,35 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"slices"
+)
+
+// An Offender is a record that has refused requests.
+type Offender struct {
+	// Counter is the rule's name, with any pattern and route, or "@" and a bucket's.
+	Counter  string `json:"counter"`
+	Key      string `json:"key"`
+	Refusals int64  `json:"refusals"`
+	RedisKey string `json:"redis_key"`
+}
+
+// Top returns the n records with the most refusals, under a rule or, if it is "", under all.
+func (a *Admin) Top(ctx context.Context, rule string, n int) ([]Offender, error) {
+	top := []Offender{}
+	err := a.scan(ctx, rule, func(records []record) error {
+		records, err := a.read(ctx, records)
+		for _, r := range records {
+			if r.refusals > 0 && !slices.ContainsFunc(top, func(o Offender) bool { return o.RedisKey == r.name }) {
+				top = append(top, Offender{unescape(r.counter), r.key, r.refusals, r.name})
+			}
+		}
+		slices.SortFunc(top, func(a, b Offender) int {
+			return cmp.Or(cmp.Compare(b.Refusals, a.Refusals), cmp.Compare(a.RedisKey, b.RedisKey))
+		})
+		top = top[:min(n, len(top))]
+		return err
+	})
+	return top, err
+}

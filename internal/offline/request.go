@@ -1,0 +1,147 @@
+// Package offline stands in for Envoy, so that the filter's planner can judge a request that no proxy holds.
+package offline
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/filter/plan"
+)
+
+// A Request is what Envoy would know of a request.
+type Request struct {
+	Method string
+	// Target is the path with its query.
+	Target string
+	Host   string
+	// Address is Envoy's source.address. Port 0 marks one that came from X-Forwarded-For.
+	Address string
+	Route   string
+	// Headers have their names in lower case.
+	Headers [][2]string
+	Body    []byte
+
+	// attributes holds claims, metadata and the principal, by the text of their source.
+	attributes map[string][]string
+	bodyFields map[string]any
+}
+
+// Add makes a source hold a value. A claim or metadata that is added twice is a list.
+// It reports false for a source that only the target or the method can give.
+func (r *Request) Add(source *config.Source, value string) bool {
+	switch source.Kind {
+	case config.SourceIP:
+		r.Address = value
+	case config.SourceHost:
+		r.Host = value
+	case config.SourceRoute:
+		r.Route = value
+	case config.SourceHeader:
+		r.Headers = append(r.Headers, [2]string{source.Name, value})
+	case config.SourceCookie:
+		r.Headers = append(r.Headers, [2]string{"cookie", source.Name + "=" + url.PathEscape(value)})
+	case config.SourceBasic:
+		r.Headers = append(r.Headers, [2]string{"authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(value+":"))})
+	case config.SourceBody:
+		r.bodyFields = withField(r.bodyFields, source.Name, value)
+		r.Body, _ = json.Marshal(r.bodyFields) // Strings and maps always encode.
+	case config.SourceClaim, config.SourceMetadata, config.SourcePrincipal:
+		if r.attributes == nil {
+			r.attributes = map[string][]string{}
+		}
+		r.attributes[source.String()] = append(r.attributes[source.String()], value)
+	default:
+		return false
+	}
+	return true
+}
+
+func withField(object map[string]any, path, value string) map[string]any {
+	if object == nil {
+		object = map[string]any{}
+	}
+	if name, rest, isNested := strings.Cut(path, "."); isNested {
+		inner, _ := object[name].(map[string]any)
+		object[name] = withField(inner, rest, value)
+	} else {
+		object[name] = value
+	}
+	return object
+}
+
+// Begin has the planner fill p from the request's head, as the filter does. It leaves view reading the request.
+func (r *Request) Begin(planner *plan.Planner, p *plan.Plan, view *identity.Request, routes Routes) {
+	headers := [][2]string{{":method", r.Method}, {":path", r.Target}, {":authority", r.Host}}
+	for _, header := range r.Headers {
+		if !strings.HasPrefix(header[0], "x-weir-") {
+			headers = append(headers, header)
+		}
+	}
+	view.Start(planner.Policy, r, headers)
+	if len(r.Body) == 0 {
+		_ = view.ReadBody(nil) // An empty body has no fault.
+	}
+	planner.Begin(p, view, plan.Route{Name: r.Route, Config: routes[r.Route]})
+}
+
+// AddBody has the planner add the checks that waited for the body.
+func (r *Request) AddBody(planner *plan.Planner, p *plan.Plan, view *identity.Request) {
+	if len(r.Body) > planner.Policy.Body.MaxBytes {
+		_ = view.ReadBody(nil)
+		planner.AddBody(p, view, plan.ErrBodyTooLarge)
+		return
+	}
+	planner.AddBody(p, view, view.ReadBody(r.Body))
+}
+
+// Routes is the per-route configurations, by the name of their route.
+type Routes = map[string]*config.RouteConfig
+
+// errOneAtATime has identity ask for each claim by its name.
+var errOneAtATime = errors.New("the claims are not kept as one struct")
+
+// Property implements identity.Properties.
+func (r *Request) Property(path []string) ([]byte, error) {
+	var values []string
+	switch {
+	case slices.Equal(path, []string{"source", "address"}):
+		values = []string{r.Address}
+	case slices.Equal(path, []string{"xds", "route_name"}):
+		values = []string{r.Route}
+	case path[0] == "connection":
+		values = r.attributes["principal"]
+	case len(path) == 4 && path[2] == identity.JWTNamespace:
+		return nil, errOneAtATime
+	case len(path) == 5 && path[2] == identity.JWTNamespace:
+		values = r.attributes["claim:"+path[4]]
+	case len(path) == 4:
+		values = r.attributes["metadata:"+path[2]+":"+path[3]]
+	}
+	switch {
+	case cmp.Or(values...) == "":
+		return nil, identity.ErrNotFound
+	case len(values) == 1:
+		return []byte(values[0]), nil
+	}
+	return encodeList(values), nil
+}
+
+// encodeList writes a list as Envoy does: as a header map whose values are empty.
+func encodeList(items []string) []byte {
+	encoded := binary.LittleEndian.AppendUint32(nil, uint32(len(items)))
+	for _, item := range items {
+		encoded = binary.LittleEndian.AppendUint64(encoded, uint64(len(item)))
+	}
+	for _, item := range items {
+		encoded = append(append(encoded, item...), 0, 0)
+	}
+	return encoded
+}
