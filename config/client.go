@@ -52,7 +52,7 @@ func (p *parser) parseClient(n node) {
 		return
 	}
 	client := &p.policy.Client
-	client.Header = strings.ToLower(o.field("header").textOr(""))
+	client.Header = strings.ToLower(o.field("header").textOrEmpty())
 	if client.Header != "" && !isHeaderName(client.Header) {
 		o.field("header").mismatch("a header name")
 	}

@@ -199,18 +199,22 @@ func FuzzParse(f *testing.F) {
 			}
 			return
 		}
-		// The algorithms divide by these.
 		for _, rule := range policy.Rules.All {
-			for _, counter := range append(rule.Routes, rule.Default) { //nolint:gocritic // The result is only read.
-				for _, q := range counter.Quotas {
-					if q.Count < 1 || q.Capacity < 1 || q.Window < 1 && (q.Window != limiter.Month || q.Algorithm != limiter.FixedWindow) {
-						t.Errorf("loaded %+v", q)
-					}
-				}
-			}
-			if len(rule.Key) == 0 || rule.BlockOn != nil && len(rule.Penalty.Steps) == 0 {
-				t.Errorf("loaded %+v", rule)
-			}
+			wantUsable(t, rule)
 		}
 	})
+}
+
+// wantUsable checks what the filter divides by or indexes without looking.
+func wantUsable(t *testing.T, rule *config.Rule) {
+	for _, counter := range append([]config.Counter{rule.Default}, rule.Routes...) {
+		for _, q := range counter.Quotas {
+			if q.Count < 1 || q.Capacity < 1 || q.Window < 1 && (q.Window != limiter.Month || q.Algorithm != limiter.FixedWindow) {
+				t.Errorf("loaded %+v", q)
+			}
+		}
+	}
+	if len(rule.Key) == 0 || rule.BlockOn != nil && len(rule.Penalty.Steps) == 0 {
+		t.Errorf("loaded %+v", rule)
+	}
 }

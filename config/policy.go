@@ -124,7 +124,7 @@ func (p *parser) parsePolicy(root node) {
 	p.parseStore(top.field("store"))
 	p.parseClient(top.field("client"))
 	policy.Fallback = parseFallback(top.field("on_store_error"), limiter.FailOpen)
-	policy.Secret = top.field("secret").textOr("")
+	policy.Secret = top.field("secret").textOrEmpty()
 	policy.Hashing = limiter.Hashing(top.field("hash").choice("secrets", "all", "none"))
 	if jwt, ok := top.field("jwt").object("jwt"); ok {
 		policy.JWTMetadataKey = jwt.field("metadata_key").filledTextOr(policy.JWTMetadataKey)
@@ -165,7 +165,7 @@ func (p *parser) parseStore(n node) {
 	store := &p.policy.Store
 	store.Type = StoreType(o.field("type").choice(storeTypeNames...))
 	store.MaxKeys = int(o.field("max_keys").integerOr(int64(store.MaxKeys), 1, MaxTableKeys))
-	store.Prefix = o.field("prefix").textOr("")
+	store.Prefix = o.field("prefix").textOrEmpty()
 	if len(store.Prefix) > MaxNameLength || !hasOnly(store.Prefix, nameSigns+":/") {
 		o.field("prefix").fault("want up to %d letters, digits and _ . - : /, got %q", MaxNameLength, store.Prefix)
 	}

@@ -102,7 +102,7 @@ func parseResponse(n node) Response {
 		if document := body.asJSON(); document.json.Type == gjson.JSON {
 			response.Body = body.template(string(document.appendJSON(nil)))
 		} else {
-			text := body.textOr("")
+			text := body.textOrEmpty()
 			response.Body = body.template(text)
 			if !gjson.Valid(string(response.Body.Append(nil, &Refusal{}))) {
 				response.ContentType = "text/plain; charset=utf-8"

@@ -104,7 +104,7 @@ func (r *Rule) ReadsResponse() bool { return r.Count != nil || r.Reset != nil ||
 func (p *parser) parseRule(o object) *Rule {
 	r := &Rule{
 		Name:     o.require("name").name(),
-		Group:    o.field("group").textOr(""),
+		Group:    o.field("group").textOrEmpty(),
 		Bucket:   o.field("bucket").name(),
 		When:     p.parseConditions(o.field("when")),
 		Unless:   p.parseConditions(o.field("unless")),

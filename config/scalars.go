@@ -35,16 +35,16 @@ func (n node) text() (string, bool) {
 	return strings.Clone(n.json.Str), !n.broken
 }
 
-func (n node) textOr(fallback string) string {
+func (n node) textOrEmpty() string {
 	if text, ok := n.text(); ok {
 		return text
 	}
-	return fallback
+	return ""
 }
 
 // filledTextOr takes an empty string, as from an unset variable, for an absent one.
 func (n node) filledTextOr(fallback string) string {
-	if text := n.textOr(""); text != "" {
+	if text := n.textOrEmpty(); text != "" {
 		return text
 	}
 	return fallback

@@ -31,17 +31,20 @@ func (s *Stream) declaredSize() uint64 {
 	return size
 }
 
+// skipLargeBody gives up at once on a body that says it is too large, so that Envoy buffers none of it.
+func (s *Stream) skipLargeBody() {
+	if s.plan.NeedsBody && s.declaredSize() > uint64(s.plugin.policy.Body.MaxBytes) {
+		s.body = heldBody{complete: true, fault: plan.ErrBodyTooLarge}
+	}
+}
+
 // awaitBody follows a head that has passed.
 func (s *Stream) awaitBody(now limiter.Instant) {
 	s.phase, s.gate = readingBody, s.plan.Gate
-	settings := s.plugin.policy.Body
-	if s.declaredSize() > uint64(settings.MaxBytes) {
-		s.body = heldBody{complete: true, fault: plan.ErrBodyTooLarge}
-	}
 	switch {
 	case s.body.complete:
 		s.judgeBody(now)
-	case !settings.HoldHeaders:
+	case !s.plugin.policy.Body.HoldHeaders:
 		s.sendHead()
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"weir/config"
 	"weir/filter/body"
 	"weir/filter/plan"
-	"weir/limiter"
 )
 
 var (
@@ -18,11 +17,16 @@ var (
 
 // OnResponseHeaders settles the attempts, and adds the limit headers.
 func (s *Stream) OnResponseHeaders(endOfStream bool) Action {
-	switch s.phase {
-	case finished, awaitingTrailers:
+	switch {
+	case s.phase == finished, s.phase == awaitingTrailers:
 		return Continue
-	case forwarded:
-	default:
+	case s.phase == readingBody && s.headSent && s.gate == nil:
+		// Only rules that do not enforce wanted the body, and they must change nothing.
+		if s.body.size > 0 {
+			s.plugin.host.ResumeRequest()
+		}
+		s.reportPassed(s.plugin.host.Now())
+	case s.phase != forwarded:
 		return s.onEarlyResponse()
 	}
 
@@ -37,21 +41,18 @@ func (s *Stream) OnResponseHeaders(endOfStream bool) Action {
 // onEarlyResponse deals with a response that comes before the verdict. The
 // backend's could tell a locked-out client whether a password in the head was right.
 func (s *Stream) onEarlyResponse() Action {
-	gate, wasReading := s.gate, s.phase == readingBody
 	s.overtake()
 	if !s.headSent {
 		return Continue // Envoy's own, such as a timeout.
 	}
-	if gate == nil {
-		if !wasReading || s.body.size > 0 {
-			s.plugin.host.ResumeRequest()
-		}
+	if s.gate == nil {
+		s.plugin.host.ResumeRequest()
 		return Continue
 	}
 	if details := s.request.Property(codeDetailsProperty); details != "" && details != "via_upstream" {
 		return Continue
 	}
-	s.sendRejection(&plan.Rejection{Error: errAnsweredEarly, Rule: gate}, s.plugin.host.Now())
+	s.sendRejection(&plan.Rejection{Error: errAnsweredEarly, Rule: s.gate}, s.plugin.host.Now())
 	return Hold
 }
 
@@ -117,22 +118,7 @@ func (s *Stream) OnResponseTrailers() Action {
 func (s *Stream) settle(response *config.Upstream, chosen func(*config.Rule) bool) {
 	now := s.plugin.host.Now()
 	for i, origin := range s.plan.Origins {
-		rule := origin.Rule
-		if !chosen(rule) {
-			continue
-		}
-		switch {
-		case rule.Count.Fit(response):
-			s.plan.Settle(i, limiter.Failure, now)
-		case origin.MayReset && rule.Reset.Fit(response):
-			s.plan.Settle(i, limiter.Success, now)
-		case rule.Count != nil:
-			s.plan.Settle(i, limiter.Void, now)
-		}
-		if rule.BlockOn.Fit(response) {
-			for _, key := range s.plan.KeysOfRule(i) {
-				s.plan.Block(i, key, now)
-			}
+		if rule := origin.Rule; chosen(rule) && s.plan.Respond(i, response, now) {
 			s.reportBlock(i, rule.Penalty.Steps[len(rule.Penalty.Steps)-1], now)
 		}
 	}

@@ -76,6 +76,7 @@ func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 		return Continue
 	}
 
+	s.skipLargeBody()
 	if p.remote != nil && p.remote.overrides.holds(s, now) {
 		s.phase = awaitingOverrides
 	} else {
@@ -84,7 +85,7 @@ func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 	switch {
 	case s.headSent && !s.replied:
 		return Continue
-	case s.plan.NeedsBody && p.policy.Body.HoldHeaders:
+	case s.plan.NeedsBody && p.policy.Body.HoldHeaders && !s.body.complete:
 		return Hold
 	}
 	return PushBackAll
@@ -111,6 +112,10 @@ func (s *Stream) ask(now limiter.Instant) {
 			s.plan.Checks[i].Op.OnLock = s.plugin.metrics.of(rule).onLock
 		}
 	}
+	s.askStore(now)
+}
+
+func (s *Stream) askStore(now limiter.Instant) {
 	if s.phase = asking; s.plan.Ask(now, s) {
 		s.conclude(now)
 	}
@@ -119,12 +124,14 @@ func (s *Stream) ask(now limiter.Instant) {
 // conclude acts on the answers to a round.
 func (s *Stream) conclude(now limiter.Instant) {
 	outcome, blamed := s.plan.Conclude(now)
-	if outcome == limiter.Postpone {
-		s.postpone(blamed, now)
-		return
+	if outcome != limiter.Postpone && outcome != limiter.Recheck {
+		s.leaveLane()
 	}
-	s.leaveLane()
 	switch {
+	case outcome == limiter.Recheck:
+		s.askStore(now)
+	case outcome == limiter.Postpone:
+		s.postpone(blamed, now)
 	case outcome == limiter.Refuse:
 		s.refuse(blamed, now)
 	case outcome == limiter.Unavailable:

@@ -13,6 +13,8 @@ const (
 	Postpone
 	// Unavailable turns it away: the store failed, and a rule fails closed.
 	Unavailable
+	// Recheck has it Ask again at once, to see whether a breach is real.
+	Recheck
 )
 
 // Settlement is what a response makes of an attempt.
@@ -48,12 +50,18 @@ func (d *Decision) RoundStart() int { return d.round }
 // Ask puts the open round to the store. If it returns false, waiter will be
 // told. Either way, Conclude comes next.
 func (d *Decision) Ask(now Instant, waiter Waiter) (done bool) {
+	if d.Store != d.Local {
+		d.withholdPenalties()
+	}
 	return d.round == len(d.Checks) || d.Store.Take(d.Checks[d.round:], now, waiter)
 }
 
 // Conclude weighs the open round's answers. Unless the request passes, it
 // returns the index of the check to blame, and gives back what was taken.
 func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
+	if d.Store != d.Local && d.suspectsBreach(now) {
+		return Recheck, -1
+	}
 	closed := d.fallBack(now)
 	final, longest := false, -1
 	for i := d.round; i < len(d.Checks); i++ {
@@ -117,7 +125,7 @@ func (d *Decision) Withdraw(now Instant) {
 func (d *Decision) undoRound(now Instant) {
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
-		if c.Result.Taken {
+		if c.Result.Taken && !c.settled {
 			d.settle(c, Refund, now)
 		}
 	}
@@ -128,6 +136,7 @@ func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
 		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+		c.Op.DryRun = false
 	}
 }
 

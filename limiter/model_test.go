@@ -1,4 +1,4 @@
-package limiter_test
+package limiter
 
 import (
 	"math/big"
@@ -7,7 +7,6 @@ import (
 	"pgregory.net/rapid"
 
 	"weir/internal/seeded"
-	. "weir/limiter" //nolint:revive,staticcheck // Timelines read better without the prefix.
 )
 
 func TestMain(m *testing.M) { seeded.Main(m, 500) }
@@ -66,18 +65,23 @@ func hasRoom(q Quota, history []event, now Instant, cost int64) bool {
 	return usedAt(q, history, now).Cmp(big.NewRat(q.Capacity-cost, 1)) <= 0
 }
 
+func drawQuota(t *rapid.T, algorithm Algorithm) (Quota, int64) {
+	scale := rapid.SampledFrom([]int64{1, 1, 50_000_000_000}).Draw(t, "scale")
+	q := Quota{
+		Algorithm: algorithm,
+		Count:     rapid.Int64Range(1, 12).Draw(t, "count") * scale,
+		Window:    rapid.SampledFrom([]Duration{7, Second, 15 * Minute, 365 * Day}).Draw(t, "window"),
+	}
+	if q.Capacity = q.Count; algorithm.IsBucket() {
+		q.Capacity = rapid.Int64Range(1, 8).Draw(t, "burst") * scale
+	}
+	return q, scale
+}
+
 func TestAlgorithmsAgreeWithANaiveModel(t *testing.T) {
 	for algorithm := SlidingWindow; algorithm < Concurrency; algorithm++ {
 		t.Run(algorithm.String(), rapid.MakeCheck(func(t *rapid.T) {
-			scale := rapid.SampledFrom([]int64{1, 1, 50_000_000_000}).Draw(t, "scale")
-			q := Quota{
-				Algorithm: algorithm,
-				Count:     rapid.Int64Range(1, 12).Draw(t, "count") * scale,
-				Window:    rapid.SampledFrom([]Duration{7, Second, 15 * Minute, 365 * Day}).Draw(t, "window"),
-			}
-			if q.Capacity = q.Count; algorithm.IsBucket() {
-				q.Capacity = rapid.Int64Range(1, 8).Draw(t, "burst") * scale
-			}
+			q, scale := drawQuota(t, algorithm)
 			// A bucket's overdraft has a bound that the model lacks.
 			countRefused := !algorithm.IsBucket() && rapid.Bool().Draw(t, "count_refused")
 

@@ -68,6 +68,10 @@ type Check struct {
 
 	local   bool // answered by the fallback store
 	settled bool
+	// withheld is the Op's penalty, while the first ask goes without it.
+	withheld Penalty
+	// suspected is that ask's refusal, while a second looks into it.
+	suspected Result
 }
 
 // Exceeds reports whether the store found no room.
@@ -77,7 +81,7 @@ func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict 
 func (c *Check) Refuses() bool { return c.Action == Deny && c.Exceeds() }
 
 // Moot reports whether the check should take nothing once another has refused the request.
-func (c *Check) Moot() bool { return !c.Op.CountRefused }
+func (c *Check) Moot() bool { return !c.Op.CountRefused && c.suspected.Verdict == Allowed }
 
 // Quota returns the quota that the result describes, or the zero Quota if the check has none.
 func (c *Check) Quota() Quota {

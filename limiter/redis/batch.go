@@ -65,9 +65,9 @@ func (s *Store) recycle(b *batch) {
 func appendCall(calls []call, op *limiter.Op) []call {
 	calls = slices.Grow(calls, 1)[:len(calls)+1]
 	c := &calls[len(calls)-1]
-	key := append(c.op.Key[:0], op.Key...)
+	key := c.op.Key[:0]
 	*c = call{op: *op, times: 1, claims: c.claims[:0]}
-	c.op.Key = key
+	c.op.Key = append(key, op.Key...) //nolint:gocritic // key is this field's old memory.
 	return calls
 }
 
@@ -101,6 +101,6 @@ func (b *batch) addTake(op *limiter.Op, check int) {
 
 func canShare(a, b *limiter.Op) bool {
 	return a.Cost == b.Cost && a.Hold == b.Hold && a.Spelling == b.Spelling &&
-		a.CountRefused == b.CountRefused && a.Patience == 0 && b.Patience == 0 &&
+		a.CountRefused == b.CountRefused && a.DryRun == b.DryRun && a.Patience == 0 && b.Patience == 0 &&
 		slices.Equal(a.Quotas, b.Quotas) && slices.Equal(a.Penalty.Steps, b.Penalty.Steps)
 }

@@ -71,7 +71,8 @@ func layout() redis.Layout {
 }
 
 func countReplies(data []byte) (n int) {
-	for err := error(nil); ; n++ {
+	for ; ; n++ {
+		var err error
 		if _, data, err = resp.Read(data); err != nil {
 			return n
 		}
