@@ -1,0 +1,55 @@
+package main
+
+import (
+	"encoding/base64"
+	"strings"
+	"testing"
+
+	"weir/internal/explain"
+)
+
+const explainedPolicy = `
+exempt: [GET /health]
+body: {max_bytes: 100}
+rules:
+- {name: staff, group: tier, when: {"claim:realm.roles": staff}, limit: unlimited}
+- {name: user, group: tier, key: "claim:sub", limit: 60/m, override: {by: "claim:org", values: {acme: 600/m}}}
+- {name: guest, group: tier, except: /public/, unless: {ip: 10.0.0.0/8}, limit: 6/m, routes: {/search: 1}}
+- {name: lockout, match: POST /login, key: ["body:email", ip], limit: 5/15m, count: {status: 401}}
+- {name: other, match: /other, key: [host, "cookie:sid", basic, "metadata:authz:id", principal], limit: 1/s, cost: "header:x-cost", action: shadow}
+`
+
+func TestExplain(t *testing.T) {
+	policy := tempFile(t, "p.yaml", explainedPolicy)
+	route := "up=" + tempFile(t, "up.yaml", "{inherit: false, rules: [{name: upload, limit: 2/h}]}")
+	token := "e30." + base64.RawURLEncoding.EncodeToString([]byte(`{"sub": 42, "realm": {"roles": ["dev", "staff"]}}`)) + ".sig"
+	for name, c := range map[string]struct{ args, want []string }{
+		"exempt":      {[]string{"/health"}, []string{`it fits "exempt"`}},
+		"anonymous":   {[]string{"/a"}, []string{"guest applies", "key ip=192.0.2.1", "the key cannot be built: the request has no claim:sub"}},
+		"routes":      {[]string{"example.com/SEARCH/?q=1"}, []string{"limit 1/1m"}},
+		"except":      {[]string{"/public/a"}, []string{`guest does not apply: the request fits "except"`}},
+		"unless":      {[]string{"/a", "--ip", "10.1.2.3"}, []string{`"unless" holds: ip is "10.1.2.3"`}},
+		"IPv6":        {[]string{"/a", "--ip", "2001:db8::7"}, []string{"key ip=2001:db8::/64"}},
+		"override":    {[]string{"/a", "--claim", "sub=u", "--claim", "org=acme"}, []string{"limit 600/1m", `guest does not apply: user comes first in the group "tier"`}},
+		"token":       {[]string{"/a", "-H", "Authorization: Bearer " + token}, []string{"staff applies", "it is unlimited", "taken as verified"}},
+		"JSON body":   {[]string{"/login", "-d", `{"email": "ÁNA@example.com"}`}, []string{"key body=ana@example.com,ip=192.0.2.1 logged body=#"}},
+		"form body":   {[]string{"/login", "-d", "a=b", "-d", "email=bo%40example.com"}, []string{"key body=bo@example.com,"}},
+		"large body":  {[]string{"/login", "-d", strings.Repeat("x", 101)}, []string{"lockout rejects this request with 413"}},
+		"wrong verb":  {[]string{"/login", "-X", "PUT"}, []string{"lockout does not apply: the request does not match POST /login"}},
+		"route rules": {[]string{"/a", "--route", route, "--with", "route=up"}, []string{"upload applies", "guest does not apply: the route drops or replaces it"}},
+		"other sources": {
+			[]string{"https://API.example.com:8443/other", "-b", "sid=s1", "-u", "Bo:pw", "--with", "metadata:authz:id=7", "--with", "principal=spiffe://a", "-H", "X-Cost: 3"},
+			[]string{"cost 3, shadow only key host=api.example.com,cookie:sid=s1,basic=bo,metadata:authz:id=7,principal=spiffe://a"},
+		},
+	} {
+		t.Run(name, func(t *testing.T) { weir(t, append([]string{"explain", policy}, c.args...)...).want(t, 0, c.want...) })
+	}
+
+	weirWithInput(t, "email=cy", "explain", policy, "/login", "-d", "@-").want(t, 0, "key body=cy,")
+	weir(t, "explain", policy, "/", "--ip", "me").want(t, 1, `--ip: want an address, got "me"`)
+	weir(t, "explain", policy, "/", "-H", "nonsense").want(t, 1, "want 'NAME: VALUE'")
+	weir(t, "explain", policy, "/", "--with", "query:a=b").want(t, 1, "query:a comes from the URL")
+	if got := weirJSON[explain.Explanation](t, "explain", policy, "/a").Rules[2].Checks[0].RedisKey; got != "rl:v1:guest:ip=192.0.2.1" {
+		t.Errorf("the Redis key is %s", got)
+	}
+}

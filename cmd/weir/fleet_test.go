@@ -1,0 +1,138 @@
+package main
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/filter/plan"
+	"weir/internal/admin"
+	"weir/internal/offline"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+// A fleet makes records as proxies do, with their planner and script, and runs commands on them.
+type fleet struct {
+	t      *testing.T
+	client goredis.UniversalClient
+	path   string
+	flags  []string
+	policy loadedPolicy
+}
+
+const fleetPolicy = `
+secret: pepper
+rules:
+- {name: lockout, match: /login, key: ["body:email|body:phone", ip], limit: 2/15m, count: {status: 401}}
+- {name: quota, match: /login, key: "body:email", limit: 100/d, algorithm: anchored_window}
+- {name: api, match: /api/, key: "claim:client|claim:sub|ip", limit: 2/h, algorithm: sliding_log, routes: {"GET /api/{id}/export": 1},
+   override: {by: "claim:org"}}
+- {name: mail, match: /mail, bucket: sent, limit: 5/h, algorithm: sliding_log}
+- {name: sms, match: /sms, bucket: sent, limit: 1/h, algorithm: sliding_log}
+- {name: keys, match: /keys, key: "header:x-key", limit: unlimited, algorithm: sliding_log, override: {by: "header:x-key"}}
+- {name: basic, match: /basic, key: basic, limit: 1/h, action: shadow, algorithm: sliding_log}
+- {name: free, match: /free, limit: unlimited}
+`
+
+// newFleet uses a prefix of its own, so that tests can share a server.
+func newFleet(t *testing.T, client goredis.UniversalClient, extraPolicy string, flags ...string) *fleet {
+	prefix := strings.Map(func(r rune) rune {
+		if r < 'a' || r > 'z' {
+			return -1
+		}
+		return r
+	}, t.Name())
+	f := &fleet{t: t, client: client, flags: flags}
+	f.path = tempFile(t, "p.yaml", "store: {type: redis, prefix: "+prefix[max(len(prefix)-60, 0):]+"}\n"+extraPolicy+fleetPolicy)
+	var err error
+	if f.policy, err = (&policyFlags{routes: []string{f.routeFlag()}}).load(f.path); err != nil {
+		t.Fatal(err)
+	}
+	return f
+}
+
+func (f *fleet) routeFlag() string {
+	return "up load=" + tempFile(f.t, "up.yaml", "rules: [{name: upload, limit: 1/h, algorithm: sliding_log}]")
+}
+
+func (f *fleet) args(command string, args []string) []string {
+	return slices.Concat(strings.Fields(command), []string{f.path}, args, f.flags)
+}
+
+func (f *fleet) weir(command string, args ...string) outcome {
+	return weir(f.t, f.args(command, args)...)
+}
+
+// wantStatus compares "RULE STATE" for each standing, in any order.
+func (f *fleet) wantStatus(args []string, want ...string) []admin.Standing {
+	f.t.Helper()
+	standings := weirJSON[[]admin.Standing](f.t, f.args("status", args)...)
+	var got []string
+	for _, s := range standings {
+		got = append(got, ruleLabel(s.Rule, s.Route, s.Pattern)+" "+string(s.State))
+	}
+	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+		f.t.Fatalf("status %q: got %q, want %q", args, got, want)
+	}
+	return standings
+}
+
+// expect sends a request once for each status: 429 if it is to be refused, and otherwise the backend's answer.
+// The request is a path, followed by SOURCE=VALUE separated by semicolons.
+func (f *fleet) expect(request string, statuses ...int) {
+	f.t.Helper()
+	fields := strings.Split(request, ";")
+	r := &offline.Request{Method: "GET", Target: fields[0], Address: "192.0.2.1"}
+	for _, field := range fields[1:] {
+		name, value, _ := strings.Cut(field, "=")
+		source, _ := config.ParseSource(name)
+		r.Add(source, value)
+	}
+	for i, status := range statuses {
+		planner, view, p := plan.NewPlanner(f.policy.Policy), &identity.Request{}, &plan.Plan{}
+		p.Store = f
+		if r.Begin(planner, p, view, f.policy.routes); p.NeedsBody {
+			r.AddBody(planner, p, view)
+		}
+		p.Ask(0, nil)
+		if outcome, _ := p.Conclude(0); (outcome == limiter.Refuse) != (status == 429) {
+			f.t.Fatalf("%s, request %d: want %d, got the outcome %d", request, i+1, status, outcome)
+		}
+		for i := range p.Checks {
+			p.Respond(i, &config.Upstream{Status: status}, 0)
+		}
+	}
+}
+
+// Take implements limiter.Store.
+func (f *fleet) Take(checks []limiter.Check, _ limiter.Instant, _ limiter.Waiter) bool {
+	for i := range checks {
+		checks[i].State, checks[i].Result = limiter.Answered, f.apply(&checks[i].Op)
+	}
+	return true
+}
+
+// Settle implements limiter.Store.
+func (f *fleet) Settle(op *limiter.Op, _ limiter.Instant) { f.apply(op) }
+
+func (f *fleet) layout() redis.Layout {
+	return redis.Layout{Prefix: f.policy.Store.RedisPrefix(), Concealer: f.policy.NewConcealer()}
+}
+
+func (f *fleet) apply(op *limiter.Op) limiter.Result {
+	keys := []string{string(f.layout().AppendRecordKey(nil, op.Key))}
+	text, err := f.client.Eval(f.t.Context(), string(redis.RecordScript("").Source), keys, redis.AppendOp(nil, op, 1)).Text()
+	answer, parseErr := redis.ParseAnswer([]byte(text), op)
+	if err != nil || parseErr != nil {
+		f.t.Fatal(err, parseErr)
+	}
+	if answer.Admitted > 0 {
+		return answer.Granted
+	}
+	return answer.Rest
+}

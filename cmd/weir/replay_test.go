@@ -1,0 +1,83 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"weir/internal/replay"
+)
+
+// logLine writes a JSON log line for a request that began some milliseconds after noon.
+func logLine(after int, address, path string, status int, extra string) string {
+	at := time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC).Add(time.Duration(after) * time.Millisecond)
+	return fmt.Sprintf(`{"start_time": %q, "method": "POST", "path": %q, "response_code": %d, "downstream_remote_address": "%s:4000"%s}`+"\n",
+		at.Format(time.RFC3339Nano), path, status, address, extra)
+}
+
+func TestReplayCounts(t *testing.T) {
+	const a, b, minute = "192.0.2.1", "192.0.2.2", 60_000
+	hit := func(after int) string { return logLine(after, a, "/", 200, "") }
+	login := func(after, status int) string { return logLine(after, a, "/", status, `, "user": "Ana"`) }
+	lockout := `key: ["body:user.email", ip], limit: 2/15m, count: {status: 401}, reset: {status: 2xx}`
+	for name, c := range map[string]struct {
+		rule string
+		log  []string
+		want [3]int // allowed, refused, shadowed
+	}{
+		"on the log's clock":   {"limit: 1/m, algorithm: anchored_window", []string{hit(0), hit(59_999), hit(minute)}, [3]int{2, 1, 0}},
+		"by key":               {"limit: 1/m", []string{hit(0), logLine(1, b, "/", 200, "")}, [3]int{2, 0, 0}},
+		"in order of arrival":  {"limit: 1/m, algorithm: anchored_window", []string{hit(2 * minute), hit(minute), hit(0)}, [3]int{3, 0, 0}},
+		"shadowed":             {"limit: 1/m, action: shadow", []string{hit(0), hit(1)}, [3]int{1, 0, 1}},
+		"failures lock":        {lockout, []string{login(0, 401), login(0, 401), login(0, 200), login(15*minute, 200)}, [3]int{3, 1, 0}},
+		"a success resets":     {lockout, []string{login(0, 401), login(1, 200), login(2, 401), login(3, 500), login(4, 401)}, [3]int{5, 0, 0}},
+		"hanging up counts":    {lockout, []string{login(0, 0), login(1, 0), login(2, 200)}, [3]int{2, 1, 0}},
+		"a status blocks":      {"block: 1h, block_on: {status: 403}", []string{login(0, 403), hit(59 * minute), hit(60 * minute)}, [3]int{2, 1, 0}},
+		"a delay smooths":      {"limit: 10/s, algorithm: leaky_bucket, delay: 250ms", slices.Repeat([]string{hit(0)}, 5), [3]int{3, 2, 0}},
+		"slots last the while": {"limit: 1, algorithm: concurrency", []string{hit(499), logLine(0, a, "/", 200, `, "duration": 500`), hit(500)}, [3]int{2, 1, 0}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			policy := tempFile(t, "p.yaml", "rules: [{name: r, "+c.rule+"}]")
+			log := tempFile(t, "log", strings.Join(c.log, ""))
+			rule := weirJSON[replay.Report](t, "replay", policy, log, "--field", "body:user.email=user").Rules[0]
+			if got := [3]int{rule.Allowed, rule.Refused, rule.Shadowed}; got != c.want || len(rule.Lacks) > 0 {
+				t.Errorf("got %v lacking %v, want %v", got, rule.Lacks, c.want)
+			}
+		})
+	}
+}
+
+func TestReplaySaysWhatTheLogLacks(t *testing.T) {
+	policy := tempFile(t, "p.yaml", `rules:
+- {name: user, key: "claim:sub|ip", limit: 1/m}
+- {name: email, key: "body:email", limit: 1/m}
+- {name: slots, limit: 1, algorithm: concurrency}
+- {name: revoked, block: 1h, block_on: {header: {x-revoke: "*"}}}`)
+	line := `192.0.2.1 - - [01/Mar/2026:13:00:00 +0100] "GET / HTTP/1.1" 200 2 "-" "curl"` + "\n"
+	weirWithInput(t, line+"a line of something else\n\n"+line, "replay", policy, "-").want(t, 0,
+		"2 requests from 2026-03-01T12:00:00Z to 2026-03-01T12:00:00Z; 1 would have been refused",
+		"user ip=192.0.2.1 1 2026-03-01T12:00:00Z",
+		"user: the log lacks claim:sub, so its figures are approximate",
+		"email: the log lacks body:email, so it was not tried",
+		"slots: the log lacks the duration", "revoked: the log lacks the response headers",
+		"skipped 1 line with no HTTP request, first line 2")
+	weirWithInput(t, "nothing\n", "replay", policy, "-").want(t, 1, "holds no request")
+}
+
+func TestReplayFindsTheClientInForwardedFor(t *testing.T) {
+	line := `[2026-03-01T12:00:00.000Z] "GET / HTTP/1.1" 200 - 0 2 1 1 "192.0.2.1, 192.0.2.2,10.0.0.1" "curl" "id" "a" "10.0.0.9:80"` + "\n"
+	rules := "rules: [{name: r, limit: 1/m}]\n"
+	weirWithInput(t, line+line, "replay", tempFile(t, "p.yaml", rules), "-").want(t, 0, "ip=10.0.0.1")
+	weirWithInput(t, line+line, "replay", tempFile(t, "p.yaml", rules), "-", "--trusted-hops", "1").want(t, 0, "ip=192.0.2.2")
+	weirWithInput(t, line+line, "replay", tempFile(t, "p.yaml", rules+"client: {header: x-forwarded-for, hops: 2}"), "-").want(t, 0, "ip=192.0.2.1")
+}
+
+func TestReplayReportsLinesTooFarOutOfOrder(t *testing.T) {
+	var log string
+	for _, hour := range []int{2, 3, 1} {
+		log += logLine(hour*3_600_000, "192.0.2.1", "/", 200, "")
+	}
+	weirWithInput(t, log, "replay", tempFile(t, "p.yaml", "rules: [{name: r, limit: 1/m}]"), "-").want(t, 0, "1 request came too far out of order")
+}
