@@ -1,0 +1,44 @@
+# Prometheus alert rules for Weir. docs/operating.md says what to do about each.
+# The thresholds suit a mid-sized service; set them from your own dashboard.
+groups:
+- name: weir
+  rules:
+  - alert: WeirRefusalSpike
+    # With "unless", a rule that has no history yet alerts too.
+    expr: |
+      sum by (rule) (rate(weir_decisions_total{result="refused"}[5m])) > 1
+      unless
+      sum by (rule) (rate(weir_decisions_total{result="refused"}[5m]))
+        <= 3 * sum by (rule) (rate(weir_decisions_total{result="refused"}[1h] offset 30m))
+    for: 5m
+    labels: {severity: warning}
+    annotations:
+      summary: '{{ $labels.rule }} refuses {{ $value | printf "%.0f" }} requests a second, far more than before.'
+
+  - alert: WeirManyLocks
+    expr: sum by (rule) (increase(weir_locks_total[15m])) > 20
+    labels: {severity: warning}
+    annotations:
+      summary: '{{ $labels.rule }} locked {{ $value | printf "%.0f" }} keys in 15 minutes.'
+
+  - alert: WeirFailingOpen
+    expr: sum by (rule) (rate(weir_decisions_total{result="failed_open"}[2m])) > 0
+    for: 3m
+    labels: {severity: critical}
+    annotations:
+      summary: '{{ $labels.rule }} lets requests pass uncounted, because its store fails.'
+
+  - alert: WeirFailingClosed
+    expr: sum by (rule) (rate(weir_decisions_total{result="failed_closed"}[2m])) > 0
+    for: 3m
+    labels: {severity: critical}
+    annotations:
+      summary: '{{ $labels.rule }} answers 503, because its store fails.'
+
+  # Rules that fall back to local counts raise neither of the two above.
+  - alert: WeirStoreDown
+    expr: max by (instance) (weir_breaker_open) > 0
+    for: 3m
+    labels: {severity: warning}
+    annotations:
+      summary: '{{ $labels.instance }} cannot reach Redis.'

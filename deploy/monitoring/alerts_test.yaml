@@ -1,0 +1,66 @@
+# Run with: promtool test rules alerts_test.yaml
+rule_files: [alerts.yaml]
+evaluation_interval: 1m
+tests:
+- name: a spike is a rise in refusals, over all proxies
+  interval: 1m
+  input_series:
+  - {series: 'weir_decisions_total{rule="spike",result="refused",instance="a"}', values: 0+30x100 3300+300x19}
+  - {series: 'weir_decisions_total{rule="spike",result="refused",instance="b"}', values: 0+30x100 3300+300x19}
+  - {series: 'weir_decisions_total{rule="new",result="refused",instance="a"}', values: _x100 0+120x20}
+  - {series: 'weir_decisions_total{rule="steady",result="refused",instance="a"}', values: 0+600x120}
+  - {series: 'weir_decisions_total{rule="few",result="refused",instance="a"}', values: 0x100 30+30x19}
+  - {series: 'weir_decisions_total{rule="brief",result="refused",instance="a"}', values: 0x112 900x7}
+  - {series: 'weir_decisions_total{rule="busy",result="allowed",instance="a"}', values: 0x100 6000+6000x19}
+  alert_rule_test:
+  - {alertname: WeirRefusalSpike, eval_time: 100m, exp_alerts: []}
+  - alertname: WeirRefusalSpike
+    eval_time: 115m
+    exp_alerts:
+    - exp_labels: {rule: spike, severity: warning}
+      exp_annotations: {summary: "spike refuses 10 requests a second, far more than before."}
+    - exp_labels: {rule: new, severity: warning}
+      exp_annotations: {summary: "new refuses 2 requests a second, far more than before."}
+
+- name: many locks, and not a few
+  interval: 1m
+  input_series:
+  - {series: 'weir_locks_total{rule="lockout",instance="a"}', values: 0+1x30 30x30}
+  - {series: 'weir_locks_total{rule="lockout",instance="b"}', values: 0+1x30 30x30}
+  - {series: 'weir_locks_total{rule="quiet",instance="a"}', values: 0+1x60}
+  alert_rule_test:
+  - alertname: WeirManyLocks
+    eval_time: 20m
+    exp_alerts:
+    - exp_labels: {rule: lockout, severity: warning}
+      exp_annotations: {summary: lockout locked 30 keys in 15 minutes.}
+  - {alertname: WeirManyLocks, eval_time: 50m, exp_alerts: []}
+
+- name: an outage, and not a blip
+  interval: 30s
+  input_series:
+  - {series: 'weir_decisions_total{rule="api",result="failed_open"}', values: 0x10 5x10 10+5x19 105x20}
+  - {series: 'weir_decisions_total{rule="otp",result="failed_closed"}', values: 0x10 5x10 10+5x19 105x20}
+  - {series: 'weir_breaker_open{instance="a"}', values: 0x10 1 0x9 1x19 0x20}
+  - {series: 'weir_breaker_open{instance="b"}', values: 0x60}
+  alert_rule_test:
+  - {alertname: WeirFailingOpen, eval_time: 6m, exp_alerts: []}
+  - {alertname: WeirFailingClosed, eval_time: 6m, exp_alerts: []}
+  - {alertname: WeirStoreDown, eval_time: 6m, exp_alerts: []}
+  - alertname: WeirFailingOpen
+    eval_time: 15m
+    exp_alerts:
+    - exp_labels: {rule: api, severity: critical}
+      exp_annotations: {summary: "api lets requests pass uncounted, because its store fails."}
+  - alertname: WeirFailingClosed
+    eval_time: 15m
+    exp_alerts:
+    - exp_labels: {rule: otp, severity: critical}
+      exp_annotations: {summary: "otp answers 503, because its store fails."}
+  - alertname: WeirStoreDown
+    eval_time: 15m
+    exp_alerts:
+    - exp_labels: {instance: a, severity: warning}
+      exp_annotations: {summary: a cannot reach Redis.}
+  - {alertname: WeirFailingOpen, eval_time: 25m, exp_alerts: []}
+  - {alertname: WeirStoreDown, eval_time: 25m, exp_alerts: []}

@@ -1,0 +1,155 @@
+package operate_test
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"weir/e2e/harness"
+	"weir/internal/testserver"
+	"weir/internal/wasmbuild"
+)
+
+var (
+	fencedBlock = regexp.MustCompile("(?ms)^```(\\w+)(?: title=\"(.+?)\")?\n(.*?)^```$")
+	// A wait shrinks while the examples run.
+	waits = regexp.MustCompile(`\b(\d+h)?\d+m\d+s\b|(retry.after"?: ?)\d+`)
+)
+
+func normalized(output string) string {
+	return strings.Join(strings.Fields(waits.ReplaceAllString(output, "${2}WAIT")), " ")
+}
+
+// A reader follows one page of the manual in a shell, with servers of its own at the page's addresses.
+type reader struct {
+	t         *testing.T
+	dir       string
+	addresses *strings.Replacer
+	exports   string
+
+	listen, admin string
+	envoy         *harness.Envoy
+}
+
+// follow saves the page's files, runs its commands, and compares their output with the page's.
+func follow(t *testing.T, page string) *reader {
+	redis := testserver.Redis(t)
+	r := &reader{t: t, dir: t.TempDir(), listen: testserver.FreeAddr(t), admin: testserver.FreeAddr(t)}
+	r.exports = "export WEIR_REDIS=" + redis.Addr + "\n"
+	// The longer timeout keeps a busy machine from failing over.
+	r.addresses = strings.NewReplacer("127.0.0.1:6379", redis.Addr, "127.0.0.1:10000", r.listen, "127.0.0.1:9901", r.admin, "timeout: 100ms", "timeout: 5s")
+	commands := 0
+	for _, block := range fencedBlock.FindAllStringSubmatch(harness.ReadFile(t, page), -1) {
+		switch language, title, text := block[1], block[2], r.addresses.Replace(block[3]); {
+		case title != "":
+			writeFile(t, r.dir, title, text)
+		case language == "sh":
+			for line := range strings.Lines(text) {
+				r.run(line)
+			}
+		case language == "console":
+			for _, step := range strings.Split("\n"+text, "\n$ ")[1:] {
+				command, want, _ := strings.Cut(step, "\n")
+				if got := r.run(command); normalized(got) != normalized(want) {
+					t.Errorf("$ %s\ngot:\n%s\nwant:\n%s", command, got, want)
+				}
+				commands++
+			}
+		}
+	}
+	if commands == 0 {
+		t.Fatalf("%s has no command", page)
+	}
+	return r
+}
+
+func (r *reader) run(command string) string {
+	command = strings.TrimSpace(command)
+	if strings.HasPrefix(command, "export ") {
+		r.exports += command + "\n"
+		return ""
+	}
+	// run starts what render writes; this way the harness picks the Envoy and the ports.
+	if flags, isRun := strings.CutPrefix(command, "weir run "); isRun {
+		r.launch(r.run(fmt.Sprintf("weir render envoy %s %s 2>/dev/null", flags, r.proxyFlags())))
+		return ""
+	}
+	if strings.Contains(command, "/stats/") {
+		command = "sleep 0.5; " + command // Counters lag by a tick.
+	}
+	cmd := exec.Command("sh", "-c", r.exports+command)
+	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + binDir + ":" + os.Getenv("PATH")}
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		r.t.Fatalf("$ %s\n%s%v", command, output, err)
+	}
+	return string(output)
+}
+
+func (r *reader) proxyFlags() string {
+	return fmt.Sprintf("--wasm %s --listen %s --admin %s", wasmbuild.Module(r.t), r.listen, r.admin)
+}
+
+func (r *reader) launch(bootstrap string) {
+	r.envoy = harness.Launch(r.t, harness.Bootstrap{YAML: []byte(bootstrap), Addr: r.listen, AdminAddr: r.admin, Env: []string{"WEIR_SECRET=example"}})
+}
+
+func TestTheCommandsPage(t *testing.T) {
+	r := follow(t, "docs/cli.md")
+	page, help := harness.ReadFile(t, "docs/cli.md"), ""
+	for _, command := range []string{"check", "explain", "replay", "status", "unlock", "block", "top", "override set"} {
+		help += r.run("weir " + command + " --help")
+	}
+	for _, flag := range regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(page, -1) {
+		if !strings.Contains(help, flag+" ") {
+			t.Errorf("no command has the flag %s", flag)
+		}
+	}
+}
+
+func TestTheOperatingPage(t *testing.T) {
+	testserver.Binary(t, "curl", "curl")
+	r := follow(t, "docs/operating.md")
+	page := harness.ReadFile(t, "docs/operating.md")
+	if line := r.envoy.AwaitEvent(t, "refused", "lockout").JSON; !strings.Contains(normalized(page), normalized(line)) {
+		t.Errorf("the page lacks the log line %s", line)
+	}
+	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(harness.ReadFile(t, "deploy/monitoring/alerts.yaml"), -1) {
+		if !strings.Contains(page, "| `"+alert[1]+"` |") {
+			t.Errorf("the page lacks the alert %s", alert[1])
+		}
+	}
+}
+
+func TestTheMigratingPage(t *testing.T) {
+	r := follow(t, "docs/migrating.md")
+	policy := r.run("cat policy.yaml")
+	limits := regexp.MustCompile(`unit: (\w)\w+, requests_per_unit: (\d+)`).FindAllStringSubmatch(r.run("cat ratelimit.yaml"), -1)
+	for _, limit := range limits {
+		if want := " " + limit[2] + "/1" + limit[1]; !strings.Contains(policy, want) {
+			t.Errorf("the policy lacks the limit%s", want)
+		}
+	}
+
+	r.launch(r.run("weir render envoy policy.yaml --env ACTION=deny --trusted-hops 1 --redis $WEIR_REDIS " + r.proxyFlags()))
+	for key, want := range map[string]string{"any-key": "1000", "partner-key": "50000", "": "none"} {
+		harness.Eventually(t, func() error {
+			response := r.envoy.Do(t, harness.Request{From: "10.0.0.5", Header: harness.Header{"x-api-key": key}})
+			if got := cmp.Or(response.Header.Get("X-RateLimit-Limit"), "none"); got != want {
+				return fmt.Errorf("the key %q has the limit %s, want %s", key, got, want)
+			}
+			return nil
+		})
+	}
+	harness.Eventually(t, func() error {
+		// This is tried again if the minute turns in the middle of it.
+		if got := harness.Parallel(t, 12, harness.Request{Method: "POST", Path: "/login", From: harness.NewClientIP()}, r.envoy); got[429] != 7 {
+			return fmt.Errorf("got %v, want seven refusals", got)
+		}
+		return nil
+	})
+}
