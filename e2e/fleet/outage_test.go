@@ -157,6 +157,7 @@ func storeEvents(t *testing.T, envoy *harness.Envoy) (kinds []string) {
 }
 
 // serveGarbage stands in for Redis, and answers each command with the next of the replies.
+// It never sends two: a reply that nobody asked for crashes the redis_proxy of Envoy 1.36, with or without Weir.
 func serveGarbage(t *testing.T, addr string, replies []string) (stop func()) {
 	listener, err := net.Listen("tcp", addr)
 	check(t, err)

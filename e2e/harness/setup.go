@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"sync/atomic"
+
+	"weir/render"
 )
 
 // IdlePolicy limits nothing. It is for an Envoy that awaits its first Setup.
@@ -17,6 +19,10 @@ type Setup struct {
 	HoldHeaders   bool
 	Direct        bool
 	Before, After []string // further HTTP filters, each a YAML mapping
+
+	// As in Options.
+	FailurePolicy   render.FailurePolicy
+	ExpectVMFailure bool
 }
 
 var prefixes atomic.Uint32
@@ -39,9 +45,9 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 
 	before := make([]map[string]int64, len(envoys))
 	for i, e := range envoys {
-		e.watch(t)
+		e.watch(t, s.ExpectVMFailure)
 		before[i] = e.Stats(t, listenerStats)
-		e.config.Weir.Policy, e.config.Weir.HoldHeaders = []byte(policy), s.HoldHeaders
+		e.config.Weir.Policy, e.config.Weir.HoldHeaders, e.config.Weir.FailurePolicy = []byte(policy), s.HoldHeaders, s.FailurePolicy
 		e.config.Routes, e.config.Before, e.config.After = renderRoutes(s.Routes), s.Before, s.After
 		if e.config.TrustedHops = 1; s.Direct {
 			e.config.TrustedHops = 0
@@ -56,11 +62,11 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 }
 
 // watch ties what an Envoy logs from now on to a test that did not start it.
-func (e *Envoy) watch(t TB) {
+func (e *Envoy) watch(t TB, expectVMFailure bool) {
 	start := len(e.Log())
 	t.Cleanup(func() {
 		log := e.Log()[start:]
-		if failure := vmFailure.FindString(log); failure != "" {
+		if failure := vmFailure.FindString(log); failure != "" && !expectVMFailure {
 			t.Errorf("the VM failed:\n%s", failure)
 		}
 		if t.Failed() {

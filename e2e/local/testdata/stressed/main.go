@@ -1,8 +1,9 @@
 // This module is Weir with a Go timer set, and two request headers of its own:
-// X-Collect runs the garbage collector, and X-Trap crashes the VM.
+// X-Collect runs the garbage collector, and X-Trap crashes the VM. The bridge crashes on a key that names trap.test.
 package main
 
 import (
+	"bytes"
 	"runtime"
 	"strconv"
 	"time"
@@ -31,6 +32,19 @@ func (p plugin) NewHttpContext(id uint32) types.HttpContext {
 		return stream{inner}
 	}
 	return nil
+}
+
+func (p plugin) NewTcpContext(id uint32) types.TcpContext {
+	return bridge{p.PluginContext.NewTcpContext(id)}
+}
+
+type bridge struct{ types.TcpContext }
+
+func (b bridge) OnDownstreamData(size int, endOfStream bool) types.Action {
+	if data, _ := proxywasm.GetDownstreamData(0, size); bytes.Contains(data, []byte("trap.test")) {
+		panic("asked to trap")
+	}
+	return b.TcpContext.OnDownstreamData(size, endOfStream)
 }
 
 type stream struct{ types.HttpContext }
