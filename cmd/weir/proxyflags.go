@@ -40,7 +40,8 @@ func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
 	flags.StringVar(&f.weir.Name, "name", "weir", "the plugin's name")
 	flags.StringArrayVar(&f.env, "env", nil, "write out a variable of the policy's, as `NAME=VALUE`; repeatable")
 	flags.BoolVar(&f.weir.HoldHeaders, "hold-headers", holdHeaders, "keep a login's head from the backend until its body is judged")
-	flags.StringVar(&f.failurePolicy, "failure-policy", failurePolicyWord(render.DefaultFailurePolicy), "if the module crashes: open, closed or reload")
+	flags.StringVar(&f.failurePolicy, "failure-policy", "",
+		"`what` happens if the module crashes: open, closed or reload (default: "+failurePolicyWord(render.DefaultFailurePolicy)+"; for Envoy Gateway, open)")
 
 	flags.StringSliceVar(&f.redis.Addresses, "redis", nil, "count in Redis at `HOST:PORT`; for a Cluster, one or more of its nodes")
 	flags.BoolVar(&f.redis.Cluster, "redis-cluster", false, "it is a Redis Cluster")
@@ -57,8 +58,9 @@ func failurePolicyWord(policy render.FailurePolicy) string {
 	return strings.ToLower(strings.TrimPrefix(string(policy), "FAIL_"))
 }
 
+// parseFailurePolicy reads an empty word as the target's default.
 func parseFailurePolicy(word string) (render.FailurePolicy, error) {
-	for _, policy := range []render.FailurePolicy{render.FailOpen, render.FailClosed, render.FailReload} {
+	for _, policy := range []render.FailurePolicy{"", render.FailOpen, render.FailClosed, render.FailReload} {
 		if word == failurePolicyWord(policy) {
 			return policy, nil
 		}

@@ -110,6 +110,7 @@ spec:
           "@type": type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm
           config:
             name: weir-bridge
+            failure_policy: FAIL_RELOAD # until it is back, the policy's on_store_error applies
             vm_config:
               vm_id: weir-bridge
               runtime: envoy.wasm.runtime.v8
