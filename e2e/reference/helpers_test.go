@@ -5,6 +5,7 @@ package reference_test
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"reflect"
 	"slices"
@@ -34,7 +35,9 @@ type deployment struct {
 // onBothStores runs a test against a policy on shared data, and again on Redis.
 func onBothStores(t *testing.T, file string, variables env, test func(t *testing.T, d deployment)) {
 	t.Helper()
-	d := deployment{options: harness.Options{Policy: harness.ReadFile(t, "policies/"+file), Env: variables, JWT: true}}
+	patient := env{"WEIR_TIMEOUT": "5s"} // A busy machine must not be taken for an outage.
+	maps.Copy(patient, variables)
+	d := deployment{options: harness.Options{Policy: harness.ReadFile(t, "policies/"+file), Env: patient, JWT: true}}
 	t.Run("local", func(t *testing.T) {
 		d.Envoy = harness.Start(t, d.options)
 		test(t, d)

@@ -73,7 +73,7 @@ func openCache() (wazero.CompilationCache, error) {
 		return nil, err
 	}
 	for _, entry := range entries {
-		if info, err := os.Stat(entry); err == nil && time.Since(info.ModTime()) > 24*time.Hour {
+		if info, err := os.Stat(entry); err == nil && time.Since(info.ModTime()) > 2*time.Hour {
 			_ = os.Remove(entry) // Another test process may have been quicker.
 		}
 	}
