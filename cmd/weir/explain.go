@@ -68,7 +68,7 @@ func (f *requestFlags) request(url string, stdin io.Reader) (r *offline.Request,
 	if _, _, ok := config.ParseAddress(f.ip); !ok {
 		return nil, fmt.Errorf("--ip: want an address, got %q", f.ip)
 	}
-	r = &offline.Request{Method: cmp.Or(f.method, "GET"), Address: f.ip}
+	r = &offline.Request{Method: cmp.Or(f.method, "GET"), Address: f.ip, VirtualHost: "VIRTUAL_HOST"}
 	r.Host, r.Target = splitURL(url)
 	for _, header := range f.headers {
 		name, value, ok := strings.Cut(header, ":")

@@ -87,7 +87,7 @@ func (f *fleet) wantStatus(args []string, want ...string) []admin.Standing {
 func (f *fleet) expect(request string, statuses ...int) {
 	f.t.Helper()
 	fields := strings.Split(request, ";")
-	r := &offline.Request{Method: "GET", Target: fields[0], Address: "192.0.2.1"}
+	r := &offline.Request{Method: "GET", Target: fields[0], Address: "192.0.2.1", VirtualHost: "a.test:443"}
 	for _, field := range fields[1:] {
 		name, value, _ := strings.Cut(field, "=")
 		source, _ := config.ParseSource(name)

@@ -101,7 +101,7 @@ func newUnlockCommand() *cobra.Command {
 
 func newBlockCommand() *cobra.Command {
 	var f queryFlags
-	var duration string
+	var duration, virtualHost string
 	cmd := &cobra.Command{
 		Use:     "block POLICY KEY... --rule NAME --for DURATION",
 		Short:   "Shut a caller out of a rule's requests for a time",
@@ -111,6 +111,7 @@ func newBlockCommand() *cobra.Command {
 	}
 	f.addTo(cmd)
 	cmd.Flags().StringVar(&duration, "for", "", "the block's `duration`, such as 15m or 7d")
+	cmd.Flags().StringVar(&virtualHost, "virtual-host", "", "for a route's rule, the `name` of Envoy's virtual host (default: all in which it has counted)")
 	return withRedis(cmd, func(s session, keys []string) error {
 		if f.rule == "" || duration == "" {
 			return errors.New("a block needs --rule NAME and --for DURATION")
@@ -123,6 +124,7 @@ func newBlockCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		query.VirtualHost = virtualHost
 		blocking, err := s.Block(cmd.Context(), query, length)
 		if err != nil {
 			return err

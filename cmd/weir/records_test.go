@@ -73,9 +73,14 @@ var redisCases = map[string]func(*testing.T, *fleet){
 		f.expect("/sms", 200, 429)
 	},
 	"rules of a route": func(t *testing.T, f *fleet) {
+		block := keys("192.0.2.8", "--rule", "upload", "--for", "1m", "--route", f.routeFlag())
+		f.weir("block", block...).want(t, 1, "name one with --virtual-host")
+		f.weir("block", append(block, "--virtual-host", "a.test:443")...).want(t, 0)
+		f.expect("/;route=up load;ip=192.0.2.8", 429)
+
 		f.expect("/;route=up load", 200, 429)
-		f.wantStatus(keys("192.0.2.1", "--route", f.routeFlag()), "upload@up load limited")
-		f.wantStatus(keys("192.0.2.1", "--rule", "upload"), "upload@up load unknown")
+		f.wantStatus(keys("192.0.2.1", "--route", f.routeFlag()), "upload@a.test:443/up load limited")
+		f.wantStatus(keys("192.0.2.1", "--rule", "upload"), "upload@a.test:443/up load unknown")
 		f.weir("unlock", "192.0.2.1").want(t, 0)
 		f.expect("/;route=up load", 200)
 		f.weir("block", "192.0.2.9", "--rule", "upload", "--for", "1m", "--route", f.routeFlag()).want(t, 0)

@@ -80,6 +80,10 @@ func TestWhatAnOperatorSees(t *testing.T) {
 		})
 	})
 
+	testRefusalLines(t, envoy)
+}
+
+func testRefusalLines(t *testing.T, envoy *harness.Envoy) {
 	for _, c := range []struct{ hashing, email, address, wantKey, wantAddress string }{
 		{"secrets", "ana@example.com", "198.51.100.1", "body=" + hashed("ana@example.com") + ",ip=198.51.100.1", "198.51.100.1"},
 		{"all", "cy@example.com", "198.51.100.2", "body=" + hashed("cy@example.com") + ",ip=" + hashed("198.51.100.2"), hashed("198.51.100.2")},

@@ -102,6 +102,8 @@ func manage(t *testing.T, store harness.Store, redisAddr string) {
 			}
 		}
 		envoy.Expect(t, harness.Request{Path: "/api/a", From: "198.51.100.4"}, 200)
+		weir[admin.Blocking](t, on("block", policy, "198.51.100.3", "--rule", "upload", "--for", "1h")...)
+		envoy.Expect(t, harness.Request{Path: "/up", From: "198.51.100.3"}, 429)
 		weir[admin.Blocking](t, on("block", policy, "DI@example.com", "198.51.100.3", "--rule", "lockout", "--for", "1h")...)
 		envoy.Expect(t, harness.Login("/login", "di@example.com", harness.Password).SentFrom("198.51.100.3"), 429)
 	})

@@ -25,7 +25,8 @@ func TestParse(t *testing.T) {
 		"[pod/gateway/envoy] " + envoyHead + envoyTail:  envoy,
 		envoyHead + envoyTail + ` {"result":"refused"}`: envoy,
 		envoyHead + `via_upstream - "TLS error: 1" ` + envoyTail + ` outbound|80||web 10.0.0.2:1 10.0.0.2:80 192.0.2.1:0 - login`: istio,
-		nginx:                  {Format: Nginx, Address: "192.0.2.1", User: "ana", UserAgent: `Mo "zilla"`},
+		nginx: {Format: Nginx, Address: "192.0.2.1", User: "ana", UserAgent: `Mo "zilla"`},
+		envoyHead + ` - "-" ` + envoyTail + ` web - 10.0.0.2:80 192.0.2.1:0 - login`: istio,
 		nginx + ` "192.0.2.7"`: {Format: Nginx, Address: "192.0.2.1", User: "ana", UserAgent: `Mo "zilla"`, ForwardedFor: "192.0.2.7"},
 		`{"start_time":"2026-03-01T12:00:00Z","method":"POST","path":"/a?b=\"c\"","response_code":401,"duration":15,"route_name":null,"authority":"-"}`: {
 			Format: JSON, Duration: 15 * time.Millisecond, Timed: true,
@@ -76,7 +77,7 @@ func TestLinesReadsLogsAsTheyAreSaved(t *testing.T) {
 	_, _ = zipper.Write([]byte(text))
 	zipper.Close()
 
-	for _, log := range []string{text, "\uFEFFa\r\n\r\nzoë\r\n", marked, unmarked, zipped.String()} {
+	for _, log := range []string{text, "\uFEFFa\r\n\r\nzoë\r\n", "a\r\rzoë\r", marked, unmarked, zipped.String()} {
 		if got, err := readAll(log); err != nil || !slices.Equal(got, []string{"a", "", "zoë"}) {
 			t.Errorf("%q: got %q, %v", log, got, err)
 		}

@@ -22,10 +22,10 @@ const maxLine = 256 << 10
 func Lines(log io.Reader) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
 		text, err := decode(log)
-		for lines := bufio.NewReaderSize(text, maxLine); err == nil; {
+		for lines := bufio.NewReaderSize(&newlines{text: text}, maxLine); err == nil; {
 			var raw []byte
 			raw, err = lines.ReadSlice('\n')
-			line := strings.Trim(string(raw), " \t\r\n\uFEFF")
+			line := strings.Trim(string(raw), " \t\n\uFEFF")
 			for errors.Is(err, bufio.ErrBufferFull) {
 				_, err = lines.ReadSlice('\n')
 			}
@@ -37,6 +37,26 @@ func Lines(log io.Reader) iter.Seq2[string, error] {
 			yield("", err)
 		}
 	}
+}
+
+// newlines turns CR and CRLF into LF.
+type newlines struct {
+	text    io.Reader
+	afterCR bool
+}
+
+func (r *newlines) Read(p []byte) (int, error) {
+	n, err := r.text.Read(p)
+	kept := p[:0]
+	for _, b := range p[:n] {
+		if b == '\r' {
+			kept = append(kept, '\n')
+		} else if b != '\n' || !r.afterCR {
+			kept = append(kept, b)
+		}
+		r.afterCR = b == '\r'
+	}
+	return len(kept), err
 }
 
 func decode(log io.Reader) (io.Reader, error) {

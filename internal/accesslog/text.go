@@ -8,10 +8,10 @@ import (
 )
 
 // Envoy escapes nothing, so a target or a user agent may hold quotes. The patterns allow for that, for a
-// prefix such as kubectl and docker compose add, and for more fields at the end.
+// prefix such as kubectl and docker compose add, for more fields at the end, and for details that are empty.
 var (
-	envoyLine = regexp.MustCompile(`\[(\d{4}-[^\]]+)\] "(\S+ \S+ \S+)" (\d+) \S+ (\S+ \S+ ".*?" )?\d+ \d+ (\S+) \S+ ` +
-		`"(.*?)" "(.*)" "[^"]*" "([^"]*)" "[^"]*"(?: \S+ \S+ \S+ (\S+) \S+ (\S+))?`)
+	envoyLine = regexp.MustCompile(`\[(\d{4}-[^\]]+)\] "(\S+ \S+ \S+)" (\d+) \S+ (\S* \S* ".*?" )?\d+ \d+ (\S+) \S+ ` +
+		`"(.*?)" "(.*)" "[^"]*" "([^"]*)" "[^"]*"(?: \S* \S* \S* (\S*) \S*(?: (\S*))?)?`)
 	nginxLine = regexp.MustCompile(`(\S+) \S+ (\S+) \[(\d\d/[^\]]+)\] "((?:[^"\\]|\\.)*)" (\d{3}) \S+` +
 		`(?: "((?:[^"\\]|\\.)*)" "((?:[^"\\]|\\.)*)"(?: "([^"]*)")?)?`)
 	nginxEscape = regexp.MustCompile(`\\(x[0-9A-Fa-f]{2}|["\\])`)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -29,16 +28,8 @@ type Admin struct {
 	counters []counter
 	// byName holds the same, by name. Several rules share the name of a bucket.
 	byName map[string][]counter
-}
-
-// A counter is one limit of one rule, with the name that its records bear.
-type counter struct {
-	// name is as Redis has it.
-	name   string
-	rule   *config.Rule
-	quotas []limiter.Quota
-	// route is the Envoy route that has the rule, and pattern the entry of "routes" that gives the limit, if any.
-	route, pattern string
+	// onAnyHost holds those of a route, which counts apart in each virtual host.
+	onAnyHost []counter
 }
 
 // New returns an Admin for a policy and the per-route configurations, by route name, that go with it.
@@ -51,28 +42,6 @@ func New(client goredis.UniversalClient, policy *config.Policy, routes map[strin
 	}
 	return a
 }
-
-func (a *Admin) addCounters(rules []*config.Rule, route string) {
-	for _, rule := range rules {
-		add := func(limit config.Counter, pattern string) {
-			start := a.layout.Concealer.AppendKey(nil, plan.AppendCounter(nil, rule, limit.Name, route))
-			c := counter{strings.TrimSuffix(string(start), ":"), rule, limit.Quotas, route, pattern}
-			a.counters, a.byName[c.name] = append(a.counters, c), append(a.byName[c.name], c)
-		}
-		add(rule.Default, "")
-		for i, limit := range rule.Routes {
-			add(limit, rule.RouteSet.Patterns[i].String())
-		}
-	}
-}
-
-// countersOf returns the counters of every rule with that name.
-func (a *Admin) countersOf(rule string) []counter {
-	return slices.DeleteFunc(slices.Clone(a.counters), func(c counter) bool { return c.rule.Name != rule })
-}
-
-// HasRule reports whether the policy or one of the routes has an enabled rule with that name.
-func (a *Admin) HasRule(name string) bool { return len(a.countersOf(name)) > 0 }
 
 // scan hands over the records of a rule, or of all if it is "", a batch at a time. A record may come twice.
 func (a *Admin) scan(ctx context.Context, rule string, visit func([]record) error) error {

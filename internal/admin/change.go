@@ -60,7 +60,10 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 		return Blocking{}, err
 	}
 
-	records, err := a.named(query)
+	if counters, err = a.withHosts(ctx, counters, query); err != nil {
+		return Blocking{}, err
+	}
+	records, err := a.named(counters, query.Caller)
 	if errors.Is(err, errPartLeftOut) {
 		records, err = a.seenUnder(ctx, counters, query)
 		warnings = append(warnings, fmt.Sprintf("%s counts by %s, so only the keys that it has seen are blocked", query.Rule, keyText(counters[0].rule)))

@@ -39,12 +39,13 @@ func (a *Admin) countersFor(r record) (counters []counter) {
 	gives := func(alternatives config.KeyPart, p part) bool {
 		return slices.ContainsFunc(alternatives, func(source *config.Source) bool { return source.KeyTag() == unescape(p.tag) })
 	}
-	for _, c := range a.byName[r.counter] {
-		if slices.EqualFunc(c.rule.Key, r.parts, gives) {
-			counters = append(counters, c)
+	counters = slices.Clone(a.byName[r.counter])
+	for _, c := range a.onAnyHost {
+		if host, ok := c.hostIn(r.counter); ok {
+			counters = append(counters, c.on(host))
 		}
 	}
-	return counters
+	return slices.DeleteFunc(counters, func(c counter) bool { return !slices.EqualFunc(c.rule.Key, r.parts, gives) })
 }
 
 // rulesOf names the rules that count in a record. For a rule that the Admin was not given, it goes by the counter's name.

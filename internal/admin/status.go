@@ -18,6 +18,8 @@ type Query struct {
 	Rule string
 	// Facts holds values that are in no key but pick an override, by their source.
 	Facts map[string]string
+	// VirtualHost says where to block under a route's rule.
+	VirtualHost string
 }
 
 // State is what the caller's next request would meet.
@@ -71,7 +73,8 @@ func (a *Admin) Status(ctx context.Context, query Query) ([]Standing, error) {
 
 // find reads the records by name where the query spells them out, and otherwise scans.
 func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
-	if records, err := a.named(query); err == nil && len(records) > 0 {
+	counters := a.countersOf(query.Rule)
+	if records, err := a.named(counters, query.Caller); err == nil && !slices.ContainsFunc(counters, counter.lacksHost) {
 		if records, err = a.read(ctx, records); err != nil || len(records) > 0 {
 			return records, err
 		}
@@ -92,10 +95,10 @@ func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
 	return a.read(ctx, slices.Collect(maps.Values(found)))
 }
 
-// named returns the caller's record under each counter of the query's rule, whether it exists or not.
-func (a *Admin) named(query Query) (records []record, err error) {
-	for _, c := range a.countersOf(query.Rule) {
-		key, err := a.keyUnder(c.rule, query.Caller)
+// named returns the caller's record under each counter, whether it exists or not.
+func (a *Admin) named(counters []counter, caller Caller) (records []record, err error) {
+	for _, c := range counters {
+		key, err := a.keyUnder(c.rule, caller)
 		if err != nil {
 			return nil, err
 		}
@@ -148,7 +151,7 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 	standings = []Standing{}
 	for _, r := range records {
 		counters := a.countersFor(r)
-		if counters == nil {
+		if len(counters) == 0 {
 			standings = append(standings, Standing{Rule: unescape(r.counter), Key: r.key, State: Unknown, Refusals: r.refusals, RedisKey: r.name})
 			calls = append(calls, call{r, limiter.Op{Kind: limiter.Inspect}})
 		}

@@ -24,7 +24,8 @@ type Request struct {
 	Host   string
 	// Address is Envoy's source.address. Port 0 marks one that came from X-Forwarded-For.
 	Address string
-	Route   string
+	// VirtualHost and Route are Envoy's names for them.
+	VirtualHost, Route string
 	// Headers have their names in lower case.
 	Headers [][2]string
 	Body    []byte
@@ -89,7 +90,7 @@ func (r *Request) Begin(planner *plan.Planner, p *plan.Plan, view *identity.Requ
 	if len(r.Body) == 0 {
 		_ = view.ReadBody(nil) // An empty body has no fault.
 	}
-	planner.Begin(p, view, plan.Route{Name: r.Route, Config: routes[r.Route]})
+	planner.Begin(p, view, plan.Route{Name: r.VirtualHost + "/" + r.Route, Config: routes[r.Route]})
 }
 
 // AddBody has the planner add the checks that waited for the body.

@@ -61,6 +61,8 @@ func TestFaultsArePlacedInTheFileAsWritten(t *testing.T) {
 		{"p.yaml", "rules: []\nsecret: !abc", "p.yaml:2:9: the tag !abc is not supported"},
 		{"p.yaml", "rules: &a [*a]", "nested more than 32 deep"},
 		{"p.yaml", "rules: &a {<<: *a}", "<< may nest"},
+		{"p.yaml", "```yaml\nrules: []\n```", "remove the Markdown fence"},
+		{"p.yaml", "hash:\u00a0all\nrules: []", "a no-break space"},
 		{"p.yaml", bomb, "with its aliases written out"},
 	} {
 		if err := load(c.name, c.text); err == nil || !strings.Contains(err.Error(), c.want) {

@@ -67,6 +67,10 @@ func syntaxFault(text string, err error) *Fault {
 	}
 	if lines := strings.Split(text, "\n"); fault.Line <= len(lines) {
 		switch line := lines[fault.Line-1]; {
+		case strings.HasPrefix(line, "```"):
+			fault.Message += "; remove the Markdown fence"
+		case strings.Contains(lines[max(fault.Line-2, 0)]+line, "\u00a0"):
+			fault.Message += "; this line or the one before has a no-break space, which YAML takes for a letter"
 		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 			fault.Message += "; indent YAML with spaces, not tabs"
 		case strings.ContainsAny(line, "*{"):
