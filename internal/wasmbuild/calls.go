@@ -19,8 +19,11 @@ const leastSharedCalls = 10
 // The two after them, global.get 0 and local.set SP, read the stack pointer again.
 const callLength = 10
 
-// callerSignature is (stack pointer i32, return address i64) -> i32.
-var callerSignature = []byte{0x60, 2, 0x7f, 0x7e, 1, 0x7f}
+// callerSignature is (return address i64) -> i32. Go's assembler keeps global 0 equal to a
+// function's local copy of the stack pointer, so that need not be passed.
+var callerSignature = []byte{0x60, 1, 0x7e, 1, 0x7f}
+
+var oneI32Local = []byte{1, 1, 0x7f}
 
 func callSequence(sp []byte, returnAddress, call instruction) []instruction {
 	local := func(op byte) instruction { return append(instruction{op}, sp...) }
@@ -57,8 +60,9 @@ func shareCalls(bodies []functionBody, next uint64) (callers []functionBody) {
 	for _, callee := range slices.Sorted(maps.Keys(counts)) {
 		if counts[callee] >= leastSharedCalls {
 			shared[callee] = callOf(next + uint64(len(callers)))
-			code := callSequence([]byte{0}, instruction{opLocalGet, 1}, callOf(callee))[:callLength]
-			callers = append(callers, functionBody{locals: []byte{0}, instructions: append(code, instruction{opEnd})})
+			code := callSequence([]byte{1}, instruction{opLocalGet, 0}, callOf(callee))[:callLength]
+			code[0] = instruction{opGlobalGet, 0}
+			callers = append(callers, functionBody{locals: oneI32Local, instructions: append(code, instruction{opEnd})})
 		}
 	}
 
@@ -67,7 +71,7 @@ func shareCalls(bodies []functionBody, next uint64) (callers []functionBody) {
 		out := code[:0]
 		for i := 0; i < len(code); i++ {
 			if callee, ok := calleeAt(code[i:]); ok && shared[callee] != nil {
-				out = append(out, code[i], code[i+6], shared[callee])
+				out = append(out, code[i+6], shared[callee])
 				i += callLength - 1
 			} else {
 				out = append(out, code[i])
