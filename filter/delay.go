@@ -15,7 +15,8 @@ type lane struct {
 	key     string
 	rule    *config.Rule
 	streams []*Stream
-	readyAt limiter.Instant
+	// askedAt is when the first last asked, and readyAt when it should again.
+	askedAt, readyAt limiter.Instant
 	// quota is the index of the quota that last lacked room.
 	quota int
 }
@@ -29,12 +30,12 @@ type lanes struct {
 func (l *lanes) isBusy() bool { return len(l.byKey) > 0 }
 
 // admit lets the first request of each lane ask again, when its time has come.
-func (l *lanes) admit(now limiter.Instant) {
+func (l *lanes) admit(turns *turns, now limiter.Instant) {
 	for _, lane := range l.byKey {
-		for len(lane.streams) > 0 && lane.streams[0].phase == delayed &&
-			(now >= lane.readyAt || lane.readyAt.Sub(now) > lane.rule.Delay) { // or the clock has stepped back
-			lane.readyAt = now
-			lane.streams[0].carryOn(now, (*Stream).ask)
+		for turns.left > 0 && len(lane.streams) > 0 && lane.streams[0].phase == delayed &&
+			(now >= lane.readyAt || now < lane.askedAt) { // or the clock has stepped back
+			lane.askedAt, lane.readyAt = now, now
+			lane.streams[0].takeTurn(now, (*Stream).ask)
 		}
 	}
 }
@@ -101,7 +102,8 @@ func (s *Stream) postpone(index int, now limiter.Instant) {
 	if c.Result.Verdict == limiter.Busy {
 		wait = min(busyPoll, c.Op.Patience)
 	}
-	s.phase, s.lane.readyAt, s.lane.quota = delayed, now.Add(max(wait, delayTick)), c.Result.Quota
+	s.phase, s.lane.quota = delayed, c.Result.Quota
+	s.lane.askedAt, s.lane.readyAt = now, now.Add(max(wait, delayTick))
 }
 
 func (s *Stream) enterLane(lane *lane, now limiter.Instant) {

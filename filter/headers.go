@@ -37,7 +37,7 @@ func (s *Stream) standingOf(index int) standing {
 // tightest returns the index of the check whose headers a forwarded request gets, or -1.
 func (s *Stream) tightest() int {
 	best, leastShare := -1, 0.0
-	for i := range s.plan.Checks {
+	for i := range s.passed() {
 		c := &s.plan.Checks[i]
 		switch {
 		case c.State == limiter.Failed:

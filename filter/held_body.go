@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"encoding/binary"
+	"math"
 	"strconv"
 
 	"weir/filter/body"
@@ -10,7 +12,8 @@ import (
 
 // heldBody is the request's body, which Envoy buffers until the verdict.
 type heldBody struct {
-	size int
+	// size is what Envoy held at the last of pieces callbacks, and received what it had had from the client.
+	size, received, pieces int
 	// complete means that there is nothing more to wait for: data holds it all, or fault says why not.
 	complete bool
 	data     []byte
@@ -54,9 +57,10 @@ func (s *Stream) OnRequestBody(size int, endOfStream bool) Action {
 	if !s.isUndecided() {
 		return Continue
 	}
-	s.body.size = size
-	if endOfStream || size > s.plugin.policy.Body.MaxBytes {
-		s.completeBody()
+	if s.wantsBody() {
+		if s.copyPiece(size, endOfStream); endOfStream || s.body.fault != nil {
+			s.completeBody()
+		}
 	}
 	switch {
 	case s.phase == forwarded:
@@ -72,7 +76,10 @@ func (s *Stream) OnRequestTrailers() Action {
 	if !s.isUndecided() {
 		return Continue
 	}
-	if s.completeBody(); s.phase == forwarded {
+	if s.wantsBody() {
+		s.completeBody()
+	}
+	if s.phase == forwarded {
 		return Continue
 	}
 	return Hold
@@ -83,18 +90,51 @@ func (s *Stream) isUndecided() bool {
 	return s.phase > finished && s.phase < forwarded || s.replied || s.overtaken && s.gate != nil
 }
 
-func (s *Stream) completeBody() {
-	if s.body.complete || s.overtaken || s.replied {
+func (s *Stream) wantsBody() bool { return !s.body.complete && !s.overtaken && !s.replied }
+
+// copyPiece copies what is new in Envoy's buffer. The whole chain shares that
+// buffer, so once the head has gone on, a later filter that paused and resumes
+// takes along what Weir was holding. Envoy's count of bytes received shows that.
+func (s *Stream) copyPiece(size int, isLast bool) {
+	b := &s.body
+	if b.pieces++; s.headSent && (b.pieces > 1 || !isLast) {
+		before := b.received
+		if b.received = s.bytesReceived(); b.received-before == size || size < b.size {
+			b.size = 0
+		}
+	}
+	from := b.size
+	if b.size = size; size <= from {
 		return
 	}
-	s.body.complete = true
-	if s.body.size > s.plugin.policy.Body.MaxBytes {
-		s.body.fault = plan.ErrBodyTooLarge
-	} else if s.body.size > 0 {
-		var err error
-		if s.body.data, err = s.plugin.host.RequestBody(s.body.size); err != nil || len(s.body.data) != s.body.size {
-			s.body.data, s.body.fault = nil, errBodyLost
-		}
+	if len(b.data)+size-from > s.plugin.policy.Body.MaxBytes {
+		b.data, b.fault = nil, plan.ErrBodyTooLarge
+		return
+	}
+	piece, err := s.plugin.host.RequestBody(from, size-from)
+	switch {
+	case err != nil || len(piece) != size-from:
+		b.data, b.fault = nil, errBodyLost
+	case b.data == nil:
+		b.data = piece
+	default:
+		b.data = append(b.data, piece...)
+	}
+}
+
+var requestSizeProperty = []string{"request", "size"}
+
+func (s *Stream) bytesReceived() int {
+	if value, _ := s.plugin.host.Property(requestSizeProperty); len(value) == 8 {
+		return int(min(binary.LittleEndian.Uint64(value), math.MaxInt32))
+	}
+	return 0
+}
+
+func (s *Stream) completeBody() {
+	b := &s.body
+	if b.complete = true; b.fault == nil && b.pieces > 1 && len(b.data) < b.received {
+		b.data, b.fault = nil, errBodyLost
 	}
 	if s.phase == readingBody {
 		s.judgeBody(s.plugin.host.Now())

@@ -24,7 +24,7 @@ type Host interface {
 
 	// What RequestHeaders, RequestBody, ResponseHeaders and ResponseTrailer return is the caller's to keep.
 	RequestHeaders() [][2]string
-	RequestBody(size int) ([]byte, error)
+	RequestBody(start, size int) ([]byte, error)
 	ResponseHeaders() [][2]string
 	ResponseTrailer(name string) string
 

@@ -2,6 +2,7 @@ package filter
 
 import (
 	"weir/config"
+	"weir/filter/identity"
 	"weir/filter/plan"
 	"weir/limiter"
 	"weir/limiter/table"
@@ -9,15 +10,18 @@ import (
 
 // A Plugin applies one policy on one worker.
 type Plugin struct {
-	host    Host
-	worker  *Worker
-	policy  *config.Policy
-	planner *plan.Planner
-	local   *table.Table
+	host Host
+	// properties is host, converted once.
+	properties identity.Properties
+	worker     *Worker
+	policy     *config.Policy
+	planner    *plan.Planner
+	local      *table.Table
 	// remote is nil if the policy counts in shared data.
 	remote *remote
 
 	routes  routeConfigs
+	turns   turns
 	lanes   lanes
 	metrics metrics
 	journal journal
@@ -43,7 +47,7 @@ const (
 
 // Start begins to apply a policy.
 func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
-	p := &Plugin{host: host, worker: worker, policy: policy, planner: plan.NewPlanner(policy)}
+	p := &Plugin{host: host, properties: host, worker: worker, policy: policy, planner: plan.NewPlanner(policy)}
 	p.metrics.start(p)
 	p.journal = journal{host: host, concealer: p.planner.Concealer, hashing: policy.Hashing}
 
@@ -92,16 +96,21 @@ func (p *Plugin) recycle(s *Stream) {
 }
 
 // OnWake sends what the streams have queued for Redis.
-func (p *Plugin) OnWake() { p.remote.flush(p.host.Now()) }
+func (p *Plugin) OnWake() {
+	now := p.host.Now()
+	p.beginCallback(now)
+	p.remote.flush(now)
+}
 
 // OnTick does what is due.
 func (p *Plugin) OnTick() {
 	now := p.host.Now()
+	p.beginCallback(now)
 	period := idleTick
 	if p.local.Announce() && p.remote == nil {
 		p.journal.note(Warn, "local_store", "counting in shared data, for this proxy alone")
 	}
-	p.lanes.admit(now)
+	p.lanes.admit(&p.turns, now)
 	if p.remote != nil {
 		period = min(period, p.remote.tick(now))
 	}

@@ -73,7 +73,11 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 
 // Post implements redis.Transport.
 func (r *remote) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
-	return r.plugin.host.Post(r.plugin.policy.Store.Cluster, headers, body, timeout, done)
+	p := r.plugin
+	return p.host.Post(p.policy.Store.Cluster, headers, body, timeout, func(response redis.Response, now limiter.Instant) {
+		p.beginCallback(now)
+		done(response, now)
+	})
 }
 
 // CalloutAnswered implements redis.Observer.

@@ -18,25 +18,30 @@ var (
 // OnResponseHeaders settles the attempts, and adds the limit headers.
 func (s *Stream) OnResponseHeaders(endOfStream bool) Action {
 	switch {
-	case s.phase == finished, s.phase == awaitingTrailers:
+	case s.phase == finished:
 		return Continue
-	case s.phase == readingBody && s.headSent && s.gate == nil:
-		// Only rules that do not enforce wanted the body, and they must change nothing.
-		if s.body.size > 0 {
+	case s.phase == forwarded:
+		s.phase = finished
+	case s.headSent && s.gate == nil:
+		// Only rules that do not enforce are waiting, and they must change nothing.
+		if s.phase != readingBody || s.body.pieces > 0 {
 			s.plugin.host.ResumeRequest()
 		}
 		s.reportPassed(s.plugin.host.Now())
-	case s.phase != forwarded:
+		s.overtake()
+	default:
 		return s.onEarlyResponse()
 	}
 
-	s.phase = finished
-	if slices.ContainsFunc(s.plan.Origins, func(o plan.Origin) bool { return o.Rule.ReadsResponse() }) {
+	if slices.ContainsFunc(s.passed(), func(o plan.Origin) bool { return o.Rule.ReadsResponse() }) {
 		s.readResponse(endOfStream)
 	}
 	s.setLimitHeaders()
 	return Continue
 }
+
+// passed returns the origins of the checks that the request has passed, which come first.
+func (s *Stream) passed() []plan.Origin { return s.plan.Origins[:s.plan.RoundStart()] }
 
 // onEarlyResponse deals with a response that comes before the verdict. The
 // backend's could tell a locked-out client whether a password in the head was right.
@@ -44,10 +49,6 @@ func (s *Stream) onEarlyResponse() Action {
 	s.overtake()
 	if !s.headSent {
 		return Continue // Envoy's own, such as a timeout.
-	}
-	if s.gate == nil {
-		s.plugin.host.ResumeRequest()
-		return Continue
 	}
 	if details := s.request.Property(codeDetailsProperty); details != "" && details != "via_upstream" {
 		return Continue
@@ -72,7 +73,7 @@ func (s *Stream) readResponse(endOfStream bool) {
 	}
 
 	awaitsTrailers := false
-	for _, origin := range s.plan.Origins {
+	for _, origin := range s.passed() {
 		rule := origin.Rule
 		awaitsTrailers = awaitsTrailers || readsGRPCStatus(rule)
 		for _, outcome := range rule.BlockOn {
@@ -84,7 +85,7 @@ func (s *Stream) readResponse(endOfStream bool) {
 		}
 	}
 	if awaitsTrailers = awaitsTrailers && isGRPC && response.Status == 200 && response.GRPCStatus < 0 && !endOfStream; awaitsTrailers {
-		s.phase, s.response = awaitingTrailers, response
+		s.response = response
 	}
 	s.settle(response, func(rule *config.Rule) bool { return !awaitsTrailers || !readsGRPCStatus(rule) })
 }
@@ -106,8 +107,7 @@ func parseGRPCStatus(text string) int {
 
 // OnResponseTrailers settles the attempts that waited for a gRPC status.
 func (s *Stream) OnResponseTrailers() Action {
-	if s.phase == awaitingTrailers {
-		s.phase = finished
+	if s.response != nil {
 		s.response.GRPCStatus = parseGRPCStatus(s.plugin.host.ResponseTrailer("grpc-status"))
 		s.settle(s.response, readsGRPCStatus)
 	}
@@ -117,7 +117,7 @@ func (s *Stream) OnResponseTrailers() Action {
 // settle applies the response to the chosen rules.
 func (s *Stream) settle(response *config.Upstream, chosen func(*config.Rule) bool) {
 	now := s.plugin.host.Now()
-	for i, origin := range s.plan.Origins {
+	for i, origin := range s.passed() {
 		if rule := origin.Rule; chosen(rule) && s.plan.Respond(i, response, now) {
 			s.reportBlock(i, rule.Penalty.Steps[len(rule.Penalty.Steps)-1], now)
 		}

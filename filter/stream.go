@@ -12,12 +12,11 @@ import (
 
 // phase is where a stream stands.
 //
-//	         ┌──────────── a rule needs the body ───── readingBody ◄─┐
-//	         ▼                                                       │
-//	head ─► asking ─┬─ room ─────────────────────────────────────────┴─► forwarded ─► awaitingTrailers ─► finished
-//	         ▲      ├─ no room, but a delay ─► delayed ─┐
-//	         │      └─ no room ─────────────────────────│───────────────────────────────────────────────► finished
-//	         └──────────────────────────────────────────┘
+//	head ─► (awaitingOverrides) ─► asking ─┬─ room ──────────► forwarded ─► finished
+//	                                 ▲     ├─ no room ──────────────────────► finished
+//	                                 │     ├─ no room yet ───► delayed ─────┐
+//	                                 │     └─ body needed ───► readingBody ─┤
+//	                                 └──────────────────────────────────────┘
 type phase uint8
 
 const (
@@ -28,7 +27,6 @@ const (
 	delayed
 	readingBody
 	forwarded
-	awaitingTrailers
 )
 
 // A Stream is one request. Its exported methods are Envoy's callbacks.
@@ -66,7 +64,7 @@ func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 	p := s.plugin
 	now := p.host.Now()
 	s.arrived = now
-	s.request.Start(p.policy, p.host, s.withoutOwnHeaders(p.host.RequestHeaders()))
+	s.request.Start(p.policy, p.properties, s.withoutOwnHeaders(p.host.RequestHeaders()))
 	if endOfStream || s.isTunnel() {
 		_ = s.request.ReadBody(nil) // An empty body has no fault.
 	}
@@ -184,20 +182,6 @@ func (s *Stream) overridesLoaded(now limiter.Instant) {
 		s.plugin.planner.Begin(&s.plan, &s.request, s.route)
 		s.ask(now)
 	})
-}
-
-// carryOn takes a waiting stream's next step, from one of the plugin's own
-// callbacks. A stream's callback must never do so for another stream: a local
-// reply sets a flag on the VM, which would stop the caller's request too.
-func (s *Stream) carryOn(now limiter.Instant, step func(*Stream, limiter.Instant)) {
-	if s.overtaken || !s.plugin.host.Enter(s.id) {
-		s.abandon(now)
-		return
-	}
-	headWasSent := s.headSent
-	if step(s, now); s.phase == forwarded || s.phase == readingBody && s.headSent && !headWasSent {
-		s.plugin.host.ResumeRequest()
-	}
 }
 
 // abandon closes the books of a request that will get no verdict.

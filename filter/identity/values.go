@@ -76,7 +76,7 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 	case config.SourceBody:
 		return r.readBody(start, source.Name)
 	case config.SourceBasic:
-		r.readBasic(start)
+		return r.readBasic(start)
 	case config.SourceClaim:
 		r.addUntyped(start, r.claim(source.Name))
 		return false
@@ -181,10 +181,14 @@ func (r *Request) readBody(start int, path string) (truncated bool) {
 }
 
 // readBasic decodes as leniently as any backend: either alphabet, and any padding or stray sign.
-func (r *Request) readBasic(start int) {
+func (r *Request) readBasic(start int) (truncated bool) {
+	count := 0
 	for _, header := range r.Headers {
 		// Envoy joins repeated Authorization headers with commas.
 		for rest := header[1]; header[0] == "authorization" && rest != ""; {
+			if count++; count >= body.MaxValues {
+				return true
+			}
 			var credentials string
 			credentials, rest, _ = strings.Cut(rest, ",")
 			credentials = strings.TrimSpace(credentials)
@@ -196,6 +200,7 @@ func (r *Request) readBasic(start int) {
 			}
 		}
 	}
+	return false
 }
 
 func base64Digit(r rune) rune {

@@ -91,6 +91,9 @@ func (p *Planner) addCheck(rule *config.Rule, counter config.Counter, cost int64
 		Fallback: rule.Fallback,
 	})
 	if rule.Bucket != "" {
+		if c := &plan.Checks[len(plan.Checks)-1]; c.Action != limiter.Deny {
+			c.Op.Penalty = limiter.Penalty{} // Its block would shut out the bucket's other rules.
+		}
 		plan.chargeBucketOnce()
 	}
 }
@@ -155,7 +158,7 @@ func (p *Planner) spelling(rule *config.Rule) (spelling limiter.Spelling, isOnly
 	text, mixed := "", false
 	for i := range p.parts {
 		part := &p.parts[i]
-		isOnlyValue = isOnlyValue && len(part.values) == 1
+		isOnlyValue = isOnlyValue && len(part.values) == 1 && !part.partial
 		if value := part.value(); part.source.IsAccount() {
 			text, mixed = text+account.Spelling(value.Sent)+"\x00", mixed || value.Mixed
 		}

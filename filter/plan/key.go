@@ -31,6 +31,8 @@ type part struct {
 	values []identity.Value
 	// current is the value in the combination in hand.
 	current int
+	// partial means that a body which has not been read may hold other values.
+	partial bool
 }
 
 func (p *part) value() identity.Value { return p.values[p.current] }
@@ -64,8 +66,9 @@ func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
 				fault = errValueTooLong
 			}
 		}
+		partial := source.Kind == config.SourceBody && (c.Unread || !p.request.HasBody())
 		combinations *= max(len(values.List), 1)
-		p.parts = append(p.parts, part{source: source, values: values.List})
+		p.parts = append(p.parts, part{source: source, values: values.List, partial: partial})
 	}
 	if fault != nil && p.plan.reject(c, fault) {
 		return Applies, false

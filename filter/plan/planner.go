@@ -199,9 +199,23 @@ func (p *Planner) judge(c *Candidate, g *group) Fit {
 		return Undecided
 	}
 
+	if rule.Group != "" && p.firstFailing(rule, rule.When, everyValue) != nil {
+		// The backend may use a value that does not fit, so the rest of the group must have its turn too.
+		c.excepted = allForms
+	}
+	if p.hidesTerms(rule) && p.plan.reject(c, errTooManyValues) {
+		return Applies
+	}
+
 	fit, complete := p.readKey(c)
 	if complete {
 		p.addChecks(rule, forms)
 	}
 	return fit
+}
+
+// hidesTerms reports whether the client has sent so many values that its cost or its override may have gone unread.
+func (p *Planner) hidesTerms(rule *config.Rule) bool {
+	return rule.CostFrom != nil && p.read(rule, rule.CostFrom).Truncated ||
+		rule.Override != nil && p.read(rule, rule.Override.By).Truncated
 }

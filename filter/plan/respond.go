@@ -16,7 +16,7 @@ func (p *Plan) Respond(index int, response *config.Upstream, now limiter.Instant
 	case rule.Count != nil:
 		p.Settle(index, limiter.Void, now)
 	}
-	if !origin.Rule.BlockOn.Fit(response) {
+	if len(p.Checks[index].Op.Penalty.Steps) == 0 || !origin.Rule.BlockOn.Fit(response) {
 		return false
 	}
 	for _, key := range p.KeysOfRule(index) {

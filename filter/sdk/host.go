@@ -65,8 +65,8 @@ func (*pluginContext) RequestHeaders() [][2]string {
 	return headers
 }
 
-func (*pluginContext) RequestBody(size int) ([]byte, error) {
-	return proxywasm.GetHttpRequestBody(0, size)
+func (*pluginContext) RequestBody(start, size int) ([]byte, error) {
+	return proxywasm.GetHttpRequestBody(start, size)
 }
 
 func (*pluginContext) ResponseHeaders() [][2]string {

@@ -66,6 +66,7 @@ type Store struct {
 	spare       []*batch
 	waiting     int
 	awake       bool
+	paused      bool
 
 	callouts   uint64
 	lastSent   limiter.Instant
@@ -166,10 +167,13 @@ func (s *Store) maySend(now limiter.Instant) bool {
 	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(gatherTime), now, gatherTime)
 }
 
+// SetPaused keeps Flush from sending, while the owner has yet to act on answers that it has had.
+func (s *Store) SetPaused(paused bool) { s.paused = paused }
+
 // Flush sends what has gathered.
 func (s *Store) Flush(now limiter.Instant) {
 	s.awake = false
-	if !s.maySend(now) {
+	if s.paused || !s.maySend(now) {
 		return
 	}
 	for range maxCallouts / 4 {
@@ -227,6 +231,9 @@ func (s *Store) Tick(now limiter.Instant) {
 
 // Idle reports whether nothing is waiting for Redis, or is about to be sent to it.
 func (s *Store) Idle() bool {
+	if s.paused {
+		return false
+	}
 	if s.breaker.isOpen() {
 		return s.waiting == 0 && !s.breaker.probing
 	}

@@ -1,0 +1,55 @@
+package local
+
+import (
+	"errors"
+	"fmt"
+	"testing"
+
+	"weir/e2e/harness"
+	"weir/internal/envoybin"
+	"weir/render"
+)
+
+// pausingFilter stands for ext_authz or any other filter that waits on the head.
+const pausingFilter = `
+name: envoy.filters.http.fault
+typed_config:
+  "@type": type.googleapis.com/envoy.extensions.filters.http.fault.v3.HTTPFault
+  delay: {fixed_delay: 0.1s, percentage: {numerator: 100}}`
+
+// When a later filter resumes, Envoy sends on the part of the body that Weir was holding.
+func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
+	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
+		e := harness.Start(t, harness.Options{
+			Version: version, Workers: 1, Customize: func(e *render.Envoy) { e.After = []string{pausingFilter} },
+			Policy: `{"rules": [{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}]}`,
+		})
+		e.Expect(t, harness.Login("/login", "ana@example.com", "wrong"), 401, 429)
+
+		for email, want := range map[string]int{"ana@example.com": 429, "bo@example.com": 200} {
+			first := fmt.Sprintf(`{"email": %q, "password": %q`, email, harness.Password)
+			for _, chunked := range []bool{false, true} {
+				// The rest is longer than the first piece, so sizes alone do not show the loss.
+				first, rest := first, fmt.Sprintf("%200s", "}")
+				framing := fmt.Sprint("Content-Length: ", len(first+rest))
+				if chunked {
+					framing = "Transfer-Encoding: chunked"
+					first, rest = fmt.Sprintf("%x\r\n%s\r\n", len(first), first), fmt.Sprintf("%x\r\n%s\r\n0\r\n\r\n", len(rest), rest)
+				}
+				before := len(e.Backend.Received("/login"))
+				raw := e.SendHead(t, "POST /login", "Content-Type: application/json", framing)
+				raw.Send(t, first)
+				harness.Eventually(t, func() error {
+					if len(e.Backend.Received("/login")) == before {
+						return errors.New("the head has not reached the backend")
+					}
+					return nil
+				})
+				raw.Send(t, rest)
+				if got := raw.Response(t); got.Status != want {
+					t.Errorf("%s with %s got %d, want %d", email, framing, got.Status, want)
+				}
+			}
+		}
+	})
+}
