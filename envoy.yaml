@@ -23,7 +23,7 @@ static_resources:
               "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
               config:
                 name: weir
-                failure_policy: FAIL_OPEN
+                failure_policy: FAIL_RELOAD
                 allow_on_headers_stop_iteration: true # goes with the policy's body.hold_headers
                 vm_config:
                   vm_id: weir

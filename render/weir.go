@@ -50,7 +50,7 @@ const (
 	FailClosed FailurePolicy = "FAIL_CLOSED" // answer 503
 	FailReload FailurePolicy = "FAIL_RELOAD" // answer 503 until a new VM has started
 
-	DefaultFailurePolicy = FailOpen
+	DefaultFailurePolicy = FailReload
 )
 
 func (p FailurePolicy) validate() error {

@@ -13,7 +13,7 @@ spec:
       istio: ingressgateway
   url: "oci://registry.example.com/weir:v1"
   phase: STATS # after authentication and authorization, so that claims are verified
-  failStrategy: FAIL_OPEN
+  failStrategy: FAIL_RELOAD
   vmConfig:
     env:
     - {name: WEIR_SECRET, valueFrom: HOST}

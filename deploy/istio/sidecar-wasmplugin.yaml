@@ -15,7 +15,7 @@ spec:
   - mode: SERVER # what comes in, not what the pod sends
   url: "oci://registry.example.com/weir:v1"
   phase: STATS # after authentication and authorization, so that claims are verified
-  failStrategy: FAIL_OPEN
+  failStrategy: FAIL_RELOAD
   vmConfig:
     env:
     - {name: WEIR_SECRET, valueFrom: HOST}
