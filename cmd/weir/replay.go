@@ -137,11 +137,11 @@ func caveatsOf(r replay.Report) (caveats []string) {
 		}
 	}
 	for _, rule := range r.Rules {
-		effect := "its figures are approximate"
+		effect := "so its figures are approximate"
 		if rule.Allowed+rule.Refused+rule.Shadowed == 0 {
-			effect = "it was not tried"
+			effect = "and the rule applied to no request"
 		}
-		add(len(rule.Lacks) > 0, "%s: the log lacks %s, so %s.", rule.Name, strings.Join(rule.Lacks, " and "), effect)
+		add(len(rule.Lacks) > 0, "%s: the log lacks %s, %s.", rule.Name, strings.Join(rule.Lacks, " and "), effect)
 	}
 	for _, log := range r.Logs {
 		add(log.Skipped > 0, "%s: skipped %s with no HTTP request, first line %d.", log.Name, counted(log.Skipped, "line"), log.FirstSkipped)

@@ -60,7 +60,7 @@ func TestReplaySaysWhatTheLogLacks(t *testing.T) {
 		"2 requests from 2026-03-01T12:00:00Z to 2026-03-01T12:00:00Z; 1 would have been refused",
 		"user ip=192.0.2.1 1 2026-03-01T12:00:00Z",
 		"user: the log lacks claim:sub, so its figures are approximate",
-		"email: the log lacks body:email, so it was not tried",
+		"email: the log lacks body:email, and the rule applied to no request",
 		"slots: the log lacks the duration", "revoked: the log lacks the response headers",
 		"skipped 1 line with no HTTP request, first line 2")
 	weirWithInput(t, "nothing\n", "replay", policy, "-").want(t, 1, "holds no request")
