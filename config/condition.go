@@ -37,6 +37,9 @@ func (p *parser) parseConditions(n node) (conditions []Condition) {
 				c.anyValue = true
 			case c.Source.Kind != SourceIP:
 				c.values[p.policy.Normalize(c.Source, text)] = true
+				if c.Source.Kind == SourcePath {
+					c.values[text] = true // for the path as sent
+				}
 			default:
 				network, ok := parseNetwork(strings.TrimSpace(text))
 				if !ok {

@@ -148,5 +148,6 @@ func (s *Stream) judgeBody(now limiter.Instant) {
 	}
 	s.body.data = nil
 	s.plugin.planner.AddBody(&s.plan, &s.request, fault)
+	s.request.ForgetValues()
 	s.ask(now)
 }

@@ -72,7 +72,7 @@ func TestEarlyResponseUnderAShadowBodyRuleStillSettlesTheOthers(t *testing.T) {
 	}
 }
 
-func TestRulesWithDifferentDelaysShareALane(t *testing.T) {
+func TestRulesWithDifferentDelaysShareABucket(t *testing.T) {
 	p := startRules(t, `{"name": "a", "match": "/a", "bucket": "b", "limit": "1/s", "algorithm": "leaky_bucket", "delay": "500ms"},
 		{"name": "b", "match": "/b", "bucket": "b", "limit": "1/s", "algorithm": "leaky_bucket", "delay": "5s"}`)
 	p.Pass(1, get("/a"))
@@ -81,4 +81,57 @@ func TestRulesWithDifferentDelaysShareALane(t *testing.T) {
 	patient := p.Do(get("/b")).WantHeld()
 	p.Advance(3 * time.Second)
 	patient.WantPassed()
+}
+
+func TestStraySignsLeaveABasicUserTheSame(t *testing.T) {
+	p := startRule(t, `"limit": "1/m", "key": "basic"`)
+	p.Limit(1, root.Header("authorization", "Basic YW5hOnA="))
+	for _, credentials := range []string{",YW5hOnA=", "=YW5hOnA=", "YW,5hOnA=", "Ym86cA==,basic YW5hOnA="} {
+		p.Refuse(root.Header("authorization", "Basic "+credentials))
+	}
+}
+
+func TestConditionOnThePathLiftsALimitOnlyAsSent(t *testing.T) {
+	p := startRule(t, `"limit": "1/m", "unless": {"path": "/Health"}`)
+	p.Limit(1, root)
+	p.Pass(1, get("/Health"))
+	p.Refuse(get("/api/x/../../Health"))
+}
+
+func TestRequestThatAnotherRuleRefusesTakesNoPlaceInALane(t *testing.T) {
+	for _, options := range [][]wasmhost.Option{nil, {wasmhost.OnRedis()}} {
+		p := startRules(t, `{"name": "user", "key": "query:user", "limit": "1/h"},
+			{"name": "all", "key": "global", "limit": "1/s", "algorithm": "leaky_bucket", "delay": "30s", "max_waiting": 2}`, options...)
+		p.Pass(1, get("/?user=greedy"))
+		p.Do(get("/?user=ana")).WantHeld()
+		p.Refuse(get("/?user=greedy"))
+		second := p.Do(get("/?user=bo")).WantHeld()
+		p.Advance(3 * time.Second)
+		second.WantPassed()
+	}
+}
+
+func TestShortDelayDoesNotWaitBehindALongOne(t *testing.T) {
+	p := startRules(t, `{"name": "a", "match": "/a", "bucket": "b", "limit": 1, "algorithm": "concurrency", "delay": "200ms"},
+		{"name": "b", "match": "/b", "bucket": "b", "limit": 1, "algorithm": "concurrency", "delay": "30s"}`)
+	p.Send(get("/b"))
+	p.Do(get("/b")).WantHeld()
+	hurried := p.Do(get("/a")).WantHeld()
+	if p.Advance(250 * time.Millisecond); hurried.Response.Status != 429 {
+		t.Errorf("after its delay: %v", hurried)
+	}
+}
+
+func TestEitherLockoutOfABucketCountsAFailure(t *testing.T) {
+	p := startRules(t, `{"name": "a", "bucket": "b", "limit": "3/h", "count": {"status": 401}},
+		{"name": "b", "bucket": "b", "limit": "5/h", "count": {"status": 403}}`)
+	p.Limit(3, root.Answer(403))
+}
+
+func TestBlankValuesCannotHideAnAccount(t *testing.T) {
+	p := startRule(t, `"limit": "1/m", "key": "body:email"`)
+	blanks := strings.ReplaceAll(manyValues("email"), "x", "+")
+	if got := p.Do(post("/login?" + blanks + "email=" + ana).JSON("{}")).Response.Status; got != 400 {
+		t.Errorf("got %d", got)
+	}
 }

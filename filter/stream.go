@@ -102,9 +102,7 @@ func (s *Stream) withoutOwnHeaders(headers [][2]string) [][2]string {
 
 // ask puts the open round of checks to the store.
 func (s *Stream) ask(now limiter.Instant) {
-	if s.joinsLane(now) {
-		return
-	}
+	s.lookAtLanes(now)
 	for i := s.plan.RoundStart(); i < len(s.plan.Checks); i++ {
 		if rule := s.plan.Origins[i].Rule; rule.Count != nil {
 			s.plan.Checks[i].Op.OnLock = s.plugin.metrics.of(rule).onLock

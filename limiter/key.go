@@ -1,5 +1,10 @@
 package limiter
 
+import (
+	"crypto/sha256"
+	"encoding/hex"
+)
+
 // A Key names a Record: a counter, then the (source, value) parts that say
 // whose it is. Each piece carries its length, so different tuples never give
 // the same bytes. A Key holds its values in clear, and only the forms that a
@@ -20,7 +25,16 @@ func (k Key) AppendCounter(name ...string) Key {
 }
 
 // AppendPart adds one value, with the source that it came from.
-func (k Key) AppendPart(source, value string) Key { return k.appendPiece(source).appendPiece(value) }
+func (k Key) AppendPart(source, value string) Key {
+	if len(value) > longestWholeValue {
+		sum := sha256.Sum256([]byte(value))
+		value = "sha256:" + hex.EncodeToString(sum[:])
+	}
+	return k.appendPiece(source).appendPiece(value)
+}
+
+// longestWholeValue bounds the memory that a client can make a key take. A longer value stands as its SHA-256.
+const longestWholeValue = 512
 
 func (k Key) appendPiece(text string) Key { return append(appendNumbers(k, int64(len(text))), text...) }
 

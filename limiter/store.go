@@ -91,10 +91,10 @@ func (c *Check) Quota() Quota {
 	return Quota{}
 }
 
-// AnyRefuses reports whether one of the checks stops the request.
+// AnyRefuses reports whether one of the checks stops the request, and for longer than it can wait.
 func AnyRefuses(checks []Check) bool {
 	for i := range checks {
-		if checks[i].Refuses() {
+		if c := &checks[i]; c.Refuses() && !c.Op.CanWaitOut(&c.Result) {
 			return true
 		}
 	}

@@ -22,6 +22,9 @@ func hostSendLocalResponse(code uint32, details unsafe.Pointer, detailsSize uint
 
 //go:linkname sendLocalResponse github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal.ProxySendLocalResponse
 func sendLocalResponse(code uint32, details *byte, detailsSize int, body *byte, bodySize int, headers *byte, headersSize int, grpcStatus int32) uint32 {
+	if detailsSize == 0 { // The SDK never gives any, which leaves a hole in access logs.
+		details, detailsSize = unsafe.StringData("weir"), len("weir")
+	}
 	return hostSendLocalResponse(code, unsafe.Pointer(details), uint32(detailsSize), unsafe.Pointer(body), uint32(bodySize), unsafe.Pointer(headers), uint32(headersSize), grpcStatus)
 }
 

@@ -49,7 +49,9 @@ type Request struct {
 
 // Start begins a request. Header names are in lower case, and include Envoy's pseudo-headers.
 func (r *Request) Start(policy *config.Policy, properties Properties, headers [][2]string) {
-	r.Clear()
+	if r.policy != nil {
+		r.Clear()
+	}
 	r.policy, r.properties, r.Headers = policy, properties, headers
 	for _, header := range headers {
 		switch header[0] {
@@ -65,12 +67,25 @@ func (r *Request) Start(policy *config.Policy, properties Properties, headers []
 
 // Clear lets go of the request's memory, except what is worth keeping for the next.
 func (r *Request) Clear() {
+	r.policy = nil
 	r.Method, r.SentPath, r.Headers, r.query, r.authority = "", "", nil, "", ""
 	r.hasPath, r.client.state, r.claims = false, unread, claims{}
-	if r.hasBody {
-		r.document, r.hasBody = body.Document{}, false
+	r.ForgetValues()
+	r.hasBody, r.text = false, r.text[:0]
+	if cap(r.text) > mostKeptBytes || len(r.path.Canonical()) > mostKeptBytes {
+		r.text, r.path = nil, route.Path{}
 	}
-	r.known, r.values, r.text = r.known[:0], r.values[:0], r.text[:0]
+}
+
+const mostKeptBytes = 4 << 10
+
+// ForgetValues lets go of the body and of all that has been read, once the request's keys are built.
+func (r *Request) ForgetValues() {
+	if r.hasBody {
+		r.document = body.Document{}
+	}
+	clear(r.values)
+	r.known, r.values = r.known[:0], r.values[:0]
 }
 
 // Path returns the request's path in all its forms.

@@ -180,27 +180,35 @@ func (r *Request) readBody(start int, path string) (truncated bool) {
 	return len(found) >= body.MaxValues
 }
 
-// readBasic decodes as leniently as any backend: either alphabet, and any padding or stray sign.
+// readBasic reads each of the credentials that Envoy has joined with commas,
+// and the header as a whole, as a backend does that skips stray signs.
 func (r *Request) readBasic(start int) (truncated bool) {
-	count := 0
 	for _, header := range r.Headers {
-		// Envoy joins repeated Authorization headers with commas.
-		for rest := header[1]; header[0] == "authorization" && rest != ""; {
-			if count++; count >= body.MaxValues {
-				return true
-			}
-			var credentials string
-			credentials, rest, _ = strings.Cut(rest, ",")
-			credentials = strings.TrimSpace(credentials)
-			if len(credentials) > len("basic") && strings.EqualFold(credentials[:len("basic")], "basic") {
-				encoded, _, _ := strings.Cut(credentials[len("basic"):], "=")
-				decoded, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, encoded))
-				user, _, _ := strings.Cut(string(decoded), ":")
-				r.addAccount(start, user)
-			}
+		if header[0] != "authorization" {
+			continue
 		}
+		pieces := strings.SplitN(header[1], ",", body.MaxValues)
+		if len(pieces) == body.MaxValues {
+			return true
+		}
+		for _, credentials := range pieces {
+			unpadded, _, _ := strings.Cut(credentials, "=")
+			r.addAccount(start, basicUser(unpadded))
+		}
+		r.addAccount(start, basicUser(header[1]))
 	}
 	return false
+}
+
+// basicUser decodes either base64 alphabet, and skips every other sign.
+func basicUser(credentials string) string {
+	const scheme = "basic"
+	if credentials = strings.TrimSpace(credentials); len(credentials) < len(scheme) || !strings.EqualFold(credentials[:len(scheme)], scheme) {
+		return ""
+	}
+	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, credentials[len(scheme):]))
+	user, _, _ := strings.Cut(string(decoded), ":")
+	return user
 }
 
 func base64Digit(r rune) rune {

@@ -33,6 +33,9 @@ func (p *Planner) holds(rule *config.Rule, c *config.Condition, needs reading) b
 		address, fromHeader := p.request.Address()
 		return address.IsValid() && c.AcceptsAddress(address, fromHeader)
 	}
+	if c.Source.Kind == config.SourcePath && needs == everyValue && !c.Accepts(p.request.SentPath) {
+		return false
+	}
 	values := p.read(rule, c.Source)
 	if values.Truncated || c.Source.Kind == config.SourceBody && !p.request.HasBody() {
 		return needs == anyValue

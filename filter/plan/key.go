@@ -48,6 +48,9 @@ func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
 	var fault *body.Error
 	for _, alternatives := range c.Rule.Key {
 		source, values := p.readPart(c.Rule, alternatives)
+		if values.Truncated && len(values.List) == 0 {
+			values.List = missing // All that were read are blank, but the rest may not be.
+		}
 		switch {
 		case source.Kind == config.SourceBody && !p.request.HasBody():
 			fit, complete = Undecided, complete && len(values.List) > 0

@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"bytes"
+
 	"weir/config"
 	"weir/limiter"
 )
@@ -9,7 +11,7 @@ import (
 func (p *Plan) Respond(index int, response *config.Upstream, now limiter.Instant) (blocked bool) {
 	origin := p.Origins[index]
 	switch rule := origin.Rule; {
-	case rule.Count.Fit(response):
+	case p.isFailure(index, response):
 		p.Settle(index, limiter.Failure, now)
 	case origin.MayReset && rule.Reset.Fit(response):
 		p.Settle(index, limiter.Success, now)
@@ -23,4 +25,15 @@ func (p *Plan) Respond(index int, response *config.Upstream, now limiter.Instant
 		p.Block(index, key, now)
 	}
 	return true
+}
+
+// isFailure also asks the lockouts that share the check's record, since only one of them pays for an attempt.
+func (p *Plan) isFailure(index int, response *config.Upstream) bool {
+	for i, origin := range p.Origins {
+		shares := i == index || p.Checks[i].Op.Cost == 0 && p.Checks[i].Action == limiter.Deny && bytes.Equal(p.Checks[i].Op.Key, p.Checks[index].Op.Key)
+		if shares && p.Origins[index].Rule.Count != nil && origin.Rule.Count.Fit(response) {
+			return true
+		}
+	}
+	return false
 }

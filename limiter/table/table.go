@@ -126,16 +126,20 @@ func (t *Table) shardName(index int) string {
 // Take implements limiter.Store. It always answers at once.
 func (t *Table) Take(checks []limiter.Check, now limiter.Instant, _ limiter.Waiter) bool {
 	refused := limiter.AnyRefuses(checks)
-	for i := range checks {
-		c := &checks[i]
-		if c.State != limiter.Pending {
-			continue
+	// Checks that can block go last. If a refused request took their last unit even for a moment, another
+	// worker's request would look like a breach. One that only looks must stay behind the one that pays.
+	for _, last := range [...]bool{false, true} {
+		for i := range checks {
+			c := &checks[i]
+			if c.State != limiter.Pending || !last && (len(c.Op.Penalty.Steps) > 0 || c.Op.Cost == 0) {
+				continue
+			}
+			c.State, c.Op.DryRun = limiter.Answered, refused && c.Moot()
+			if !t.apply(&c.Op, now, &c.Result) {
+				c.State, c.Result = limiter.Failed, limiter.Result{}
+			}
+			refused = refused || c.Refuses()
 		}
-		c.State, c.Op.DryRun = limiter.Answered, refused && c.Moot()
-		if !t.apply(&c.Op, now, &c.Result) {
-			c.State, c.Result = limiter.Failed, limiter.Result{}
-		}
-		refused = refused || c.Refuses()
 	}
 	return true
 }

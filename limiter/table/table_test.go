@@ -246,3 +246,14 @@ func TestSipHash(t *testing.T) {
 		}
 	}
 }
+
+func TestRefusedRequestNeverTakesFromACheckThatCanBlock(t *testing.T) {
+	table := open(t, &ProcessMemory{}, 1000, nil)
+	blocking, spent := opFor("all", limiter.FixedWindow, 2), opFor("ana", limiter.FixedWindow, 1)
+	blocking.Penalty.Steps = []limiter.Duration{limiter.Day}
+	take(table, spent, noon)
+	checks := []limiter.Check{{Op: blocking}, {Op: spent}}
+	if table.Take(checks, noon, nil); checks[0].Result.Taken || !checks[1].Refuses() {
+		t.Errorf("got %+v and %+v", checks[0].Result, checks[1].Result)
+	}
+}
