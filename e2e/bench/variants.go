@@ -20,16 +20,17 @@ type variant struct {
 }
 
 var (
-	noFilter = &variant{name: "none", label: "No filter", install: func(*scope, *proxy) {}}
-	idle     = &variant{name: "idle", label: "Idle wasm filter, all callbacks", isWasm: true, install: installIdle("everycallback")}
-	leanIdle = &variant{name: "idle-lean", label: "Idle wasm filter, only Weir's callbacks", isWasm: true, install: installIdle()}
-	native   = &variant{name: "local_ratelimit", label: "Envoy's local_ratelimit", install: installNative, count: countNative}
-	onLocal  = weirVariant("local", "Weir on shared data", installWeir)
-	onRedis  = weirVariant("redis", "Weir on Redis", installWeirOnRedis)
-	onWebdis = weirVariant("webdis", "Weir on Webdis", installWeirOnWebdis)
-	peer     = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", install: installPeer, count: countPeer}
+	noFilter  = &variant{name: "none", label: "No filter", install: func(*scope, *proxy) {}}
+	idle      = &variant{name: "idle", label: "Idle wasm filter, all callbacks", isWasm: true, install: installModule("idle", "everycallback")}
+	leanIdle  = &variant{name: "idle-lean", label: "Idle wasm filter, only Weir's callbacks", isWasm: true, install: installModule("idle")}
+	hostCalls = &variant{name: "host-calls", label: "Weir's host calls alone", isWasm: true, install: installModule("hostcalls")}
+	native    = &variant{name: "local_ratelimit", label: "Envoy's local_ratelimit", install: installNative, count: countNative}
+	onLocal   = weirVariant("local", "Weir on shared data", installWeir)
+	onRedis   = weirVariant("redis", "Weir on Redis", installWeirOnRedis)
+	onWebdis  = weirVariant("webdis", "Weir on Webdis", installWeirOnWebdis)
+	peer      = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", install: installPeer, count: countPeer}
 
-	variants = []*variant{noFilter, native, idle, leanIdle, onLocal, onRedis, onWebdis, peer}
+	variants = []*variant{noFilter, native, idle, leanIdle, hostCalls, onLocal, onRedis, onWebdis, peer}
 )
 
 func variantNames() (names []string) {
@@ -39,11 +40,11 @@ func variantNames() (names []string) {
 	return names
 }
 
-// installIdle loads the idle module just as Weir is loaded.
-func installIdle(buildTags ...string) func(*scope, *proxy) {
+// installModule loads a module from testdata just as Weir is loaded.
+func installModule(name string, buildTags ...string) func(*scope, *proxy) {
 	return func(s *scope, p *proxy) {
 		installWeir(s, p)
-		p.config.Weir.Module.Location = wasmbuild.Custom(s, "./e2e/bench/testdata/idle", buildTags...)
+		p.config.Weir.Module.Location = wasmbuild.Custom(s, "./e2e/bench/testdata/"+name, buildTags...)
 	}
 }
 
