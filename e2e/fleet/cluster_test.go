@@ -1,11 +1,14 @@
 package fleet
 
 import (
+	"errors"
 	"slices"
+	"strings"
 	"testing"
 
 	"weir/e2e/harness"
 	"weir/internal/testserver"
+	"weir/render"
 )
 
 func TestCluster(t *testing.T) {
@@ -51,5 +54,30 @@ func TestCluster(t *testing.T) {
 		for range 5 {
 			harness.Parallel(t, 30, harness.Request{Path: "/api", From: harness.NewClientIP()}, f.a, f.b).Want(t, harness.Tally{200: 20, 429: 10})
 		}
+	})
+}
+
+func TestAClusterThatIsAbsentAtStart(t *testing.T) {
+	cluster := testserver.RedisCluster(t)
+	for _, master := range cluster.Masters {
+		master.Kill()
+	}
+	// OnCluster would wait for Envoy to find the nodes.
+	f := startFleet(t, harness.Options{
+		Policy: harness.Anchored(t, outagePolicy), Store: harness.OnRedisAt(cluster.Masters[0].Addr),
+		Customize: func(config *render.Envoy) { config.Weir.Redis.Cluster = true },
+	})
+	checkOutage(t, f, nil, func() {
+		for _, master := range cluster.Masters {
+			master.Restart()
+		}
+		harness.Eventually(t, func() error {
+			for _, master := range cluster.Masters {
+				if info := master.Client.ClusterInfo(t.Context()).Val(); !strings.Contains(info, "cluster_state:ok") {
+					return errors.New(info)
+				}
+			}
+			return nil
+		})
 	})
 }

@@ -49,14 +49,22 @@ func TestAReloadLosesNoRefund(t *testing.T) {
 }
 
 func TestRequestsThatAReloadCutsOffFreeTheirSlots(t *testing.T) {
-	prefix := harness.NewPrefix()
-	f := steadyFleet(t, handoverPolicy(prefix, 1))
-	f.backend.Stall(t, "/slots/held", 200)
-	occupy(t, f.fleet, harness.Request{Path: "/slots/held", From: "203.0.113.7"})
-	f.a.Expect(t, harness.Request{Path: "/slots", From: "203.0.113.7"}, 429)
+	for name, upgrade := range map[string]bool{"in the same VM": false, "with a new module": true} {
+		t.Run(name, func(t *testing.T) {
+			prefix := harness.NewPrefix()
+			f := steadyFleet(t, handoverPolicy(prefix, 1))
+			f.backend.Stall(t, "/slots/held", 200)
+			held := occupy(t, f.fleet, harness.Request{Path: "/slots/held", From: "203.0.113.7"})
+			f.a.Expect(t, harness.Request{Path: "/slots", From: "203.0.113.7"}, 429)
 
-	f.apply(t, handoverPolicy(prefix, 2))
-	awaitFreeSlots(t, f.fleet, "203.0.113.7", 8)
+			if upgrade {
+				f.a.Upgrade(t)
+				f.b.Upgrade(t)
+			}
+			f.apply(t, handoverPolicy(prefix, 2))
+			awaitFreeSlots(t, f.fleet, "203.0.113.7", len(held))
+		})
+	}
 }
 
 func TestAReloadWhileRequestsWaitForRedis(t *testing.T) {

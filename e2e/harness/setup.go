@@ -3,6 +3,8 @@ package harness
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
+	"os"
 	"sync/atomic"
 
 	"weir/render"
@@ -19,6 +21,7 @@ type Setup struct {
 	HoldHeaders   bool
 	Direct        bool
 	Before, After []string // further HTTP filters, each a YAML mapping
+	TLS           *render.ListenerTLS
 
 	// As in Options.
 	FailurePolicy   render.FailurePolicy
@@ -30,7 +33,7 @@ var prefixes atomic.Uint32
 // NewPrefix returns a store.prefix that this process has not used yet.
 func NewPrefix() string { return fmt.Sprint("test", prefixes.Add(1)) }
 
-// Apply reloads the Envoys, and makes their backends forget what they have received. A crash of a VM then fails t.
+// Apply reloads the Envoys, zeroes their counters and empties their backends' records. A crash of a VM then fails t.
 func (s Setup) Apply(t TB, envoys ...*Envoy) {
 	t.Helper()
 	policy := editPolicy(t, Anchored(t, s.Policy), func(policy map[string]any) {
@@ -49,6 +52,7 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 		before[i] = e.Stats(t, listenerStats)
 		e.config.Weir.Policy, e.config.Weir.HoldHeaders, e.config.Weir.FailurePolicy = []byte(policy), s.HoldHeaders, s.FailurePolicy
 		e.config.Routes, e.config.Before, e.config.After = renderRoutes(s.Routes), s.Before, s.After
+		e.config.TLS = s.TLS
 		if e.config.TrustedHops = 1; s.Direct {
 			e.config.TrustedHops = 0
 		}
@@ -57,6 +61,7 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 	for i, e := range envoys {
 		check(t, e.awaitListener(before[i]))
 		e.CloseIdleConnections()
+		e.resetCounters(t)
 		e.Backend.forget()
 	}
 }
@@ -73,6 +78,23 @@ func (e *Envoy) watch(t TB, expectVMFailure bool) {
 			t.Logf("the end of Envoy's log:\n%s", lastLines(log, 10))
 		}
 	})
+}
+
+func (e *Envoy) resetCounters(t TB) {
+	t.Helper()
+	response, err := adminClient.Post("http://"+e.AdminAddr+"/reset_counters", "", http.NoBody)
+	check(t, err)
+	check(t, response.Body.Close())
+}
+
+// Upgrade makes the next reload bring a module with other bytes, and so new VMs, as a new release of Weir would.
+func (e *Envoy) Upgrade(t TB) {
+	t.Helper()
+	const emptyCustomSection = "\x00\x02\x01x"
+	path := e.config.Weir.Module.Location
+	module, err := os.ReadFile(path)
+	check(t, err)
+	writeFile(t, path, append(module, emptyCustomSection...))
 }
 
 func (b *Backend) forget() {

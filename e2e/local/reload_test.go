@@ -13,8 +13,9 @@ func TestReloadKeepsWhatWasCounted(t *testing.T) {
 		api     = `{"name": "api", "match": "/api", "limit": "3/h"}`
 		lockout = `{"name": "lockout", "match": "/login", "key": "body:email", "limit": "3/h", "count": {"status": [401]}}`
 	)
+	prefix := harness.NewPrefix()
 	policy := func(rules ...string) string {
-		return harness.Anchored(t, `{"store": {"prefix": "reload"}, "rules": [`+strings.Join(rules, ",")+`]}`)
+		return harness.Anchored(t, `{"store": {"prefix": "`+prefix+`"}, "rules": [`+strings.Join(rules, ",")+`]}`)
 	}
 	before := policy(api, lockout, `{"name": "edited", "match": "/edited", "limit": "1/h"}`)
 	after := policy(`{"name": "edited", "match": "/edited", "limit": "2/h"}`, `{"name": "new", "match": "/new", "limit": "1/h"}`, lockout, api)
@@ -30,6 +31,19 @@ func TestReloadKeepsWhatWasCounted(t *testing.T) {
 		envoy.Expect(t, guess, 429)
 		envoy.Expect(t, harness.Request{Path: "/edited"}, 200, 429)
 		envoy.Expect(t, harness.Request{Path: "/new"}, 200, 429)
+	})
+}
+
+func TestANewModuleKeepsWhatWasCounted(t *testing.T) {
+	setup := harness.Setup{Policy: `{"store": {"prefix": "` + harness.NewPrefix() + `"}, "rules": [{"name": "api", "limit": "3/h"}]}`}
+	harness.OnSharedData(t, setup, func(t *testing.T, envoy *harness.Envoy) {
+		envoy.Expect(t, harness.Request{}, 200, 200)
+		envoy.Upgrade(t)
+		envoy.Reload(t, harness.Anchored(t, strings.Replace(setup.Policy, "3/h", "4/h", 1)))
+		if envoy.Stat(t, "wasm.envoy.wasm.runtime.v8.created") == 0 {
+			t.Error("Envoy kept its VMs")
+		}
+		harness.Parallel(t, 10, harness.Request{}, envoy).Want(t, harness.Tally{200: 2, 429: 8})
 	})
 }
 

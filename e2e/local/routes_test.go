@@ -53,10 +53,11 @@ func TestRouteMetadata(t *testing.T) {
 			envoy.Expect(t, posing, 200, 429)
 		})
 		t.Run("a bad one leaves the policy's rules", func(t *testing.T) {
+			logged := len(envoy.Log())
 			envoy.Expect(t, to("/broken"), 200, 200, 200, 429)
 			envoy.AwaitMetric(t, "weir_route_config_errors_total", 4)
 			envoy.AwaitLog(t, "rules[0].limt")
-			if n := strings.Count(envoy.Log(), "bad_route_config"); n > 2 {
+			if n := strings.Count(envoy.Log()[logged:], "bad_route_config"); n > 2 {
 				t.Errorf("logged %d times, want once for each worker at most", n)
 			}
 		})

@@ -13,7 +13,7 @@ const (
 	// A leg has so many rounds, and reloads the policy during each.
 	rounds = 10
 	// warmRounds send more new keys than the table holds.
-	warmRounds = 4
+	warmRounds = 5
 	maxGrowth  = 0.10
 	// sentinels is how many accounts are locked before the load, and how many more are left one attempt.
 	sentinels = 100
@@ -85,8 +85,8 @@ func (l leg) run(p *harness.Program) (f figures) {
 	return f
 }
 
-// tableSize is the default, or less in a short run, so that the table is full when warm-up ends.
-func (l leg) tableSize() int { return min(100_000, l.requests/12) }
+// tableSize is a max_keys that warm-up overruns. A table has room for 2.5 times as many.
+func (l leg) tableSize() int { return l.requests / 30 }
 
 func (l leg) start(p *harness.Program) *harness.Envoy {
 	options := harness.Options{

@@ -47,20 +47,20 @@ type kind struct {
 func newMix(token string) (mix []*kind) {
 	stranger := func(dst []byte, n int) []byte { return appendLogin(dst, fmt.Sprintf("new%d@example.com", n), "wrong") }
 	for _, k := range []*kind{
-		{name: "a wrong password for a new account", share: 25, want: []int{401}, write: stranger, isNewKey: true},
-		{name: "a good login", share: 5, want: []int{200}, write: func(dst []byte, n int) []byte {
+		{name: "a wrong password for a new account", share: 21, want: []int{401}, write: stranger, isNewKey: true},
+		{name: "a good login", share: 4, want: []int{200}, write: func(dst []byte, n int) []byte {
 			return appendLogin(dst, fmt.Sprintf("Usér%d@example.com", n%10_007), harness.Password)
 		}},
 		{name: "a login to a locked account", share: 2, want: []int{429}, write: func(dst []byte, _ int) []byte {
 			return appendLogin(dst, lockedAccount, harness.Password)
 		}},
-		{name: "an API call", share: 30, want: []int{200}, write: get("/api/items", "X-Api-Key: key%d", 997)},
-		{name: "a call with a token", share: 3, want: []int{200}, write: get("/me", "Authorization: Bearer "+token+"\r\nX-Trace: %d", 1)},
-		{name: "a flood", share: 20, want: []int{200, 429}, write: get("/flood", "X-Forwarded-For: 198.51.100.%d", 7)},
+		{name: "an API call", share: 21, want: []int{200}, write: get("/api/items", "X-Api-Key: key%d", 997)},
+		{name: "a call with a token", share: 2, want: []int{200}, write: get("/me", "Authorization: Bearer "+token+"\r\nX-Trace: %d", 1)},
+		{name: "a flood", share: 35, want: []int{200, 429}, write: get("/flood", "X-Forwarded-For: 198.51.100.%d", 7)},
 		{name: "a search", share: 5, want: []int{200, 429}, write: get("/search", "X-Forwarded-For: 2001:db8:%d::1", 31)},
 		{name: "an export", share: 3, want: []int{200}, write: get("/export", "X-Trace: %d", 1)},
-		{name: "a paced call", share: 2, want: []int{200, 429}, write: get("/paced", "X-Trace: %d", 1)},
-		{name: "a health check", share: 3, want: []int{200}, write: get("/health", "X-Trace: %d", 1)},
+		{name: "a paced call", share: 1, want: []int{200, 429}, write: get("/paced", "X-Trace: %d", 1)},
+		{name: "a health check", share: 4, want: []int{200}, write: get("/health", "X-Trace: %d", 1)},
 		{name: "an abandoned export", share: 1, write: get("/export", "X-Trace: %d", 1)},
 		{name: "an abandoned login", share: 1, write: func(dst []byte, n int) []byte {
 			dst = stranger(dst, n)
