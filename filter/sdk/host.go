@@ -42,7 +42,7 @@ func (*pluginContext) Swap(name string, value []byte, version uint32) error {
 
 func (*pluginContext) Property(path []string) ([]byte, error) {
 	value, err := proxywasm.GetProperty(path)
-	if errors.Is(err, types.ErrorStatusNotFound) {
+	if err == types.ErrorStatusNotFound { //nolint:errorlint // The SDK wraps nothing, and most requests come this way.
 		return nil, identity.ErrNotFound
 	}
 	return value, err
