@@ -70,7 +70,7 @@ bench: ## Run the benchmark; ARGS go to it
 	go run ./e2e/bench $(ARGS)
 
 soak: ## Run the long load test; ARGS go to it
-	@scripts/need.sh wrk nginx redis-server
+	@scripts/need.sh redis-server
 	go run ./e2e/soak $(ARGS)
 
 generate: demo ## Rewrite envoy.yaml and the manifests in deploy/ after a change to render/
