@@ -3,10 +3,12 @@ package local
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 
 	"weir/e2e/harness"
 	"weir/internal/envoybin"
+	"weir/internal/wasmbuild"
 	"weir/render"
 )
 
@@ -51,5 +53,25 @@ func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
 				}
 			}
 		}
+	})
+}
+
+func TestBridgeAmongTheHTTPFiltersSaysSoAndDoesNotCrash(t *testing.T) {
+	misplaced := `
+name: misplaced
+typed_config:
+  "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
+  config:
+    vm_config: {vm_id: weir, runtime: envoy.wasm.runtime.v8, code: {local: {filename: "` + wasmbuild.Module(t) + `"}}}
+    configuration: {"@type": type.googleapis.com/google.protobuf.StringValue, value: '{"role": "redis_bridge"}'}`
+	e := harness.Start(t, harness.Options{
+		Workers: 1, Policy: `{"rules": []}`, Customize: func(e *render.Envoy) { e.After = []string{misplaced} },
+	})
+	e.Expect(t, harness.Request{}, 200, 200)
+	harness.Eventually(t, func() error {
+		if !strings.Contains(e.Log(), "is for a network filter") {
+			return errors.New("the log does not name the mistake")
+		}
+		return nil
 	})
 }

@@ -34,6 +34,8 @@ type pluginContext struct {
 	// plugin is nil for the bridge, and before and after the filter's life.
 	plugin   *filter.Plugin
 	isBridge bool
+	// misplaced means that the log has been told of a bridge among the HTTP filters.
+	misplaced bool
 	// wakeQueue is 0 until the first Wake.
 	wakeQueue uint32
 }
@@ -88,12 +90,22 @@ func (c *pluginContext) OnPluginDone() bool { return c.plugin == nil || c.plugin
 // if it gets neither. It cannot tell which kind of filter Envoy has made.
 func (c *pluginContext) NewHttpContext(id uint32) types.HttpContext {
 	switch {
-	case c.isBridge:
+	case c.isBridge && !c.isHTTPStream():
 		return nil
 	case c.plugin == nil:
 		return &types.DefaultHttpContext{}
 	}
 	return httpContext{c.plugin.NewStream(id)}
+}
+
+// isHTTPStream finds the bridge's configuration in an HTTP filter, where the SDK would panic at the first request.
+func (c *pluginContext) isHTTPStream() bool {
+	protocol, _ := c.Property([]string{"request", "protocol"})
+	if len(protocol) > 0 && !c.misplaced {
+		c.misplaced = true
+		proxywasm.LogError("weir: the role redis_bridge is for a network filter; as an HTTP filter it limits nothing")
+	}
+	return len(protocol) > 0
 }
 
 func (c *pluginContext) NewTcpContext(uint32) types.TcpContext {
