@@ -4,6 +4,7 @@ package sdk
 import (
 	"errors"
 	"os"
+	"runtime/debug"
 
 	"github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm"
 	"github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/types"
@@ -54,6 +55,12 @@ func (c *pluginContext) OnPluginStart(size int) types.OnPluginStartStatus {
 	return types.OnPluginStartStatusOK
 }
 
+// Every collection scans the whole policy, so a large one trades memory for fewer collections.
+const (
+	manyRules            = 250
+	largePolicyGCPercent = 400
+)
+
 func (c *pluginContext) start(size int) (err error) {
 	var text []byte
 	if size > 0 {
@@ -64,6 +71,9 @@ func (c *pluginContext) start(size int) (err error) {
 	policy, err := config.Parse(text, os.LookupEnv)
 	if err != nil {
 		return err
+	}
+	if len(policy.Rules.All) >= manyRules {
+		debug.SetGCPercent(largePolicyGCPercent)
 	}
 	if c.isBridge = policy.IsBridge; !c.isBridge {
 		c.plugin, err = filter.Start(c, c.worker, policy)
