@@ -46,16 +46,53 @@ func writePEM(t *testing.T, kind string, der []byte) string {
 	return path
 }
 
-func TestThePeersCertificateIsThePrincipal(t *testing.T) {
-	authority := issue(x509.Certificate{
+// An authority signs the peers' certificates, and its own serves the listener.
+type authority struct {
+	tls.Certificate
+	listener *render.ListenerTLS
+}
+
+func newAuthority(t *testing.T) authority {
+	own := issue(x509.Certificate{
 		Subject: pkix.Name{CommonName: "authority"}, IsCA: true, BasicConstraintsValid: true, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 	}, nil)
-	roots := x509.NewCertPool()
-	roots.AddCert(authority.Leaf)
-	certFile := writePEM(t, "CERTIFICATE", authority.Certificate[0])
-	keyFile := writePEM(t, "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(authority.PrivateKey)))
+	certFile := writePEM(t, "CERTIFICATE", own.Certificate[0])
+	keyFile := writePEM(t, "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(own.PrivateKey)))
+	return authority{own, &render.ListenerTLS{CertFile: certFile, KeyFile: keyFile, ClientCAFile: certFile}}
+}
 
-	setup := harness.Setup{TLS: &render.ListenerTLS{CertFile: certFile, KeyFile: keyFile, ClientCAFile: certFile}, Policy: `{"rules": [
+// get sends a request with a new certificate for the peer.
+func (a authority) get(t *testing.T, envoy *harness.Envoy, peer x509.Certificate) harness.Response {
+	t.Helper()
+	config := &tls.Config{RootCAs: x509.NewCertPool(), Certificates: []tls.Certificate{issue(peer, &a.Certificate)}}
+	config.RootCAs.AddCert(a.Leaf)
+	client := &http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: config}, Timeout: 30 * time.Second}
+	response, err := client.Get("https://" + envoy.Addr)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = response.Body.Close()
+	return harness.Response{Status: response.StatusCode, Header: response.Header}
+}
+
+func TestEachMTLSPeerHasItsOwnCount(t *testing.T) {
+	ca := newAuthority(t)
+	setup := harness.Setup{TLS: ca.listener, Policy: `{"rules": [{"name": "peers", "key": "principal", "limit": "2/1h", "algorithm": "sliding_log"}]}`}
+	harness.OnSharedData(t, setup, func(t *testing.T, envoy *harness.Envoy) {
+		for _, name := range []string{"cart", "billing"} {
+			peer := x509.Certificate{Subject: pkix.Name{CommonName: name}, URIs: []*url.URL{{Scheme: "spiffe", Host: "mesh", Path: name}}}
+			for i, want := range []int{200, 200, 429} {
+				if got := ca.get(t, envoy, peer).Status; got != want {
+					t.Errorf("%s's request %d: status %d, want %d", name, i+1, got, want)
+				}
+			}
+		}
+	})
+}
+
+func TestThePeersCertificateIsThePrincipal(t *testing.T) {
+	ca := newAuthority(t)
+	setup := harness.Setup{TLS: ca.listener, Policy: `{"rules": [
 		{"name": "uri", "group": "peer", "when": {"principal": "spiffe://cluster.local/ns/shop/sa/cart"}, "limit": "1/h"},
 		{"name": "dns", "group": "peer", "when": {"principal": "cart.shop.test"}, "limit": "2/h"},
 		{"name": "subject", "group": "peer", "when": {"principal": "CN=cart"}, "limit": "3/h"},
@@ -63,21 +100,15 @@ func TestThePeersCertificateIsThePrincipal(t *testing.T) {
 	]}`}
 	subject, names := pkix.Name{CommonName: "cart"}, []string{"cart.shop.test"}
 	uris := []*url.URL{must(url.Parse("spiffe://cluster.local/ns/shop/sa/cart"))}
-	peersByLimit := map[string][]tls.Certificate{
-		"1": {issue(x509.Certificate{Subject: subject, DNSNames: names, URIs: uris}, &authority)},
-		"2": {issue(x509.Certificate{Subject: subject, DNSNames: names}, &authority)},
-		"3": {issue(x509.Certificate{Subject: subject}, &authority)},
+	peersByLimit := map[string]x509.Certificate{
+		"1": {Subject: subject, DNSNames: names, URIs: uris},
+		"2": {Subject: subject, DNSNames: names},
+		"3": {Subject: subject},
 	}
 
 	harness.OnSharedData(t, setup, func(t *testing.T, envoy *harness.Envoy) {
-		for limit, certificates := range peersByLimit {
-			transport := &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: roots, Certificates: certificates}}
-			response, err := (&http.Client{Transport: transport, Timeout: 30 * time.Second}).Get("https://" + envoy.Addr)
-			if err != nil {
-				t.Fatal(err)
-			}
-			_ = response.Body.Close()
-			harness.Response{Header: response.Header}.WantHeader(t, harness.Header{"X-RateLimit-Limit": limit})
+		for limit, peer := range peersByLimit {
+			ca.get(t, envoy, peer).WantHeader(t, harness.Header{"X-RateLimit-Limit": limit})
 		}
 
 		harness.Setup{Policy: setup.Policy}.Apply(t, envoy)
