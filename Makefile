@@ -33,16 +33,16 @@ token: demo ## Print a token for a demo with a POLICY; CLAIMS='{"role": "admin"}
 
 demo_flags = -policy '$(POLICY)' $(if $(PORTS),-ports '$(PORTS)')
 demo:
-	@CGO_ENABLED=0 go build -trimpath -o .cache/demo ./internal/demo
+	@CGO_ENABLED=0 go build -trimpath -o .cache/demo ./internal/build/demo
 
 envoy: ## Print the path of an Envoy that runs WebAssembly, downloading it once
-	@go run ./internal/envoybin/cmd
+	@go run ./internal/command/envoybin/cmd
 
 # Packages that start Envoys run one at a time: each Envoy compiles the module, which takes every core.
 packages = $(shell go list -e -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '$(1)/weir\/e2e/ { print $$1 }')
 
 test: envoy ## Run every test, on real Envoy, Redis, Webdis and Prometheus; TESTFLAGS go to go test
-	@go run ./internal/envoybin/cmd -oldest
+	@go run ./internal/command/envoybin/cmd -oldest
 	@scripts/need.sh curl redis-server webdis prometheus promtool
 	@failed=0; \
 	go test -timeout 30m $(TESTFLAGS) $(call packages,!) || failed=1; \
@@ -78,10 +78,10 @@ generate: demo ## Rewrite envoy.yaml and the manifests in deploy/ after a change
 	go test ./cmd/weir -run TestExampleManifests -update-examples
 
 dist: build ## Write a release archive and an OCI image to dist/
-	go run ./internal/release -version '$(VERSION)'
+	go run ./internal/build/release -version '$(VERSION)'
 
 push: wasm ## Push the OCI image to IMAGE=REGISTRY/NAME:TAG
-	go run ./internal/release -version '$(VERSION)' -push '$(or $(IMAGE),$(error give IMAGE=REGISTRY/NAME:TAG))'
+	go run ./internal/build/release -version '$(VERSION)' -push '$(or $(IMAGE),$(error give IMAGE=REGISTRY/NAME:TAG))'
 
 install: build ## Install the command, the module and the policies under PREFIX
 	install -d '$(DESTDIR)$(PREFIX)/bin' '$(share)/policies' '$(share)/config'

@@ -18,7 +18,7 @@ need() {
 case "$*" in
 "")
 	need go "Install it from https://go.dev/dl/."
-	go run ./internal/wasmbuild/cmd -o "$out"
+	go run ./internal/build/wasmbuild/cmd -o "$out"
 	;;
 tinygo)
 	need tinygo "Install it from https://tinygo.org/getting-started/install/, or run ./build.sh, which needs only Go."

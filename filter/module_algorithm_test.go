@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 // forEachRate runs a test for each algorithm that limits a rate, with the fields that let a whole limit pass at once.

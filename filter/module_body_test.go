@@ -11,7 +11,7 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 const anaJSON = `{"email": "ana@example.com", "password": "secret"}`

@@ -3,7 +3,7 @@ package filter_test
 import (
 	"testing"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 func startWithClient(t *testing.T, client string) *wasmhost.Proxy {

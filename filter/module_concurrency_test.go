@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 const oneSlot = `{"name": "slots", "limit": 1, "algorithm": "concurrency"}`

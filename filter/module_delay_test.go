@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 const oneASecond = `"limit": "1/s", "algorithm": "leaky_bucket"`

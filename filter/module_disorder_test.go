@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 const disorderPolicy = `{"body": {"hold_headers": %t, "max_bytes": 200}, "rules": [

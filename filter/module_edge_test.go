@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 func TestExtraValuesCannotWinAGroupsLoosestRule(t *testing.T) {

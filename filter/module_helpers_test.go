@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"testing"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 // forEachOutage runs a test for each remote store and each way in which a callout can fail.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 func TestOverrideReplacesTheWholeLimit(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 // Redis answers later than shared data does, and in Lua, so everything that keeps or settles a count runs on it too.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 func TestDefaultRefusal(t *testing.T) {

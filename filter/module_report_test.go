@@ -11,7 +11,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 func sumOfCounts(events []wasmhost.Event) int {

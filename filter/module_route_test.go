@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 func onRoute(name, config string) wasmhost.Request { return root.Route(name).RouteConfig(config) }

@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"weir/internal/seeded"
+	"weir/internal/testbed/seeded"
 )
 
 func TestMain(m *testing.M) { seeded.Main(m, 500) }

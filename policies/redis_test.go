@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 // What takes a long window to show cannot run in a real Envoy, so it runs on Redis here.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/wasmhost"
+	"weir/internal/testbed/wasmhost"
 )
 
 const admin = `{"sub": "root", "role": "admin"}`

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"weir/internal/lint"
-	"weir/internal/policyfile"
+	"weir/internal/command/lint"
+	"weir/internal/command/policyfile"
 )
 
 // findings is what check has to say of all its files.

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"weir/config"
-	"weir/internal/explain"
-	"weir/internal/offline"
+	"weir/internal/command/explain"
+	"weir/internal/command/offline"
 )
 
 // requestFlags describe a request, in curl's words where it has any.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"weir/internal/explain"
+	"weir/internal/command/explain"
 )
 
 const explainedPolicy = `

@@ -10,8 +10,8 @@ import (
 	"weir/config"
 	"weir/filter/identity"
 	"weir/filter/plan"
-	"weir/internal/admin"
-	"weir/internal/offline"
+	"weir/internal/command/admin"
+	"weir/internal/command/offline"
 	"weir/limiter"
 	"weir/limiter/redis"
 )

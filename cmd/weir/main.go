@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"weir/config"
-	"weir/internal/policyfile"
+	"weir/internal/command/policyfile"
 )
 
 // version is set by the linker.

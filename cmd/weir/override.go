@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"weir/internal/admin"
+	"weir/internal/command/admin"
 )
 
 func newOverrideCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"weir/config"
-	"weir/internal/offline"
-	"weir/internal/policyfile"
+	"weir/internal/command/offline"
+	"weir/internal/command/policyfile"
 )
 
 // policyFlags are those of every command that reads a policy itself, and does not hand it to a proxy.

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"weir/config"
-	"weir/internal/policyfile"
+	"weir/internal/command/policyfile"
 	"weir/render"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"weir/config"
-	"weir/internal/admin"
+	"weir/internal/command/admin"
 )
 
 const keyHelp = `

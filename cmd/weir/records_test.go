@@ -8,8 +8,8 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"weir/internal/admin"
-	"weir/internal/testserver"
+	"weir/internal/command/admin"
+	"weir/internal/testbed/testserver"
 	"weir/limiter"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"weir/internal/replay"
+	"weir/internal/command/replay"
 )
 
 func newReplayCommand() *cobra.Command {

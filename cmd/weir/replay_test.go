@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/replay"
+	"weir/internal/command/replay"
 )
 
 // logLine writes a JSON log line for a request that began some milliseconds after noon.

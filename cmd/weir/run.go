@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"weir/internal/envoybin"
+	"weir/internal/command/envoybin"
 	"weir/render"
 )
 

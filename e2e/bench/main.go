@@ -24,7 +24,7 @@ import (
 	"syscall"
 	"time"
 
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
 )
 
 type options struct {

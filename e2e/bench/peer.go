@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 const peerRules = `domain: bench

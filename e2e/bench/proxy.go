@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
-	"weir/internal/tokens"
+	"weir/internal/testbed/testserver"
+	"weir/internal/testbed/tokens"
 	"weir/render"
 )
 

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"weir/internal/process"
-	"weir/internal/testserver"
+	"weir/internal/testbed/process"
+	"weir/internal/testbed/testserver"
 )
 
 const nginxConfig = `daemon off;

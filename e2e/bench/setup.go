@@ -10,7 +10,7 @@ import (
 	"runtime"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
+	"weir/internal/command/envoybin"
 )
 
 // printSetup says what is measured, how, and on what.

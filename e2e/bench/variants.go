@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"maps"
 
-	"weir/internal/testserver"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

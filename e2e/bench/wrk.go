@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 //go:embed wrk.lua

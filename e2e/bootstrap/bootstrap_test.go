@@ -13,9 +13,9 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

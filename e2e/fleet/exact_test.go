@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 func TestExactOnOneRedis(t *testing.T) {

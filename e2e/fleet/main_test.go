@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
-	"weir/internal/testserver/faultproxy"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
+	"weir/internal/testbed/testserver/faultproxy"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }

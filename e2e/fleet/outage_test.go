@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
-	"weir/internal/testserver/faultproxy"
+	"weir/internal/testbed/testserver"
+	"weir/internal/testbed/testserver/faultproxy"
 )
 
 const (

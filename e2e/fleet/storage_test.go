@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 func keysUnder(t *testing.T, redis *testserver.RedisServer, prefix string) []string {

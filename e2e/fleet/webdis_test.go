@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 func TestWebdis(t *testing.T) {

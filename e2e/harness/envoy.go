@@ -11,8 +11,8 @@ import (
 	"strconv"
 	"sync/atomic"
 
-	"weir/internal/envoybin"
-	"weir/internal/process"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/process"
 	"weir/render"
 )
 

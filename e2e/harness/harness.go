@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 )
 
 // patience bounds every wait. It is long because tests share two cores; only a failing test sits it out.

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
 )
 
 func limitOf(count int) string {

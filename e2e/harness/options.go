@@ -6,10 +6,10 @@ import (
 	"path/filepath"
 	"time"
 
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
-	"weir/internal/tokens"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
+	"weir/internal/testbed/tokens"
 	"weir/render"
 )
 

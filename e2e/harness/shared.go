@@ -5,8 +5,8 @@ import (
 	"sync"
 	"testing"
 
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 )
 
 // SharedOrigin is the origin that the CORS filter of a shared Envoy allows.

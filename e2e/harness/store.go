@@ -3,7 +3,7 @@ package harness
 import (
 	"testing"
 
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

@@ -3,7 +3,7 @@ package harness
 import (
 	"sync"
 
-	"weir/internal/tokens"
+	"weir/internal/testbed/tokens"
 )
 
 // Claims is the payload of a token.

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

@@ -26,10 +26,10 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
-	"weir/internal/tokens"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
+	"weir/internal/testbed/tokens"
 	"weir/render"
 
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/wasm/v3" // the bridge's "@type"

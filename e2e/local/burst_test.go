@@ -11,8 +11,8 @@ import (
 	"golang.org/x/net/http2/hpack"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 )
 
 // inOneWrite sends n requests in one write to an HTTP/2 connection, and tallies the statuses.

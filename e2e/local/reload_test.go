@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
+	"weir/internal/command/envoybin"
 )
 
 func TestReloadKeepsWhatWasCounted(t *testing.T) {

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

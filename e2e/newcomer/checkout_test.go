@@ -17,9 +17,9 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/process"
-	"weir/internal/testserver"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/process"
+	"weir/internal/testbed/testserver"
 )
 
 // A shell runs commands in one directory.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/testbed/testserver"
 )
 
 var (

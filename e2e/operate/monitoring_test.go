@@ -14,8 +14,8 @@ import (
 	"github.com/tidwall/gjson"
 
 	"weir/e2e/harness"
-	"weir/internal/process"
-	"weir/internal/testserver"
+	"weir/internal/testbed/process"
+	"weir/internal/testbed/testserver"
 )
 
 func TestAlertsWithPromtool(t *testing.T) {

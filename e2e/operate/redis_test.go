@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/admin"
-	"weir/internal/explain"
-	"weir/internal/testserver"
+	"weir/internal/command/admin"
+	"weir/internal/command/explain"
+	"weir/internal/testbed/testserver"
 )
 
 const managedPolicy = `{"secret": "pepper", "rules": [

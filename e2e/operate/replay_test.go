@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"weir/e2e/harness"
-	"weir/internal/accesslog"
-	"weir/internal/replay"
-	"weir/internal/testserver"
-	"weir/internal/wasmbuild"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/accesslog"
+	"weir/internal/command/replay"
+	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 func problem(detail string) string {

@@ -16,7 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"weir/e2e/harness"
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 )
 
 type (

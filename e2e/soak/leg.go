@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
-	"weir/internal/testserver"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 )
 
 const (

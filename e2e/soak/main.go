@@ -12,7 +12,7 @@ import (
 	"text/tabwriter"
 
 	"weir/e2e/harness"
-	"weir/internal/envoybin"
+	"weir/internal/command/envoybin"
 )
 
 // leastRequests leaves each leg enough to warm up on.

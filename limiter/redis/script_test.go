@@ -11,7 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 	"weir/limiter"
 	"weir/limiter/redis"
 	"weir/limiter/storetest"

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"testing"
 
-	"weir/internal/seeded"
-	"weir/internal/testserver"
+	"weir/internal/testbed/seeded"
+	"weir/internal/testbed/testserver"
 	"weir/limiter"
 	"weir/limiter/redis"
 	"weir/limiter/resp"

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"testing"
 
-	"weir/internal/testserver"
+	"weir/internal/testbed/testserver"
 	"weir/limiter"
 	"weir/limiter/redis"
 )

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"bytes"
+	_ "embed"
+	"fmt"
+	"os"
+
+	"weir/internal/testbed/tokens"
+	"weir/render"
+)
+
+//go:embed policy.json
+var builtInPolicy []byte
+
+const envoyYAMLHeader = `# Weir in front of a stand-in backend, on 127.0.0.1:10000: five requests a minute to /api/,
+# and a lockout after three wrong passwords. From this directory:
+#
+#   func-e run -c envoy.yaml      (or: envoy -c envoy.yaml)
+#
+# To write a file like this one for your own policy and service, see: weir render envoy --help
+
+`
+
+// builtIn returns the proxy of envoy.yaml.
+func builtIn() render.Envoy {
+	return render.Envoy{Weir: &render.Weir{
+		Module:      render.Module{Location: "dist/weir.wasm"},
+		Policy:      builtInPolicy,
+		HoldHeaders: true,
+		LookupEnv:   os.LookupEnv,
+	}}
+}
+
+func envoyYAML() ([]byte, error) {
+	config, err := builtIn().Render()
+	return append([]byte(envoyYAMLHeader), config...), err
+}
+
+// A proxy is one of a demo's Envoys.
+type proxy struct {
+	url       string
+	bootstrap []byte
+}
+
+// fromEnvoyYAML returns the first proxy as envoy.yaml has it, with any edits of the user's.
+func (d demo) fromEnvoyYAML() (proxy, error) {
+	config, err := os.ReadFile("envoy.yaml")
+	for i, usual := range []string{"10000", "9901"} {
+		config = bytes.Replace(config, []byte("port_value: "+usual+"}"), []byte("port_value: "+d.ports[i]+"}"), 1)
+	}
+	return proxy{url: "http://127.0.0.1:" + d.ports[0], bootstrap: config}, err
+}
+
+// rendered returns the nth proxy. With a policy of the user's, it verifies demo tokens and believes X-Forwarded-For.
+func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
+	envoy := builtIn()
+	envoy.Listen, envoy.Admin = "127.0.0.1:"+d.ports[2*n], "127.0.0.1:"+d.ports[2*n+1]
+	envoy.Weir.Redis = redis
+	if d.policyFile != "" {
+		issuer, err := tokens.LoadIssuer(keyFile)
+		if err != nil {
+			return proxy{}, err
+		}
+		envoy.JWT, envoy.TrustedHops = &render.JWT{Issuer: tokens.IssuerName, JWKS: issuer.JWKS()}, 1
+		if envoy.Weir.Policy, err = os.ReadFile(d.policyFile); err != nil {
+			return proxy{}, err
+		}
+	}
+	config, err := envoy.Render()
+	if err != nil {
+		return proxy{}, fmt.Errorf("cannot run the policy:\n%w", err)
+	}
+	return proxy{url: "http://" + envoy.Listen, bootstrap: config}, nil
+}

@@ -1,0 +1,226 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"weir/config"
+	"weir/internal/command/explain"
+	"weir/limiter"
+)
+
+// A Query picks records.
+type Query struct {
+	Caller Caller
+	// Rule is empty for all rules.
+	Rule string
+	// Facts holds values that are in no key but pick an override, by their source.
+	Facts map[string]string
+	// VirtualHost says where to block under a route's rule.
+	VirtualHost string
+}
+
+// State is what the caller's next request would meet.
+type State string
+
+// The states.
+const (
+	OK      State = "ok"
+	Limited State = "limited"
+	Locked  State = "locked"
+	Busy    State = "busy"
+	Blocked State = "blocked"
+	// Unknown is for a rule that the Admin was not given. A block shows all the same.
+	Unknown State = "unknown"
+)
+
+// A Standing is one record, held to one limit.
+type Standing struct {
+	Rule string `json:"rule"`
+	// Route is the Envoy route that has the rule, and Pattern the entry of "routes" that gives the limit.
+	Route   string `json:"route,omitempty"`
+	Pattern string `json:"pattern,omitempty"`
+	Key     string `json:"key"`
+	State   State  `json:"state"`
+	Action  string `json:"action,omitempty"`
+	// Limit is the window with the longest wait, or else the least room. Used belongs to it.
+	Limit      string `json:"limit"`
+	Used       int64  `json:"used"`
+	RetryAfter int64  `json:"retry_after"`
+	Refusals   int64  `json:"refusals"`
+	// DependsOn names a source whose value is not known here, and may give the caller another limit.
+	DependsOn string `json:"depends_on,omitempty"`
+	RedisKey  string `json:"redis_key"`
+
+	isLockout bool
+}
+
+// mayRefuse allows for a limit that is not known.
+func (s Standing) mayRefuse() bool {
+	return s.State != OK && s.State != Unknown || s.Refusals > 0 && (s.State == Unknown || s.DependsOn != "")
+}
+
+// Status returns how the caller stands under each limit that has counted them, refusals first.
+func (a *Admin) Status(ctx context.Context, query Query) ([]Standing, error) {
+	records, err := a.find(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	return a.inspect(ctx, records, query)
+}
+
+// find reads the records by name where the query spells them out, and otherwise scans.
+func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
+	counters := a.countersOf(query.Rule)
+	if records, err := a.named(counters, query.Caller); err == nil && !slices.ContainsFunc(counters, counter.lacksHost) {
+		if records, err = a.read(ctx, records); err != nil || len(records) > 0 {
+			return records, err
+		}
+		// A scan still finds plain values in another order, and a route's rule of the same name.
+	}
+	found := map[string]record{}
+	err := a.scan(ctx, query.Rule, func(records []record) error {
+		for _, r := range records {
+			if a.owns(query.Caller, r.parts) {
+				found[r.name] = r
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return a.read(ctx, slices.Collect(maps.Values(found)))
+}
+
+// named returns the caller's record under each counter, whether it exists or not.
+func (a *Admin) named(counters []counter, caller Caller) (records []record, err error) {
+	for _, c := range counters {
+		key, err := a.keyUnder(c.rule, caller)
+		if err != nil {
+			return nil, err
+		}
+		records = a.appendRecord(records, c, key)
+	}
+	return records, nil
+}
+
+func (a *Admin) appendRecord(records []record, c counter, key string) []record {
+	r, _ := a.parseRecord(a.layout.Root() + c.name + ":" + key)
+	if slices.ContainsFunc(records, func(had record) bool { return had.name == r.name }) {
+		return records
+	}
+	return append(records, r)
+}
+
+func (a *Admin) inspect(ctx context.Context, records []record, query Query) ([]Standing, error) {
+	standings, calls, err := a.prepare(ctx, records, query)
+	if err != nil {
+		return nil, err
+	}
+	results, err := a.apply(ctx, calls)
+	if err != nil {
+		return nil, err
+	}
+	for i, result := range results {
+		s, quotas := &standings[i], calls[i].op.Quotas
+		if s.Used, s.RetryAfter = result.Used, result.Wait.Seconds(); len(quotas) > 0 && result.Verdict != limiter.Blocked {
+			s.Limit = quotas[result.Quota].String()
+		}
+		switch {
+		case result.Verdict == limiter.Blocked:
+			s.State = Blocked
+		case result.Verdict == limiter.Busy:
+			s.State = Busy
+		case result.Verdict == limiter.Exceeded && s.isLockout:
+			s.State = Locked
+		case result.Verdict == limiter.Exceeded:
+			s.State = Limited
+		}
+	}
+	slices.SortStableFunc(standings, func(a, b Standing) int {
+		return cmp.Or(cmp.Compare(b.RetryAfter, a.RetryAfter), cmp.Compare(a.RedisKey, b.RedisKey))
+	})
+	return standings, nil
+}
+
+// prepare lists each limit of each record, with the op that reads it.
+func (a *Admin) prepare(ctx context.Context, records []record, query Query) (standings []Standing, calls []call, err error) {
+	standings = []Standing{}
+	for _, r := range records {
+		counters := a.countersFor(r)
+		if len(counters) == 0 {
+			standings = append(standings, Standing{Rule: unescape(r.counter), Key: r.key, State: Unknown, Refusals: r.refusals, RedisKey: r.name})
+			calls = append(calls, call{r, limiter.Op{Kind: limiter.Inspect}})
+		}
+		first := len(standings)
+		for _, c := range counters {
+			if query.Rule != "" && c.rule.Name != query.Rule {
+				continue
+			}
+			s := Standing{
+				Rule: c.rule.Name, Route: c.route, Key: r.key, State: OK, Action: c.rule.Action.String(),
+				Refusals: r.refusals, RedisKey: r.name, isLockout: c.rule.Count != nil,
+			}
+			if c, s.DependsOn, err = a.withOverride(ctx, c, r, query); err != nil {
+				return nil, nil, err
+			}
+			if s.Pattern, s.Limit = c.pattern, explain.LimitText(c.quotas); slices.Contains(standings[first:], s) {
+				continue
+			}
+			op := limiter.Op{Kind: limiter.Inspect, Quotas: c.quotas, Cost: c.rule.Cost, Hold: c.rule.Hold(c.quotas)}
+			standings, calls = append(standings, s), append(calls, call{r, op})
+		}
+	}
+	return standings, calls, nil
+}
+
+// withOverride gives the counter the caller's own limit, or names the source that it would take to know it.
+func (a *Admin) withOverride(ctx context.Context, c counter, r record, query Query) (_ counter, dependsOn string, err error) {
+	if from := c.rule.LimitFrom; from != nil {
+		text, known := a.valueOf(from, r, query)
+		if !known {
+			dependsOn = from.String()
+		} else if quotas, ok := a.planner.LimitFromText(c.rule, text); ok {
+			c.quotas, c.pattern = quotas, ""
+			return c, "", nil
+		}
+	}
+	if c.rule.Override == nil {
+		return c, dependsOn, nil
+	}
+	value, known := a.valueOf(c.rule.Override.By, r, query)
+	if !known {
+		return c, c.rule.Override.By.String(), nil
+	}
+	if err := a.loadOverrides(ctx); err != nil {
+		return c, "", err
+	}
+	if quotas, ok := a.planner.OverrideFor(c.rule, value); ok {
+		c.quotas, c.pattern = quotas, ""
+	}
+	return c, dependsOn, nil
+}
+
+// valueOf returns in clear what a source holds for the record's caller, if the query or the key tells.
+func (a *Admin) valueOf(source *config.Source, r record, query Query) (value string, known bool) {
+	if value, known = query.Facts[source.String()]; known {
+		return value, true
+	}
+	for _, p := range r.parts {
+		if unescape(p.tag) != source.KeyTag() {
+			continue
+		}
+		if !hashed.MatchString(p.value) {
+			return unescape(p.value), true
+		}
+		for _, t := range query.Caller {
+			if a.matches(t, p) && !hashed.MatchString(t.value) {
+				return t.value, true
+			}
+		}
+	}
+	return "", false
+}

@@ -1,0 +1,199 @@
+// Package explain says which rules fit a request, and why the others do not.
+package explain
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/filter/plan"
+	"weir/internal/command/offline"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+// An Explanation is what a policy makes of one request.
+type Explanation struct {
+	// Exempt says why nothing counts the request, or is empty.
+	Exempt    string     `json:"exempt,omitempty"`
+	Rejection *Rejection `json:"rejection,omitempty"`
+	Rules     []Rule     `json:"rules"`
+}
+
+// A Rejection turns the request away whatever the counts are.
+type Rejection struct {
+	Rule    string `json:"rule"`
+	Status  int    `json:"status"`
+	Error   string `json:"error"`
+	Message string `json:"message"`
+}
+
+// A Rule is what became of one rule.
+type Rule struct {
+	Name    string  `json:"name"`
+	Applies bool    `json:"applies"`
+	Why     string  `json:"why"`
+	Checks  []Check `json:"checks,omitempty"`
+}
+
+// A Check is one count that the request must have room in.
+type Check struct {
+	// Key is in clear, and LoggedKey hashed as the policy says.
+	Key       string `json:"key"`
+	LoggedKey string `json:"logged_key"`
+	RedisKey  string `json:"redis_key"`
+	Limit     string `json:"limit"`
+	Algorithm string `json:"algorithm,omitempty"`
+	Cost      int64  `json:"cost"`
+	Action    string `json:"action"`
+	// IsLockout means that the response decides whether the request counts.
+	IsLockout bool `json:"lockout"`
+}
+
+// Request explains a request. It reads no counts, and knows no override that was set at run time.
+func Request(policy *config.Policy, routes offline.Routes, request *offline.Request) Explanation {
+	e := explainer{planner: plan.NewPlanner(policy), route: routes[request.Route]}
+	if request.Begin(e.planner, &e.plan, &e.view, routes); e.plan.NeedsBody && e.plan.Rejection == nil {
+		request.AddBody(e.planner, &e.plan, &e.view)
+	}
+
+	result := Explanation{Rules: []Rule{}}
+	switch {
+	case e.route != nil && e.route.Disabled:
+		result.Exempt = "Weir is disabled on the route"
+		return result
+	case e.plan.Exempt:
+		result.Exempt = `it fits "exempt"`
+		return result
+	}
+	if r := e.plan.Rejection; r != nil {
+		result.Rejection = &Rejection{r.Rule.Name, r.Status, r.Code, r.Reason}
+	}
+	rules := policy.Rules.All
+	if e.route != nil {
+		rules = slices.Concat(rules, e.route.Rules.All)
+	}
+	for _, rule := range rules {
+		result.Rules = append(result.Rules, e.explain(rule))
+	}
+	return result
+}
+
+type explainer struct {
+	planner *plan.Planner
+	route   *config.RouteConfig
+	plan    plan.Plan
+	view    identity.Request
+}
+
+func (e *explainer) explain(rule *config.Rule) Rule {
+	result := Rule{Name: rule.Name}
+	index := slices.IndexFunc(e.plan.Candidates, func(c plan.Candidate) bool { return c.Rule == rule })
+	switch {
+	case index >= 0:
+		result.Applies, result.Why = e.plan.Candidates[index].Fit == plan.Applies, e.why(&e.plan.Candidates[index])
+	case e.route != nil && !rule.PerRoute && !e.route.Keeps(rule):
+		result.Why = "the route drops or replaces it"
+	default:
+		result.Why = "the request does not match " + join(rule.Match, " or ")
+	}
+	for i, origin := range e.plan.Origins {
+		if origin.Rule == rule {
+			result.Checks = append(result.Checks, e.describe(rule, &e.plan.Checks[i]))
+		}
+	}
+	if result.Applies && result.Checks == nil && e.plan.Rejection == nil {
+		result.Why += "; it is unlimited, and counts nothing"
+	}
+	return result
+}
+
+func (e *explainer) why(c *plan.Candidate) string {
+	rule := c.Rule
+	switch c.Fit {
+	case plan.Applies:
+		why := "it matches every request"
+		if len(rule.Match) > 0 {
+			why = "the request matches " + join(rule.Match, " or ")
+		}
+		for _, condition := range rule.When {
+			why += ", and " + e.state(condition.Source)
+		}
+		return why
+	case plan.Excepted:
+		return `the request fits "except"`
+	case plan.WhenFails:
+		return `"when" does not hold: ` + e.state(c.Condition.Source)
+	case plan.UnlessHolds:
+		return `"unless" holds: ` + e.state(rule.Unless[0].Source)
+	case plan.Outranked:
+		for _, other := range e.plan.Candidates {
+			if other.Fit == plan.Applies && other.Rule.Group == rule.Group {
+				return fmt.Sprintf("%s comes first in the group %q", other.Rule.Name, rule.Group)
+			}
+		}
+	case plan.KeyMissing:
+		return "the key cannot be built: the request has no " + e.missing(rule)
+	case plan.Undecided:
+	}
+	return "the request is rejected before the rule is decided"
+}
+
+// state says what a source holds.
+func (e *explainer) state(source *config.Source) string {
+	var texts []string
+	for _, value := range e.view.Values(source).List {
+		texts = append(texts, fmt.Sprintf("%q", value.Text))
+	}
+	switch {
+	case source.Kind == config.SourcePathParameter:
+		return "the condition is on " + source.String()
+	case texts == nil:
+		return "the request has no " + source.String()
+	}
+	return source.String() + " is " + strings.Join(texts, " and ")
+}
+
+func (e *explainer) missing(rule *config.Rule) string {
+	names := map[string]bool{}
+	for _, part := range rule.Key {
+		if !slices.ContainsFunc(part, func(s *config.Source) bool { return len(e.view.Values(s).List) > 0 }) {
+			names[join(part, " or ")] = true
+		}
+	}
+	return strings.Join(slices.Sorted(maps.Keys(names)), " and no ")
+}
+
+func (e *explainer) describe(rule *config.Rule, c *limiter.Check) Check {
+	layout := redis.Layout{Prefix: e.planner.Policy.Store.RedisPrefix(), Concealer: e.planner.Concealer}
+	check := Check{
+		Key:       string(limiter.NewConcealer(limiter.HashNone, e.planner.Policy.Secret).AppendParts(nil, c.Op.Key)),
+		LoggedKey: string(layout.Concealer.AppendParts(nil, c.Op.Key)),
+		RedisKey:  string(layout.AppendRecordKey(nil, c.Op.Key)),
+		Limit:     LimitText(c.Op.Quotas),
+		Cost:      c.Op.Cost, Action: c.Action.String(), IsLockout: rule.Count != nil,
+	}
+	if len(c.Op.Quotas) > 0 {
+		check.Algorithm = c.Op.Quotas[0].Algorithm.String()
+	}
+	return check
+}
+
+// LimitText writes a limit much as a policy does.
+func LimitText(quotas []limiter.Quota) string {
+	if len(quotas) == 0 {
+		return "unlimited"
+	}
+	return join(quotas, ", ")
+}
+
+func join[T fmt.Stringer](items []T, separator string) string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = item.String()
+	}
+	return strings.Join(texts, separator)
+}

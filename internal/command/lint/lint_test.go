@@ -1,0 +1,58 @@
+package lint
+
+import (
+	"strings"
+	"testing"
+
+	"weir/internal/command/policyfile"
+)
+
+func TestWarnings(t *testing.T) {
+	const byKey = `{name: k, match: POST /api/a, key: "header:k", limit: 1/s}`
+	const lockout = `{name: l, limit: 1/m, count: {status: 401}`
+	for policy, want := range map[string]string{
+		`rules: [{name: a, group: g, limit: 1/s}, {name: b, group: g, match: /b, limit: 1/s}]`:                                         "rules[1].group",
+		`rules: [{name: a, group: g, match: /a/, limit: 1/s}, {name: b, group: g, match: "GET /a/{id}", limit: 1/s}]`:                  "rules[1].group",
+		`rules: [{name: a, group: g, match: "*/auth/*", limit: 1/s}, {name: b, group: g, match: /v1/auth/x, limit: 1/s}]`:              "rules[1].group",
+		`rules: [{name: a, group: g, match: /b, limit: 1/s}, {name: b, group: g, limit: 1/s}]`:                                         "",
+		`rules: [{name: a, group: g, match: GET /a/, limit: 1/s}, {name: b, group: g, match: /a/b, limit: 1/s}]`:                       "",
+		`rules: [{name: a, group: g, key: "claim:sub", limit: 1/s}, {name: b, group: g, limit: 1/s}]`:                                  "",
+		`rules: [{name: a, group: g, when: {host: a}, limit: 1/s}, {name: b, group: g, when: {host: b}, limit: 1/s}]`:                  "",
+		`rules: [{name: a, group: g, when: {host: a}, limit: 1/s}, {name: b, group: g, when: {host: a, method: PUT}, limit: 1/s}]`:     "rules[1].group",
+		`{exempt: /a/, rules: [{name: a, match: /a/b, limit: 1/s}, {name: b, match: [/a/b, /ab], limit: 1/s}, {name: c, limit: 1/s}]}`: "rules[0].match",
+		`rules: [{name: a, match: /a/b, except: /a/*, limit: 1/s}]`:                                                                    "rules[0].except",
+		`rules: [{name: a, when: {host: []}, limit: 1/s}]`:                                                                             "rules[0].when",
+		`rules: [{name: a, when: {host: a}, unless: {host: A}, limit: 1/s}]`:                                                           "rules[0].unless",
+		`rules: [{name: a, key: "ip|claim:sub", limit: 1/s}]`:                                                                          "rules[0].key",
+		`rules: [{name: a, cost: 2, limit: 9/s, algorithm: leaky_bucket}]`:                                                             "rules[0].cost",
+		`rules: [{name: a, limit_from: "query:limit"}]`:                                                                                "rules[0].limit_from",
+
+		`rules: [` + byKey + `]`: "rules[0].key",
+		`rules: [` + byKey + `, {name: ip, match: /api/, limit: 9/s}]`:   "",
+		`rules: [` + byKey + `, {name: ip, match: /web/, limit: 9/s}]`:   "rules[0].key",
+		`rules: [` + byKey + `, {name: ip, except: /api/, limit: 9/s}]`:  "rules[0].key",
+		`rules: [` + byKey + `, {name: ip, action: shadow, limit: 9/s}]`: "rules[0].key",
+
+		`rules: [` + lockout + `}]`:                                                    "",
+		`{store: {type: redis}, rules: [` + lockout + `}]}`:                            "rules[0].on_store_error",
+		`{store: {type: redis}, rules: [` + lockout + `, on_store_error: local}]}`:     "",
+		`{store: {type: redis}, hash: all, rules: [{name: a, limit: 1/s}]}`:            "secret",
+		`{store: {type: redis}, hash: all, secret: s, rules: [{name: a, limit: 1/s}]}`: "",
+	} {
+		file, err := policyfile.Decode("p.yaml", []byte(policy))
+		if err != nil {
+			t.Fatal(policy, err)
+		}
+		parsed, err := file.Parse(nil)
+		if err != nil {
+			t.Fatal(policy, err)
+		}
+		var got []string
+		for _, warning := range Policy(parsed) {
+			got = append(got, warning.Path())
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%s\ngot warnings at %q, want %q", policy, got, want)
+		}
+	}
+}
