@@ -27,7 +27,7 @@ func (c *counter) clear() {
 func (c *counter) isEmpty() bool { return c.used == 0 && c.carry == 0 && c.entries.isEmpty() }
 
 // advance brings the counter up to now. It reports whether that shortened a log, which is worth storing.
-func (c *counter) advance(q *Quota, now Instant) bool {
+func (c *counter) advance(q *Quota, now Instant, catchUp Duration) bool {
 	if c.algorithm == SlidingLog {
 		return c.entries.expire(now, c.window)
 	}
@@ -44,24 +44,10 @@ func (c *counter) advance(q *Quota, now Instant) bool {
 			c.start = now
 		}
 	case TokenBucket, LeakyBucket:
-		if !c.isEmpty() {
-			c.drain(mulDiv(int64(now.Sub(c.start)), q.Count, int64(c.window)))
-		}
-		c.start = now
+		c.advanceBucket(q, now, catchUp)
 	case SlidingLog, Concurrency:
 	}
 	return false
-}
-
-// drain puts whole tokens and part of one back into a bucket.
-func (c *counter) drain(whole, part int64) {
-	c.used, c.carry = c.used-whole, c.carry-part
-	if c.carry < 0 {
-		c.used, c.carry = c.used-1, c.carry+int64(c.window)
-	}
-	if c.used < 0 {
-		c.used, c.carry = 0, 0
-	}
 }
 
 // usage returns how much of the quota is in use, rounded up.
@@ -92,8 +78,7 @@ func (c *counter) charge(q *Quota, now Instant, cost int64) {
 		c.entries.foldBeyond(q.Count)
 	case TokenBucket, LeakyBucket:
 		// Charged refusals overdraw a bucket by one window at most, as they do the other algorithms.
-		c.used = max(c.used, min(c.used+cost, q.Capacity+q.Count))
-		c.charged = now
+		c.fill(now, cost, q.Capacity+q.Count)
 	case SlidingWindow, FixedWindow, AnchoredWindow:
 		c.used = min(c.used+cost, ceiling)
 	case Concurrency:
@@ -110,13 +95,8 @@ func (c *counter) refund(q *Quota, now, at Instant, cost int64) {
 	switch {
 	case c.algorithm == SlidingLog:
 		c.entries.remove(at, cost)
-	case c.algorithm.IsBucket() && c.charged <= at:
-		c.drain(cost, 0)
 	case c.algorithm.IsBucket():
-		// Others have been charged since, and may be using what has drained. Only the rest is ours.
-		if whole, part := mulDiv(int64(now.Sub(at)), q.Count, int64(c.window)); whole < cost {
-			c.drain(cost-roundUp(whole, part), (int64(c.window)-part)%int64(c.window))
-		}
+		c.refundBucket(q, now, at, cost)
 	case at >= c.start:
 		c.used = max(c.used-cost, 0)
 	case c.algorithm == SlidingWindow && at >= c.start.Add(-c.window):
@@ -140,8 +120,7 @@ func (c *counter) wait(q *Quota, now Instant, level int64) Duration {
 	case SlidingLog:
 		return c.entries.whenFreed(c.entries.total - level).Add(c.window).Sub(now)
 	case TokenBucket, LeakyBucket:
-		whole, part := mulDiv(c.used-level, int64(c.window), q.Count)
-		return min(Duration(whole+ceilDiv(part+c.carry, q.Count)), MaxDuration)
+		return c.bucketWait(q, now, level)
 	default:
 		return c.end().Sub(now)
 	}
@@ -164,8 +143,10 @@ func (c *counter) reset(q *Quota, now Instant) Duration {
 }
 
 // seal works out when the counter expires, after a change.
-func (c *counter) seal(q *Quota, now Instant) {
+func (c *counter) seal(q *Quota, now Instant, catchUp Duration) {
 	switch {
+	case c.algorithm.IsBucket():
+		c.sealBucket(q, now, catchUp)
 	case c.isEmpty():
 		c.clear()
 	case c.algorithm == SlidingLog:

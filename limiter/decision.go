@@ -9,7 +9,8 @@ const (
 	Pass Outcome = iota
 	// Refuse turns it away: a limit has no room.
 	Refuse
-	// Postpone has it wait for room, and then ask again.
+	// Postpone has it wait for room, and then ask again. If the check to blame
+	// IsBooked, its room is certain, and Redeem comes first.
 	Postpone
 	// Unavailable turns it away: the store failed, and a rule fails closed.
 	Unavailable
@@ -63,7 +64,7 @@ func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
 		return Recheck, -1
 	}
 	closed := d.fallBack(now)
-	final, longest := false, -1
+	final, longest, unbooked := false, -1, -1
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
 		if !c.Refuses() {
@@ -73,17 +74,23 @@ func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
 		if longest < 0 || c.Result.Wait > d.Checks[longest].Result.Wait {
 			longest = i
 		}
+		if !c.IsBooked() && (unbooked < 0 || c.Result.Wait > d.Checks[unbooked].Result.Wait) {
+			unbooked = i
+		}
 	}
 
 	switch {
 	case final:
 		d.Withdraw(now)
-		return Refuse, longest
+		return Refuse, unbooked
 	case closed >= 0:
 		d.Withdraw(now)
 		return Unavailable, closed
+	case unbooked >= 0:
+		d.undoRound(now, -1)
+		return Postpone, unbooked
 	case longest >= 0:
-		d.undoRound(now)
+		d.undoRound(now, longest)
 		return Postpone, longest
 	}
 	d.round = len(d.Checks)
@@ -121,24 +128,36 @@ func (d *Decision) Withdraw(now Instant) {
 	}
 }
 
-// undoRound gives back all that the open round took, so that it can be asked again.
-func (d *Decision) undoRound(now Instant) {
+// undoRound gives back what the open round took, so that it can be asked
+// again. It leaves out the check with the given index, and those that are redeemed.
+func (d *Decision) undoRound(now Instant, except int) {
 	for i := d.round; i < len(d.Checks); i++ {
-		c := &d.Checks[i]
-		if c.Result.Taken && !c.settled {
+		if c := &d.Checks[i]; i != except && c.Result.Taken && !c.settled && !c.redeemed {
 			d.settle(c, Refund, now)
 		}
 	}
 }
 
-// Reopen forgets the open round's answers, after Postpone.
+// Reopen forgets the open round's answers, after Postpone. Bookings stay.
 func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
-		c := &d.Checks[i]
-		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
-		c.Op.DryRun = false
+		if c := &d.Checks[i]; !c.IsBooked() && !c.redeemed {
+			*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+			c.Op.DryRun = false
+		}
 	}
 }
+
+// Redeem lets the booked check with the given index pass, once its wait is over.
+func (d *Decision) Redeem(index int) {
+	c := &d.Checks[index]
+	r := &c.Result
+	r.Verdict, r.At, r.Reset, r.Wait, r.Used = Allowed, r.At.Add(r.Wait), r.Reset-r.Wait, 0, c.Quota().Capacity
+	c.redeemed = true
+}
+
+// Cancel gives back the booking of the check with the given index, which can then be asked again.
+func (d *Decision) Cancel(index int, now Instant) { d.settle(&d.Checks[index], Refund, now) }
 
 // Settle applies a response to the check with the given index.
 func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
@@ -164,7 +183,7 @@ func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
 func (d *Decision) Block(index int, key Key, now Instant) {
 	c := &d.Checks[index]
 	op := c.Op
-	op.Kind, op.Key = Block, key
+	op.Kind, op.Key, op.Ticket = Block, key, 0
 	if c.local {
 		d.Local.Settle(&op, now)
 	}
@@ -196,10 +215,16 @@ func (d *Decision) Unfinished() bool {
 }
 
 func (d *Decision) settle(c *Check, kind Kind, now Instant) {
-	c.Op.Kind = kind
-	if c.Result.Taken {
+	switch {
+	case c.IsBooked():
+		c.Op.At = c.Result.At.Add(c.Result.Wait)
+	case c.Result.Taken:
 		c.Op.At = c.Result.At
 	}
+	if c.Result.Verdict != Allowed || !c.Result.Taken {
+		c.Op.Ticket = 0 // Nothing is held under it.
+	}
+	c.Op.Kind = kind
 	if c.local {
 		d.Local.Settle(&c.Op, now)
 	} else {

@@ -35,6 +35,13 @@ type Op struct {
 	// Patience is how long the request could wait. A refusal that it can wait
 	// out is no breach: it is neither charged nor punished.
 	Patience Duration
+	// Books lets a Take that can wait for room pay for it now: see [Op.CanBook].
+	// Its Result is Exceeded and Taken, and the room is its own once Wait has passed.
+	Books bool
+	// CatchUp lets a Take use the room that a bucket had to spare in so much of
+	// the recent past. Requests reach a store in clumps, and without this a
+	// bucket that refills between two clumps would fall short of its rate.
+	CatchUp Duration
 	// CountRefused charges a Take that is refused.
 	CountRefused bool
 	// DryRun keeps an allowed Take from taking anything.
@@ -43,14 +50,32 @@ type Op struct {
 	Spelling Spelling
 	// At is Result.At of the Take that this Op settles, or 0 if that took nothing.
 	At Instant
+	// Ticket names an attempt's hold in a store whose replies can get lost. That store sets it.
+	Ticket Ticket
 	// OnLock, if set, is called when a Confirm uses up the last attempt.
 	OnLock func()
+}
+
+// catchUp returns the CatchUp of a Take. Other kinds have none.
+func (op *Op) catchUp() Duration {
+	if op.Kind != Take {
+		return 0
+	}
+	return op.CatchUp
 }
 
 // IsConcurrency reports whether the Op's holds are concurrency slots.
 func (op *Op) IsConcurrency() bool {
 	return len(op.Quotas) == 1 && op.Quotas[0].Algorithm == Concurrency
 }
+
+// CanBook reports whether the Op's room lies at a time that is known in advance, as it does in a single bucket.
+func (op *Op) CanBook() bool {
+	return len(op.Quotas) == 1 && op.Quotas[0].Algorithm.IsBucket() && op.Hold == 0 && op.Cost > 0
+}
+
+// A Ticket is a positive number below 2^53, or 0 for none.
+type Ticket int64
 
 // A Penalty is the blocks that follow breaches. The zero Penalty blocks nothing.
 type Penalty struct {

@@ -62,7 +62,7 @@ func (r *Record) advance(op *Op, now Instant) (tidied bool) {
 		if found := r.find(q, i); found != i {
 			r.counters[i], r.counters[found] = r.counters[found], r.counters[i]
 		}
-		tidied = r.counters[i].advance(q, now) || tidied
+		tidied = r.counters[i].advance(q, now, op.catchUp()) || tidied
 	}
 	if now >= r.holdsExpire {
 		r.holds.clear()
@@ -110,7 +110,12 @@ func (r *Record) take(op *Op, result *Result) {
 		}
 		result.Taken = true
 		r.describe(op, result)
-	case result.Verdict == Blocked || op.CanWaitOut(result):
+	case result.Verdict == Blocked:
+	case op.CanWaitOut(result):
+		if op.Books && op.CanBook() && !op.DryRun {
+			r.counters[0].fill(now, op.Cost, ceiling)
+			result.Taken, result.Reset = true, r.counters[0].reset(&op.Quotas[0], now)
+		}
 	case result.Verdict == Busy && !op.IsConcurrency():
 		// The attempts in flight may all succeed, so this is no breach.
 	case len(op.Penalty.Steps) > 0:
@@ -159,7 +164,7 @@ func (r *Record) describe(op *Op, result *Result) {
 		return
 	}
 	for i := range op.Quotas {
-		used := r.counters[i].usage(result.At) + r.holds.total
+		used := max(r.counters[i].usage(result.At)+r.holds.total, 0)
 		if i == 0 || op.Quotas[i].Share(used) < op.Quotas[result.Quota].Share(result.Used) {
 			result.Quota, result.Used = i, used
 		}
@@ -250,7 +255,7 @@ func (r *Record) clearCounters() {
 func (r *Record) seal(op *Op, now Instant) {
 	r.seen = now
 	for i := range op.Quotas {
-		r.counters[i].seal(&op.Quotas[i], now)
+		r.counters[i].seal(&op.Quotas[i], now, op.catchUp())
 	}
 	if r.holds.isEmpty() {
 		r.holdsExpire = 0

@@ -68,6 +68,8 @@ type Check struct {
 
 	local   bool // answered by the fallback store
 	settled bool
+	// redeemed marks a booking whose time has come, which stays while the rest of its round is asked again.
+	redeemed bool
 	// withheld is the Op's penalty, while the first ask goes without it.
 	withheld Penalty
 	// suspected is that ask's refusal, while a second looks into it.
@@ -76,6 +78,11 @@ type Check struct {
 
 // Exceeds reports whether the store found no room.
 func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict != Allowed }
+
+// IsBooked reports whether the check has paid for room that it must wait for.
+func (c *Check) IsBooked() bool {
+	return c.Op.Books && c.Result.Taken && !c.settled && c.Exceeds() && c.Op.CanWaitOut(&c.Result)
+}
 
 // Refuses reports whether the check stops the request.
 func (c *Check) Refuses() bool { return c.Action == Deny && c.Exceeds() }

@@ -101,6 +101,7 @@ func (b *batch) addTake(op *limiter.Op, check int) {
 
 func canShare(a, b *limiter.Op) bool {
 	return a.Cost == b.Cost && a.Hold == b.Hold && a.Spelling == b.Spelling &&
-		a.CountRefused == b.CountRefused && a.DryRun == b.DryRun && a.Patience == 0 && b.Patience == 0 &&
+		a.CountRefused == b.CountRefused && a.DryRun == b.DryRun && a.CatchUp == b.CatchUp &&
+		a.Patience == 0 && b.Patience == 0 && a.Ticket == 0 && b.Ticket == 0 &&
 		slices.Equal(a.Quotas, b.Quotas) && slices.Equal(a.Penalty.Steps, b.Penalty.Steps)
 }

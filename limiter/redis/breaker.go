@@ -14,22 +14,35 @@ const (
 	probeInterval  = limiter.Second
 )
 
+// health is what the observer was last told.
+type health uint8
+
+const (
+	untold health = iota
+	up
+	down
+)
+
 // A breaker stops requests from waiting for a store that keeps failing.
 type breaker struct {
 	failures    int
 	lastFailure uint64 // the newest callout that was under way at the last failure
-	healthy     bool   // the observer has been told that the store works
-	probing     bool
-	nextProbe   limiter.Instant
-	probes      int
+	health      health
+	// readOnly means that Redis answers, but takes no writes. Requests still ask it, since it can still refuse them.
+	readOnly  bool
+	probing   bool
+	nextProbe limiter.Instant
+	probes    int
 }
 
 func (b *breaker) isOpen() bool { return b.failures >= failuresToOpen }
 
-func (s *Store) succeeded() {
-	s.breaker.failures = 0
-	if !s.breaker.healthy {
-		s.breaker.healthy = true
+// succeeded notes an answer. Only a probe's proves that writes work.
+func (s *Store) succeeded(isProbe bool) {
+	b := &s.breaker
+	b.failures, b.readOnly = 0, b.readOnly && !isProbe
+	if b.health != up && !b.readOnly {
+		b.health = up
 		s.options.Observer.StoreUp()
 	}
 }
@@ -51,7 +64,24 @@ func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
 	case wasOpen:
 		b.nextProbe = now.Add(probeInterval)
 	case b.isOpen():
-		b.healthy = false
+		s.reportDown(cause)
+	}
+}
+
+// refusedWrite notes that Redis answered, but could not count.
+func (s *Store) refusedWrite(cause error, now limiter.Instant) {
+	b := &s.breaker
+	s.options.Observer.CalloutFailed()
+	if !b.readOnly {
+		b.nextProbe = now.Add(firstProbe)
+	}
+	b.failures, b.readOnly = 0, true
+	s.reportDown(cause)
+}
+
+func (s *Store) reportDown(cause error) {
+	if s.breaker.health != down {
+		s.breaker.health = down
 		s.options.Observer.StoreDown(cause)
 	}
 }
@@ -59,10 +89,10 @@ func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
 // probe tries a failing store with a write of its own, so that no request has to.
 func (s *Store) probe(now limiter.Instant) {
 	b := &s.breaker
-	if b.failures == 0 || b.probing || !isDue(b.nextProbe, now, probeInterval) {
+	if b.failures == 0 && !b.readOnly || b.probing || !isDue(b.nextProbe, now, probeInterval) {
 		return
 	}
-	b.probing = true
+	b.probing, b.nextProbe = true, now.Add(probeInterval)
 	b.probes++
 	// The key moves, so that one dead master cannot keep a whole Cluster out of use.
 	key := limiter.Key(nil).AppendCounter("!probe").AppendPart("route", strconv.Itoa(b.probes%16))

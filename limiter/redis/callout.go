@@ -1,6 +1,7 @@
 package redis
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strconv"
@@ -78,26 +79,20 @@ func (s *Store) send(b *batch, now limiter.Instant) {
 	s.recycle(b)
 }
 
-// retryLater keeps a settlement that failed, to queue it again at the next tidying.
-func (s *Store) retryLater(c *call) {
-	if c.answered || c.op.Kind == limiter.Take || c.retries == maxRetries || len(s.retries) == maxSettlements {
-		return
-	}
-	s.retries = appendCall(s.retries, &c.op)
-	retry := &s.retries[len(s.retries)-1]
-	retry.times, retry.retries = c.times, c.retries+1
-}
-
 func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	s.underWay = slices.DeleteFunc(s.underWay, func(other *batch) bool { return other == b })
 	answered, resend, err := s.readAnswers(b, s.options.Wire.Replies(response.Body()), now)
-	err = explain(err, response)
+	if err != nil {
+		err = explain(err, response)
+	}
 
 	if !b.late {
 		switch {
+		case err != nil && errors.As(err, &writeError{}):
+			s.refusedWrite(err, now)
 		case answered > 0:
 			s.options.Observer.CalloutAnswered(now.Sub(b.sent))
-			s.succeeded()
+			s.succeeded(b.isProbe)
 			if err != nil {
 				s.options.Observer.CalloutFailed()
 			}
@@ -138,8 +133,9 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 			}
 			if callErr == nil {
 				answered++
-			} else if s.abandon(b, c, callErr, now); fault == nil {
-				fault = callErr
+			} else {
+				s.abandon(b, c, callErr, now)
+				fault = cmp.Or(fault, callErr)
 			}
 			c.answered = true
 		}
@@ -150,7 +146,9 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) error {
 	answer, err := ParseAnswer(data, &c.op)
 	switch {
-	case err != nil || answer.Admitted > c.times:
+	case err != nil:
+		return err
+	case answer.Admitted > c.times:
 		return ErrBadAnswer
 	case c.op.Kind == limiter.Confirm && answer.Rest.Tripped && c.op.OnLock != nil:
 		c.op.OnLock()
@@ -159,11 +157,8 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 	}
 
 	if b.late {
-		if c.op.Kind == limiter.Take && c.op.Hold > 0 && answer.Granted.Taken {
-			// The requests went on without these holds, so nothing else would end them.
-			release := c.op
-			release.Kind, release.At, release.Cost = limiter.Refund, answer.Granted.At, c.op.Cost*int64(answer.Admitted)
-			s.queueSettlement(&release, 1)
+		if c.op.Kind == limiter.Take {
+			s.release(&c.op, &answer)
 		}
 		return nil
 	}
@@ -177,12 +172,7 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 
 // abandon fails one call.
 func (s *Store) abandon(b *batch, c *call, cause error, now limiter.Instant) {
-	// Repeating a block does no harm, and losing one would let a revoked session
-	// back in. A second refund would admit too much, so the others go again only
-	// if they certainly did not run.
-	if c.op.Kind == limiter.Block || didNotRun(cause) {
-		s.retryLater(c)
-	}
+	s.makeUpFor(c, cause)
 	if !b.late {
 		for _, claim := range c.claims {
 			s.answer(&b.requests[claim.request], claim.check, limiter.Failed, limiter.Result{}, now)

@@ -1,6 +1,7 @@
 package redis
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"math"
@@ -24,9 +25,12 @@ func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
 	if op.DryRun {
 		flags |= 2
 	}
+	if op.Books && op.CanBook() {
+		flags |= 4
+	}
 	dst = append(dst, byte(op.Kind), flags, byte(len(op.Quotas)), byte(len(op.Penalty.Steps)))
 	dst = appendNumbers(dst, int64(times), op.Cost, int64(op.Hold), int64(op.Patience),
-		int64(op.Penalty.Memory), int64(op.Spelling), int64(op.At))
+		int64(op.Penalty.Memory), int64(op.Spelling), int64(op.At), int64(op.CatchUp), int64(op.Ticket))
 	for _, q := range op.Quotas {
 		dst = appendNumbers(append(dst, byte(q.Algorithm)), q.Count, int64(q.Window), q.Capacity)
 	}
@@ -61,6 +65,9 @@ func ParseAnswer(data []byte, op *limiter.Op) (Answer, error) {
 	if len(data) != answerSize {
 		return Answer{}, ErrBadAnswer
 	}
+	if math.Float64frombits(binary.LittleEndian.Uint64(data)) == -1 {
+		return Answer{}, writeError{replyError(bytes.TrimRight(data[8:], " "))}
+	}
 	valid := true
 	number := func(b []byte) int64 {
 		n := math.Float64frombits(binary.LittleEndian.Uint64(b))
@@ -92,7 +99,7 @@ func (a *Answer) resultFor(place, times int, cost int64) limiter.Result {
 		result, later = a.Rest, times-1-place
 	}
 	if result.Taken {
-		result.Used -= int64(later) * cost
+		result.Used = max(result.Used-int64(later)*cost, 0)
 	}
 	return result
 }

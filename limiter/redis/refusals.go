@@ -30,13 +30,18 @@ func (r *refusal) hasExpired(now limiter.Instant) bool {
 
 // remember keeps a refusal, unless the room that it lacks may come back at any moment.
 func (s *Store) remember(op *limiter.Op, result limiter.Result, now limiter.Instant) {
-	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && op.Patience == 0
+	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && cannotWait(op, result.Wait)
 	if !lasting || len(s.refusals) >= maxRefusals || s.refusals[string(op.Key)] != nil {
 		return
 	}
 	r := &refusal{op: *op, result: result, received: now}
 	r.op.Key, r.result.Tripped, r.result.Taken = slices.Clone(op.Key), false, false
 	s.refusals[string(op.Key)] = r
+}
+
+// cannotWait reports whether a wait is certain to be too long for the op.
+func cannotWait(op *limiter.Op, wait limiter.Duration) bool {
+	return op.Patience == 0 || op.Books && wait > op.Patience
 }
 
 // repeat answers the check from a remembered refusal, if one covers it.
@@ -49,7 +54,9 @@ func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
 		s.forget(r)
 		return
 	case r.result.Verdict == limiter.Blocked:
-	case c.Op.Cost != r.op.Cost || c.Op.Patience > 0 || len(c.Op.Penalty.Steps) > 0 || !slices.Equal(c.Op.Quotas, r.op.Quotas):
+	case c.Op.Cost != r.op.Cost || len(c.Op.Penalty.Steps) > 0 || !slices.Equal(c.Op.Quotas, r.op.Quotas):
+		return
+	case !cannotWait(&c.Op, r.result.Wait-now.Sub(r.received)):
 		return
 	}
 
@@ -74,7 +81,7 @@ func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
 func (s *Store) forget(r *refusal) {
 	delete(s.refusals, string(r.op.Key))
 	if r.repeats > 0 {
-		r.op.Kind, r.op.Cost, r.op.At = limiter.Tally, r.owed, r.result.At
+		r.op.Kind, r.op.Cost, r.op.At, r.op.Ticket = limiter.Tally, r.owed, r.result.At, 0
 		s.queueSettlement(&r.op, r.repeats)
 	}
 }

@@ -34,7 +34,7 @@ func drawQuotas(t *rapid.T, scale int64) (quotas []limiter.Quota) {
 		return []limiter.Quota{{Algorithm: limiter.Concurrency, Count: 3 * scale, Capacity: 3 * scale, Window: 5 * limiter.Second}}
 	}
 	algorithm := limiter.Algorithm(rapid.IntRange(1, 6).Draw(t, "algorithm"))
-	windows := rapid.SampledFrom([]limiter.Duration{900, 7 * limiter.Second, 3 * limiter.Minute, 400 * limiter.Day, limiter.Month})
+	windows := rapid.SampledFrom([]limiter.Duration{40, 900, 7 * limiter.Second, 3 * limiter.Minute, 400 * limiter.Day, limiter.Month})
 	for _, window := range rapid.SliceOfNDistinct(windows, 1, 3, rapid.ID).Draw(t, "windows") {
 		q := limiter.Quota{Algorithm: algorithm, Window: window, Count: rapid.Int64Range(scale, 9*scale).Draw(t, "count")}
 		if q.Capacity = q.Count; window == limiter.Month {
@@ -60,6 +60,8 @@ func drawOp(t *rapid.T, base limiter.Op, scale int64, takes []limiter.Op) limite
 	op.Cost = rapid.SampledFrom([]int64{scale, scale, scale, 2*scale + 1, 0}).Draw(t, "cost")
 	op.Spelling = rapid.SampledFrom([]limiter.Spelling{1<<48 - 1, 1<<48 - 1, 1<<48 - 1, 5}).Draw(t, "spelling")
 	op.Patience = rapid.SampledFrom([]limiter.Duration{0, 0, 0, 500}).Draw(t, "patience")
+	op.Books = rapid.Bool().Draw(t, "books")
+	op.CatchUp = rapid.SampledFrom([]limiter.Duration{0, 50}).Draw(t, "catch up")
 	op.DryRun = rapid.IntRange(0, 15).Draw(t, "dry run") == 15
 	if op.Kind != limiter.Take && len(takes) > 0 {
 		take := rapid.SampledFrom(takes).Draw(t, "take")
@@ -115,7 +117,11 @@ func TestLuaAgreesWithGo(t *testing.T) {
 			if ttl := r.do("PTTL", key); ttl == int64(-1) {
 				t.Fatalf("the key has no TTL after %+v", op)
 			}
-			if op.At = want.At; want.Taken {
+			op.At = want.At
+			if op.Books && op.CanWaitOut(&want) && op.CanBook() {
+				op.At = want.At.Add(want.Wait)
+			}
+			if want.Taken {
 				takes = append(takes, op)
 			}
 		}

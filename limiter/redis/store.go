@@ -5,6 +5,7 @@ package redis
 
 import (
 	"errors"
+	"math/rand"
 
 	"weir/limiter"
 )
@@ -12,10 +13,6 @@ import (
 const (
 	// MaxWaiting bounds the requests that wait for Redis on one worker. More fail at once.
 	MaxWaiting = 10_000
-	// maxSettlements bounds the refunds, resets and blocks that wait out an outage.
-	maxSettlements = 10_000
-	// maxRetries bounds the tries at one of them. No try is made while the breaker is open.
-	maxRetries = 100
 	// maxBatch bounds a callout's calls, which Redis runs without a pause.
 	maxBatch = 256
 	// maxCallouts bounds the callouts that requests are waiting for.
@@ -31,7 +28,7 @@ var errTimeout = errors.New("no reply within the timeout")
 
 // An Observer hears how the store is doing.
 type Observer interface {
-	// StoreDown and StoreUp mark the breaker's changes. StoreUp also marks the first success.
+	// StoreDown and StoreUp mark when the store stops and starts to count. StoreUp also marks the first success.
 	StoreDown(cause error)
 	StoreUp()
 	CalloutFailed()
@@ -60,7 +57,7 @@ type Store struct {
 
 	// Settlements go ahead of takes, which may need the room that they free.
 	settlements []call
-	retries     []call
+	retries     retries
 	queued      []*batch
 	underWay    []*batch
 	spare       []*batch
@@ -69,6 +66,7 @@ type Store struct {
 	paused      bool
 
 	callouts   uint64
+	lastTicket limiter.Ticket
 	lastSent   limiter.Instant
 	refusals   map[string]*refusal
 	lastTidied limiter.Instant
@@ -80,7 +78,8 @@ func New(options Options) *Store {
 	if options.Script == nil {
 		options.Script = RecordScript("")
 	}
-	return &Store{options: options, refusals: map[string]*refusal{}}
+	// Tickets count up from a random start, so that those of two workers all but never meet.
+	return &Store{options: options, refusals: map[string]*refusal{}, lastTicket: limiter.Ticket(rand.Int63n(1 << 52))}
 }
 
 // Take implements limiter.Store.
@@ -108,6 +107,11 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 				s.waiting++
 			}
 			b.requests[len(b.requests)-1].unanswered++
+			if c.Op.Hold > 0 && c.Op.Cost > 0 && !c.Op.IsConcurrency() {
+				s.lastTicket++
+				c.Op.Ticket = s.lastTicket
+				s.retryFor(c.Op.Key)
+			}
 			b.addTake(&c.Op, i)
 		}
 	}
@@ -129,24 +133,6 @@ func (s *Store) openBatch(now limiter.Instant) *batch {
 	b.deadline = now.Add(s.options.Timeout)
 	s.queued = append(s.queued, b)
 	return b
-}
-
-// Settle implements limiter.Store.
-func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
-	if r := s.refusals[string(op.Key)]; r != nil {
-		s.forget(r)
-	}
-	s.queueSettlement(op, 1)
-	s.wake(now)
-}
-
-func (s *Store) queueSettlement(op *limiter.Op, times int) {
-	if len(s.settlements) >= maxSettlements {
-		s.options.Observer.CalloutFailed()
-		return
-	}
-	s.settlements = appendCall(s.settlements, op)
-	s.settlements[len(s.settlements)-1].times = times
 }
 
 // wake asks for a Flush, unless a callout's return or the next Tick will bring one soon enough.
@@ -209,6 +195,7 @@ func (s *Store) popQueued() *batch {
 func (s *Store) Tick(now limiter.Instant) {
 	for _, b := range s.underWay {
 		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
+			s.releaseTakes(b)
 			s.letGo(b, now)
 			s.failed(b.callout, errTimeout, now)
 		}
@@ -221,12 +208,19 @@ func (s *Store) Tick(now limiter.Instant) {
 	if isDue(s.lastTidied.Add(refusalLife/10), now, refusalLife) {
 		s.lastTidied = now
 		s.forgetExpired(now)
-		if !s.breaker.isOpen() {
-			s.settlements, s.retries = moveCalls(s.settlements, s.retries, len(s.retries))
-		}
 	}
+	s.retryDue(now)
 	s.probe(now)
 	s.Flush(now)
+}
+
+// releaseTakes ends the holds that a batch may have made, without waiting for its late reply.
+func (s *Store) releaseTakes(b *batch) {
+	for i := range b.calls {
+		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
+			s.release(&c.op, &Answer{})
+		}
+	}
 }
 
 // Idle reports whether nothing is waiting for Redis, or is about to be sent to it.

@@ -2,6 +2,7 @@ package redis
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"weir/limiter"
@@ -89,18 +90,26 @@ type replyError string
 
 func (e replyError) Error() string { return "error reply: " + string(e) }
 
-// didNotRun reports whether the error is one with which a command is turned away whole.
+// A writeError is what stopped the script's write. Redis answered, and can still be read.
+type writeError struct{ reply replyError }
+
+func (e writeError) Error() string { return "Redis takes no writes: " + string(e.reply) }
+func (e writeError) Unwrap() error { return e.reply }
+
+// rejections are the errors with which Redis or redis_proxy turns a command away before it has changed anything.
+var rejections = [...]string{
+	"no upstream host", "READONLY", "LOADING", "CLUSTERDOWN", "TRYAGAIN", "MOVED", "ASK ", "MASTERDOWN",
+	"NOREPLICAS", "OOM ", "MISCONF", "BUSY ", "NOAUTH", "NOPERM", "WRONGPASS", "max number of clients",
+}
+
+// didNotRun reports whether the error proves that the command changed nothing.
 func didNotRun(err error) bool {
 	var reply replyError
 	if !errors.As(err, &reply) {
 		return false
 	}
-	for _, sign := range [...]string{"no upstream host", "READONLY", "LOADING", "CLUSTERDOWN", "TRYAGAIN", "MOVED", "MASTERDOWN"} {
-		if strings.Contains(string(reply), sign) {
-			return true
-		}
-	}
-	return false
+	text := string(reply) + " "
+	return slices.ContainsFunc(rejections[:], func(rejection string) bool { return strings.Contains(text, rejection) })
 }
 
 // explain adds the HTTP status to the error of a body that is not RESP.

@@ -3,9 +3,10 @@
 local function decode(packed)
   local flags, quotas, steps, from
   op, counters = {steps = {}}, {}
-  op.kind, flags, quotas, steps, op.times, op.cost, op.hold, op.patience, op.memory, op.spelling, op.at, from =
-    unpacked('<BBBBddddddd', packed)
-  op.count_refused, op.dry_run = flags % 2 == 1, flags >= 2
+  op.kind, flags, quotas, steps, op.times, op.cost, op.hold, op.patience, op.memory, op.spelling, op.at,
+    op.catch_up, op.ticket, from = unpacked('<BBBBddddddddd', packed)
+  op.count_refused, op.dry_run, op.books = flags % 2 == 1, flags % 4 >= 2, flags >= 4
+  if op.kind ~= TAKE then op.catch_up = 0 end
   for i = 1, quotas do
     local algorithm, count, window, capacity
     algorithm, count, window, capacity, from = unpacked('<Bddd', packed, from)
@@ -21,6 +22,7 @@ end
 local function load()
   local fields = {'record'}
   for i, c in ipairs(counters) do fields[i + 1] = c.field end
+  if op.hold > 0 then fields[#fields + 1] = 'tickets' end
   local values = redis.pcall('HMGET', key, unpack(fields))
   local packed = values[1]
   if not packed or #packed < 72 or #packed % 16 ~= 8 then
@@ -28,7 +30,9 @@ local function load()
     values, packed = {}, string.rep('\0', 72)
   end
 
-  r, holds = {}, packed:sub(73)
+  r, holds, tickets = {}, packed:sub(73), values[#counters + 2] or ''
+  had_tickets = tickets ~= ''
+  if #tickets % 16 ~= 0 then tickets = '' end
   r.seen, r.counts_expire, r.holds_expire, held, r.blocked_until, r.breaches, r.remembered_until, r.spelling, r.refusals =
     unpacked('<ddddddddd', packed)
   for i, c in ipairs(counters) do
@@ -45,7 +49,7 @@ local function save(changed)
     r.seen = now
     if holds == '' then r.holds_expire = 0 end
     for i, c in ipairs(counters) do
-      seal(c)
+      seal(c, op.catch_up)
       r.counts_expire = max(r.counts_expire, c.expires)
       fields[2 * i + 1] = c.field
       fields[2 * i + 2] = pack('<ddddddd', c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail)
@@ -55,6 +59,11 @@ local function save(changed)
   if expires <= now then return call('UNLINK', key) end
   fields[2] = pack('<ddddddddd', r.seen, r.counts_expire, r.holds_expire, held, r.blocked_until, r.breaches,
     r.remembered_until, r.spelling, r.refusals) .. holds
+  tickets_expire()
+  if had_tickets or tickets ~= '' then
+    fields[#fields + 1] = 'tickets'
+    fields[#fields + 1] = tickets
+  end
   call('HSET', key, unpack(fields))
   call('PEXPIRE', key, string.format('%d', expires - clock + grace))
 end
@@ -66,7 +75,7 @@ end
 local function apply()
   now = max(clock, r.seen)
   local tidied = false
-  for _, c in ipairs(counters) do tidied = advance(c) or tidied end
+  for _, c in ipairs(counters) do tidied = advance(c, op.catch_up) or tidied end
   if now >= r.holds_expire then holds, held = '', 0 end
   tidied = op.hold > 0 and holds_expire(now - op.hold) or tidied
 
@@ -84,7 +93,28 @@ local function apply()
     settle(rest)
     save(true)
   end
-  return pack('<dd', now, admitted) .. encode(granted) .. encode(rest)
+  return pack('<dd', now, admitted) .. encode(granted) .. encode(rest), granted.taken
+end
+
+local function read_only(command, ...)
+  if command == 'HGET' then return redis.call(command, ...) end
+end
+
+-- A Redis that takes no writes still knows who is over a limit, so a take is judged again without them.
+-- What needs a write is answered with the error: -1 in place of the time, and then its text.
+local function apply_without_writes(packed, failure)
+  if op.kind == TAKE then
+    call = read_only
+    decode(packed)
+    op.steps, op.count_refused, op.books, op.patience = {}, false, false, 0
+    load()
+    local answer, taken = apply()
+    call = redis.call
+    if taken == 0 then return answer end
+  end
+  local text = type(failure) == 'table' and failure.err or tostring(failure)
+  text = text:match('%u%u%u+ .*') or text
+  return pack('<d', -1) .. (text .. string.rep(' ', 64)):sub(1, 64)
 end
 
 local answers = {}
@@ -92,6 +122,7 @@ for i = 1, #KEYS do
   key = KEYS[i]
   decode(ARGV[i])
   load()
-  answers[i] = apply()
+  local ok, answer = pcall(apply)
+  answers[i] = ok and answer or apply_without_writes(ARGV[i], answer)
 end
 return table.concat(answers)

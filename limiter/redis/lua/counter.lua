@@ -2,24 +2,13 @@
 local SLIDING_WINDOW, SLIDING_LOG, FIXED_WINDOW, ANCHORED_WINDOW, CONCURRENCY = 1, 2, 3, 4, 7
 local MONTH = -1
 
-local function clear(c)
-  c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail = 0, 0, 0, 0, 0, 0, 0
-end
-
-local function drain(c, whole, part)
-  c.used, c.carry = c.used - whole, c.carry - part
-  if c.carry < 0 then c.used, c.carry = c.used - 1, c.carry + c.window end
-  if c.used < 0 then c.used, c.carry = 0, 0 end
-end
-
-local function advance(c)
+local function advance(c, catch_up)
   if c.algorithm == SLIDING_LOG then
     return c.start <= now - c.window and log_expire(c, now - c.window)
   end
   if now >= c.expires then clear(c) end
   if c.is_bucket then
-    if c.used + c.carry > 0 then drain(c, mul_div(now - c.start, c.count, c.window)) end
-    c.start = now
+    advance_bucket(c, catch_up)
   elseif c.algorithm == ANCHORED_WINDOW then
     if c.used == 0 then c.start = now end
   elseif c.algorithm ~= CONCURRENCY then
@@ -46,7 +35,7 @@ local function charge_counter(c, cost)
     log_add(c, cost)
     log_fold_beyond(c, c.count)
   elseif c.is_bucket then
-    c.used, c.charged = max(c.used, min(c.used + cost, c.capacity + c.count)), now
+    fill(c, cost, c.capacity + c.count)
   elseif c.algorithm ~= CONCURRENCY then
     c.used = min(c.used + cost, CEILING)
   end
@@ -55,21 +44,13 @@ end
 local function refund_counter(c, at, cost)
   if c.algorithm == SLIDING_LOG then
     if at >= c.start then log_remove(c, at, cost) end
-  elseif c.is_bucket and c.charged <= at then
-    drain(c, cost, 0)
   elseif c.is_bucket then
-    local whole, part = mul_div(now - at, c.count, c.window)
-    if whole < cost then drain(c, cost - round_up(whole, part), math.fmod(c.window - part, c.window)) end
+    refund_bucket(c, at, cost)
   elseif at >= c.start then
     c.used = max(c.used - cost, 0)
   elseif c.algorithm == SLIDING_WINDOW and at >= c.start - c.window then
     c.carry = max(c.carry - cost, 0)
   end
-end
-
-local function bucket_wait(c, level)
-  local whole, part = mul_div(c.used - level, c.window, c.count)
-  return min(whole + ceil_div(part + c.carry, c.count), MAX_DURATION)
 end
 
 local function reset(c)
@@ -92,8 +73,10 @@ local function wait(c, level)
   return ends - now
 end
 
-local function seal(c)
-  if c.used + c.carry == 0 then
+local function seal(c, catch_up)
+  if c.is_bucket then
+    seal_bucket(c, catch_up)
+  elseif is_empty(c) then
     clear(c)
   elseif c.algorithm == SLIDING_LOG then
     c.expires = c.charged + c.window

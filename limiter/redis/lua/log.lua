@@ -4,7 +4,7 @@
 local key, now
 
 local function entry_field(c, index)
-  return c.field .. ':' .. index
+  return string.format('%s:%d', c.field, index)
 end
 
 local function entry(c, index)

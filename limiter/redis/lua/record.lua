@@ -11,7 +11,7 @@ end
 local function describe(result)
   local least
   for i, c in ipairs(counters) do
-    local used = usage(c) + held
+    local used = max(usage(c) + held, 0)
     local share = max(c.capacity - used, 0) / c.capacity
     if not least or share < least then least, result.quota, result.used = share, i, used end
   end
@@ -48,7 +48,7 @@ local function charge(at, cost)
   if cost == 0 then return end
   local fresh = true
   for _, c in ipairs(counters) do
-    fresh = fresh and c.used + c.carry == 0
+    fresh = fresh and is_empty(c)
     if at >= c.start or c.algorithm ~= FIXED_WINDOW and c.algorithm ~= ANCHORED_WINDOW then charge_counter(c, cost) end
   end
   r.spelling = (fresh or r.spelling == op.spelling) and op.spelling or MIXED_SPELLING
@@ -85,6 +85,7 @@ local function admit(result)
     end
     if op.hold > 0 then
       holds_add(admitted * op.cost)
+      if op.ticket > 0 then tickets_add(op.ticket) end
       r.holds_expire = max(r.holds_expire, now + op.hold)
     else
       charge(now, admitted * op.cost)
@@ -98,6 +99,10 @@ end
 local function refuse(result, times)
   judge(result)
   if op.patience > 0 and result.verdict ~= BLOCKED and (result.verdict == BUSY or result.wait <= op.patience) then
+    if op.books and not op.dry_run then
+      fill(counters[1], op.cost, CEILING)
+      result.taken, result.reset = 1, reset(counters[1])
+    end
     return
   end
   r.refusals = r.refusals + times
@@ -122,7 +127,9 @@ local function settle(result)
     r.refusals = r.refusals + op.times
     if now >= r.blocked_until then charge(op.at, op.cost) end
   else
-    holds_change(op.at, -op.cost)
+    local at = op.ticket > 0 and tickets_redeem(op.ticket) or op.at
+    if op.ticket > 0 and at == 0 then return end -- It has been settled already, or was never held.
+    holds_change(at, -op.cost)
     if op.kind == RESET and r.spelling == op.spelling then
       clear_counters()
     elseif op.kind == CONFIRM and now >= r.blocked_until then

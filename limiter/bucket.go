@@ -1,0 +1,97 @@
+package limiter
+
+// A bucket's level is the tokens that are out of it: used whole ones, and carry
+// parts of one in units of 1/window. It falls by the quota's count in each window.
+//
+// A booking raises the level above the capacity, and the request then waits
+// until that much has drained. Catching up lets the level fall below zero, but
+// only in memory: it is stored as a positive level at an earlier start.
+
+// advanceBucket drains the bucket up to now. catchUp is how much unused time it may keep as credit.
+func (c *counter) advanceBucket(q *Quota, now Instant, catchUp Duration) {
+	if !c.isEmpty() {
+		c.lower(mulDiv(int64(now.Sub(c.start)), q.Count, int64(c.window)))
+		c.limitCredit(mulDiv(int64(catchUp), q.Count, int64(c.window)))
+	}
+	c.start = now
+}
+
+// lower takes whole tokens and part of one off the level.
+func (c *counter) lower(whole, part int64) {
+	c.used, c.carry = c.used-whole, c.carry-part
+	if c.carry < 0 {
+		c.used, c.carry = c.used-1, c.carry+int64(c.window)
+	}
+}
+
+// limitCredit keeps the level from lying more than the given amount below zero.
+func (c *counter) limitCredit(whole, part int64) {
+	var lowest counter
+	lowest.window = c.window
+	lowest.lower(whole, part)
+	if c.used < lowest.used || c.used == lowest.used && c.carry < lowest.carry {
+		c.used, c.carry = lowest.used, lowest.carry
+	}
+}
+
+// fill raises the level by cost, up to most.
+func (c *counter) fill(now Instant, cost, most int64) {
+	if used := min(c.used+cost, most); used > c.used {
+		c.used, c.expires = used, 0 // seal sets the new expiry.
+	}
+	c.charged = now
+}
+
+// refundBucket gives back as much of a cost as nobody else has come to rely on.
+func (c *counter) refundBucket(q *Quota, now, at Instant, cost int64) {
+	window := int64(c.window)
+	switch {
+	case at > now:
+		// A booking. Those made behind it keep their times, so their share stays.
+		then := *c
+		then.lower(mulDiv(int64(at.Sub(now)), q.Count, window))
+		behind := max(roundUp(then.used, then.carry)-q.Capacity, 0)
+		c.lower(max(cost-behind, 0), 0)
+	case c.charged <= at:
+		c.lower(cost, 0)
+	default:
+		// Others have been charged since, and may be using what has drained. Only the rest is ours.
+		if whole, part := mulDiv(int64(now.Sub(at)), q.Count, window); whole < cost {
+			c.lower(cost-roundUp(whole, part), (window-part)%window)
+		}
+	}
+	c.limitCredit(0, 0)
+}
+
+// bucketWait returns the time until the level is down to the given one.
+func (c *counter) bucketWait(q *Quota, now Instant, level int64) Duration {
+	if c.used < level {
+		return 0
+	}
+	whole, part := mulDiv(c.used-level, int64(c.window), q.Count)
+	wait := min(Duration(whole+ceilDiv(part+c.carry, q.Count)), MaxDuration)
+	if c.expires > now {
+		// A bucket that was filled under a higher rate is forgotten when that rate would have emptied it.
+		wait = min(wait, c.expires.Sub(now))
+	}
+	return wait
+}
+
+// sealBucket sets the expiry, and turns any credit into an earlier start.
+func (c *counter) sealBucket(q *Quota, now Instant, catchUp Duration) {
+	if c.charged != now {
+		catchUp = 0
+	}
+	expires := now.Add(c.bucketWait(q, now, 0) + catchUp)
+	if expires == now {
+		c.clear()
+		return
+	}
+	c.expires = expires
+	if c.used < 0 || c.isEmpty() {
+		credit := -c.used*int64(c.window) - c.carry
+		earlier := credit/q.Count + 1
+		level := earlier*q.Count - credit
+		c.start, c.used, c.carry = now.Add(-Duration(earlier)), level/int64(c.window), level%int64(c.window)
+	}
+}

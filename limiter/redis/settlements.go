@@ -1,0 +1,114 @@
+package redis
+
+import (
+	"bytes"
+
+	"weir/limiter"
+)
+
+const (
+	// maxSettlements bounds the refunds, resets and blocks that wait out an outage.
+	maxSettlements = 10_000
+	// maxRetries bounds the tries at one of them. No try is made while the store is down.
+	maxRetries = 1000
+	// The time between tries doubles from firstRetry to slowestRetry.
+	firstRetry   = 100 * limiter.Millisecond
+	slowestRetry = limiter.Second
+)
+
+// retries is the settlements that failed, and wait to be sent again.
+type retries struct {
+	calls    []call
+	due      limiter.Instant
+	interval limiter.Duration
+}
+
+// Settle implements limiter.Store.
+func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
+	if r := s.refusals[string(op.Key)]; r != nil {
+		s.forget(r)
+	}
+	s.queueSettlement(op, 1)
+	s.wake(now)
+}
+
+// Unsettled returns how many refunds, resets and blocks have yet to be sent.
+func (s *Store) Unsettled() int { return len(s.settlements) + len(s.retries.calls) }
+
+func (s *Store) queueSettlement(op *limiter.Op, times int) {
+	if len(s.settlements) >= maxSettlements {
+		s.options.Observer.CalloutFailed()
+		return
+	}
+	s.settlements = appendCall(s.settlements, op)
+	s.settlements[len(s.settlements)-1].times = times
+}
+
+// release ends the holds that a take may have made for requests which went on without them.
+// A ticket finds its hold by itself. Other holds can be ended only if Redis has said when it made them.
+func (s *Store) release(take *limiter.Op, answer *Answer) {
+	op := *take
+	op.Kind = limiter.Refund
+	switch {
+	case op.Ticket != 0:
+	case op.Hold > 0 && answer.Granted.Taken:
+		op.At, op.Cost = answer.Granted.At, op.Cost*int64(answer.Admitted)
+	default:
+		return
+	}
+	s.queueSettlement(&op, 1)
+}
+
+// makeUpFor deals with a call that failed, and may or may not have run.
+func (s *Store) makeUpFor(c *call, cause error) {
+	switch isTake := c.op.Kind == limiter.Take; {
+	case isTake && didNotRun(cause):
+	case isTake:
+		s.release(&c.op, &Answer{})
+	case didNotRun(cause), c.op.Kind == limiter.Block: // Repeating a block does no harm.
+		s.retryLater(c)
+	case c.op.Ticket != 0:
+		c.op.At = 0 // Now it acts only if its ticket is still listed.
+		s.retryLater(c)
+	default:
+		// A second refund would admit too much.
+	}
+}
+
+func (s *Store) retryLater(c *call) {
+	r := &s.retries
+	if c.answered || c.op.Kind == limiter.Take || c.retries == maxRetries || len(r.calls) == maxSettlements {
+		return
+	}
+	r.calls = appendCall(r.calls, &c.op)
+	retry := &r.calls[len(r.calls)-1]
+	retry.times, retry.retries = c.times, c.retries+1
+}
+
+// retryDue queues the failed settlements again, if it is time.
+func (s *Store) retryDue(now limiter.Instant) {
+	r := &s.retries
+	switch {
+	case s.breaker.health == down || !isDue(r.due, now, slowestRetry):
+	case len(r.calls) == 0:
+		r.interval = 0
+	default:
+		r.interval = min(max(2*r.interval, firstRetry), slowestRetry)
+		r.due = now.Add(r.interval)
+		s.settlements, r.calls = moveCalls(s.settlements, r.calls, len(r.calls))
+	}
+}
+
+// retryFor queues a key's failed settlements at once, so that they free their room ahead of its next take.
+func (s *Store) retryFor(key limiter.Key) {
+	calls, found := s.retries.calls, 0
+	for i := range calls {
+		if bytes.Equal(calls[i].op.Key, key) {
+			calls[found], calls[i] = calls[i], calls[found]
+			found++
+		}
+	}
+	if found > 0 {
+		s.settlements, s.retries.calls = moveCalls(s.settlements, calls, found)
+	}
+}
