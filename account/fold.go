@@ -2,7 +2,7 @@
 //
 // Backends differ in what they ignore when they look an account up, and every
 // spelling that Weir tells apart but a backend does not is a fresh set of
-// guesses. So [Fold] errs towards merging, and [Spelling] is there to keep the
+// guesses. So [Fold] errs towards merging, and [Exact] is there to keep the
 // owners of merged names from clearing each other's failures.
 package account
 

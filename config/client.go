@@ -2,6 +2,7 @@ package config
 
 import (
 	"net/netip"
+	"strconv"
 	"strings"
 )
 
@@ -13,12 +14,35 @@ type Client struct {
 	IPv6Prefix int
 }
 
-// AppendKey appends an address as a key has it. An IPv6 client owns its whole prefix.
+// AppendKey appends an address as a key has it. An IPv6 client owns its whole
+// prefix, unless that prefix is a translator's, with many clients behind it.
 func (c Client) AppendKey(dst []byte, address netip.Addr) []byte {
 	if address.Is4() || c.IPv6Prefix == 128 {
 		return address.AppendTo(dst)
 	}
+	if client, ok := translatedClient(address); ok {
+		return client.AppendTo(dst)
+	}
 	return netip.PrefixFrom(address, c.IPv6Prefix).Masked().AppendTo(dst)
+}
+
+var (
+	// These end in the client's IPv4 address: NAT64 (RFC 6052) and SIIT (RFC 2765).
+	nat64, siit = netip.MustParsePrefix("64:ff9b::/96"), netip.MustParsePrefix("::ffff:0:0:0/96")
+	// localNAT64 (RFC 8215) has it in a place that the operator chose, and teredo (RFC 4380) at the end, inverted.
+	localNAT64, teredo = netip.MustParsePrefix("64:ff9b:1::/48"), netip.MustParsePrefix("2001::/32")
+)
+
+// translatedClient returns the address that stands for an IPv4 client, if it came through a translator.
+func translatedClient(address netip.Addr) (netip.Addr, bool) {
+	b := address.As16()
+	switch {
+	case nat64.Contains(address), siit.Contains(address):
+		return netip.AddrFrom4([4]byte(b[12:])), true
+	case teredo.Contains(address):
+		return netip.AddrFrom4([4]byte{^b[12], ^b[13], ^b[14], ^b[15]}), true
+	}
+	return address, localNAT64.Contains(address)
 }
 
 // ParseAddress reads an address, with or without a port, brackets or a zone.
@@ -32,7 +56,17 @@ func ParseAddress(text string) (address netip.Addr, port string, ok bool) {
 	}
 	text, _, _ = strings.Cut(text, "%")
 	address, err := netip.ParseAddr(text)
+	// Some load balancers put a port after an IPv6 address that has no brackets.
+	if colon := strings.LastIndexByte(text, ':'); err != nil && port == "" && colon > 0 && isPort(text[colon+1:]) {
+		port = text[colon+1:]
+		address, err = netip.ParseAddr(text[:colon])
+	}
 	return address.Unmap(), port, err == nil
+}
+
+func isPort(text string) bool {
+	_, err := strconv.ParseUint(text, 10, 16)
+	return err == nil
 }
 
 func parseNetwork(text string) (netip.Prefix, bool) {

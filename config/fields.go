@@ -9,7 +9,7 @@ import (
 var fields = map[string][]string{
 	"policy": {
 		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
-		"headers", "responses", "secret", "hash", "role",
+		"headers", "responses", "secret", "hash", "role", "behind_weir",
 	},
 	"route":     {"rules", "inherit", "disabled"},
 	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix"},

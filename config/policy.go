@@ -23,8 +23,10 @@ type Policy struct {
 	// JWTMetadataKey is where jwt_authn left the verified claims.
 	JWTMetadataKey string
 	StrictPaths    bool
-	Secret         string
-	Hashing        limiter.Hashing
+	// BehindWeir means that requests come from another Weir, whose flags are passed on.
+	BehindWeir bool
+	Secret     string
+	Hashing    limiter.Hashing
 
 	env Env
 }
@@ -124,6 +126,7 @@ func (p *parser) parsePolicy(root node) {
 	p.parseStore(top.field("store"))
 	p.parseClient(top.field("client"))
 	policy.Fallback = parseFallback(top.field("on_store_error"), limiter.FailOpen)
+	policy.BehindWeir = top.field("behind_weir").boolOr(false)
 	policy.Secret = top.field("secret").textOrEmpty()
 	policy.Hashing = limiter.Hashing(top.field("hash").choice("secrets", "all", "none"))
 	if jwt, ok := top.field("jwt").object("jwt"); ok {

@@ -7,6 +7,7 @@ package route
 
 import (
 	"bytes"
+	"cmp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -90,6 +91,35 @@ func (p *Path) Canonical() string {
 		return p.text[Lenient]
 	}
 	return p.text[AsSent]
+}
+
+// Stems is a path without its format suffix, cut at the first and at the last dot of its last segment.
+type Stems struct {
+	texts [2]string
+	count int
+}
+
+// All returns the stems, of which most paths have none.
+func (s *Stems) All() []string { return s.texts[:s.count] }
+
+// Stems returns what a lenient form may stand for to a router that takes any suffix for a
+// format, as Rails takes /login.js for /login. GET and HEAD have none, so that the static
+// file /login.js does not count as the page.
+func (p *Path) Stems(method string, form Form) (stems Stems) {
+	if method == "GET" || method == "HEAD" || form == AsSent || p.forms&form.Only() == 0 {
+		return stems
+	}
+	text := p.text[form]
+	segment := strings.LastIndexByte(text, '/') + 1
+	first, last := strings.IndexByte(text[segment:], '.'), strings.LastIndexByte(text[segment:], '.')
+	if first < 0 {
+		return stems
+	}
+	stem := func(dot int) string { return cmp.Or(strings.TrimSuffix(text[:segment+dot], "/"), "/") }
+	if first == last {
+		return Stems{[2]string{stem(first)}, 1}
+	}
+	return Stems{[2]string{stem(first), stem(last)}, 2}
 }
 
 // appendSegments appends each of the path's segments, cleaned, after a slash.

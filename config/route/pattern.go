@@ -198,8 +198,8 @@ func (p *Pattern) fitsMethod(method string, form Form) bool {
 
 // fitsText matches a wildcard or regular pattern. Those cannot be cleaned as a
 // path is, so they also see the lenient path with its suffix or trailing slash.
-func (p *Pattern) fitsText(path *Path, form Form) bool {
-	return p.fitsString(path.text[form], form) || form != AsSent && p.fitsString(path.withSuffix[form], form)
+func (p *Pattern) fitsText(text, withSuffix string, form Form) bool {
+	return p.fitsString(text, form) || form != AsSent && p.fitsString(withSuffix, form)
 }
 
 func (p *Pattern) fitsString(path string, form Form) bool {
@@ -230,6 +230,12 @@ func (p *Pattern) Parameter(name string, path *Path, form Form) string {
 		groups := m.regexp.FindStringSubmatch(rest)
 		if groups == nil && form != AsSent {
 			groups = m.regexp.FindStringSubmatch(path.withSuffix[form])
+		}
+		stems := path.Stems("", form)
+		for _, stem := range stems.All() {
+			if groups == nil {
+				groups = m.regexp.FindStringSubmatch(stem)
+			}
 		}
 		if i := m.regexp.SubexpIndex(name); i >= 0 && groups != nil {
 			return groups[i]

@@ -2,6 +2,7 @@ package route
 
 import (
 	"regexp/syntax"
+	"slices"
 	"strings"
 )
 
@@ -90,24 +91,36 @@ func (s *Set) AppendHits(hits []Hit, method string, path *Path) []Hit {
 		if path.forms&form.Only() == 0 {
 			continue
 		}
-		w := walk{set: s, method: method, path: path, form: form}
-		switch text := path.text[form]; {
-		case form == AsSent:
-			hits = w.visit(hits, &s.sent, text)
-		case text == "/":
-			hits = w.visit(hits, &s.lenient, "")
-		default:
-			hits = w.visit(hits, &s.lenient, text)
+		w := walk{set: s, method: method, form: form, text: path.text[form], withSuffix: path.withSuffix[form], start: len(hits)}
+		hits = w.search(hits)
+		stems := path.Stems(method, form)
+		for _, stem := range stems.All() {
+			w.text, w.withSuffix, w.isStem = stem, stem, true
+			hits = w.search(hits)
 		}
 	}
 	return hits
 }
 
+// A walk is the search for one text of one form.
 type walk struct {
-	set    *Set
-	method string
-	path   *Path
-	form   Form
+	set              *Set
+	method           string
+	form             Form
+	text, withSuffix string
+	// A stem may match again what its form has matched, from hits[start] on.
+	isStem bool
+	start  int
+}
+
+func (w *walk) search(hits []Hit) []Hit {
+	switch {
+	case w.form == AsSent:
+		return w.visit(hits, &w.set.sent, w.text)
+	case w.text == "/":
+		return w.visit(hits, &w.set.lenient, "")
+	}
+	return w.visit(hits, &w.set.lenient, w.text)
 }
 
 // visit gathers the hits at and below n, where rest is the part of the path that is left.
@@ -122,10 +135,10 @@ func (w *walk) visit(hits []Hit, n *node, rest string) []Hit {
 		case prefix: // The lenient forms have lost their trailing slash.
 			fits = fits && (goesOn || w.form != AsSent)
 		case wildcard, regular:
-			fits = fits && p.fitsText(w.path, w.form)
+			fits = fits && p.fitsText(w.text, w.withSuffix, w.form)
 		}
-		if fits {
-			hits = append(hits, Hit{index, w.form})
+		if hit := (Hit{index, w.form}); fits && (!w.isStem || !slices.Contains(hits[w.start:], hit)) {
+			hits = append(hits, hit)
 		}
 	}
 	if !goesOn {

@@ -18,6 +18,7 @@ type Document struct {
 	forms    []string // texts to read as URL-encoded forms
 	parts    []part
 	charsets charsetSet // declared for json and forms
+	format   format
 }
 
 // Read decodes raw, which it neither changes nor keeps. contentTypes and
@@ -48,11 +49,13 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	}
 	// Many backends ignore Content-Encoding, and compressed data has room for a
 	// second login in the clear.
+	whole := doc.format
 	for _, stage := range stages {
 		if err := doc.addContent(stage, declared); err != nil {
 			return Document{}, err
 		}
 	}
+	doc.format = whole
 	return doc, nil
 }
 
@@ -80,6 +83,9 @@ func (d *Document) addText(text string, declared contentType) error {
 		return err
 	}
 	d.parts = append(d.parts, parts...)
+	if d.format == unknownFormat {
+		d.format = formatOf(text, declared, isJSON, len(parts) > 0)
+	}
 
 	// Any text fits a form, even a password inside JSON. So that reading is left
 	// out when the body is what it claims to be.
@@ -94,17 +100,47 @@ func (d *Document) addText(text string, declared contentType) error {
 // might take for f. It leaves out empty values and its own repeats, and stops at
 // [MaxValues].
 func (d *Document) AppendValues(dst []string, f Field) []string {
+	dst, _ = d.Search(dst, f)
+	return dst
+}
+
+// A Finding says how far the values of a search can be relied on.
+type Finding struct {
+	// Certain means that the reading which accounts for the whole body has the field.
+	Certain bool
+	// InBatch means that the field stands in a list of several items, each of which may be a login.
+	InBatch bool
+}
+
+// Search is [Document.AppendValues], and also says what kind of place the values were found in.
+func (d *Document) Search(dst []string, f Field) ([]string, Finding) {
 	found := newValues(dst)
+	certain := d.search(&found, f)
+	return found.list, Finding{Certain: certain, InBatch: found.inBatch}
+}
+
+// An Item tells the items of a batch apart.
+type Item int
+
+// VisitValues calls visit for every value of f, repeats included, with the item that it stands in.
+func (d *Document) VisitValues(f Field, visit func(item Item, value string)) {
+	d.search(&values{visit: visit}, f)
+}
+
+func (d *Document) search(found *values, f Field) (certain bool) {
 	for _, text := range d.json {
-		findInJSON(&found, text, f, d.charsets)
+		findInJSON(found, text, f, d.charsets)
 	}
+	inJSON := found.seen
 	for i := range d.parts {
-		d.parts[i].find(&found, f)
+		d.parts[i].find(found, f)
 	}
+	inParts := found.seen - inJSON
 	for _, text := range d.forms {
-		findInForm(&found, text, f, d.charsets)
+		findInForm(found, text, f, d.charsets)
 	}
-	return found.list
+	inForms := found.seen - inJSON - inParts
+	return d.format == jsonFormat && inJSON > 0 || d.format == multipartFormat && inParts > 0 || d.format == formFormat && inForms > 0
 }
 
 // AppendQueryValues is [Document.AppendValues] for the query of a URL, as sent

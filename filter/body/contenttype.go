@@ -7,6 +7,7 @@ type contentType struct {
 	json     bool
 	form     bool
 	other    bool   // some header says neither JSON, form nor multipart
+	foreign  bool   // and names another format, such as XML
 	boundary string // of a multipart body
 	charsets charsetSet
 }
@@ -40,7 +41,9 @@ func parseContentTypes(headers []string) (contentType, error) {
 		}
 		isForm := strings.Contains(lower, "urlencoded")
 		declared.form = declared.form || isForm
-		declared.other = declared.other || !isJSON && !isForm && !isMultipart
+		if !isJSON && !isForm && !isMultipart {
+			declared.other, declared.foreign = true, declared.foreign || isForeign(mediaType)
+		}
 	}
 	return declared, nil
 }

@@ -25,7 +25,8 @@ func findInPair(found *values, pair string, f Field, declared charsetSet) {
 	if value == "" {
 		return
 	}
-	if f.isNamed(unescapeForm(name), declared) {
+	if plain := unescapeForm(name); f.isNamed(plain, declared) {
+		found.enterField(plain, f)
 		found.addBytes(unescapeForm(value), declared)
 	}
 	// ASP.NET and Jetty also read %u00e1, which other backends leave as it is.

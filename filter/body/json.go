@@ -53,9 +53,7 @@ func findInJSON(found *values, text string, f Field, declared charsetSet) {
 		return
 	}
 	search := jsonSearch{jsonScanner{rest: text}, *found, declared}
-	for first := search.next(); first.kind != tokenEnd; first = search.next() {
-		search.value(first, f)
-	}
+	search.items(f) // Values that follow one another are a batch to a backend that streams.
 	*found = search.found
 }
 
@@ -104,19 +102,34 @@ func (s *jsonSearch) object(f Field) {
 	}
 }
 
+// items reads f from each value up to the end of the list or the text.
+func (s *jsonSearch) items(f Field) {
+	outer, seen, items := s.found.item, s.found.seen, 0
+	for t := s.next(); t.kind != tokenClose && t.kind != tokenEnd; t = s.next() {
+		if !f.reached() && (t.kind == tokenObject || t.kind == tokenList) {
+			items++
+			s.found.item = Item(len(s.rest))
+		}
+		s.value(t, f)
+	}
+	s.found.item = outer
+	s.found.inBatch = s.found.inBatch || items > 1 && s.found.seen > seen
+}
+
 func (s *jsonSearch) list(f Field) {
 	step, picksItem := f.index()
-	picked := -1
-	if picksItem {
-		picked, _ = strconv.Atoi(step) // out of range, it picks no item
-		f = Field{strings.TrimPrefix(f.path[len(step):], ".")}
+	if !picksItem {
+		s.items(f)
+		return
 	}
+	picked, _ := strconv.Atoi(step) // out of range, it picks no item
+	f = Field{strings.TrimPrefix(f.path[len(step):], ".")}
 	position := 0
 	for t := s.next(); t.kind != tokenClose && t.kind != tokenEnd; t = s.next() {
 		switch {
 		case t.kind == tokenComma:
 			position++
-		case !picksItem || position == picked:
+		case position == picked:
 			s.value(t, f)
 		default:
 			s.skip(t)

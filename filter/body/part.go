@@ -22,6 +22,7 @@ func (p *part) find(found *values, f Field) {
 	if !f.isNamed(p.name, p.charsets) && !f.isNamed(tidied, p.charsets) {
 		return
 	}
+	found.enterField(tidied, f)
 	wide := p.charsets & wideCharsets
 	if marked := wide & markedWide(p.content); marked != 0 {
 		found.add(marked.pop().decode(p.content))

@@ -14,6 +14,15 @@ const MaxValues = 64
 type values struct {
 	list  []string
 	start int
+	// seen counts the values, repeats included.
+	seen int
+
+	// item is the one that is being read, and listedNames how many fields of a form stood in a list.
+	item        Item
+	listedNames int
+	inBatch     bool
+	// visit, if set, is told of every value.
+	visit func(Item, string)
 }
 
 func newValues(dst []string) values { return values{list: dst, start: len(dst)} }
@@ -26,15 +35,44 @@ func (v *values) wants(text string) bool {
 }
 
 func (v *values) add(text string) {
-	if !v.wants(text) {
+	if text == "" {
 		return
 	}
-	v.list = append(v.list, text)
+	v.seen++
+	if v.visit != nil {
+		v.visit(v.item, text)
+	}
+	if v.wants(text) {
+		v.list = append(v.list, text)
+	}
 	// A backend that hands the name to C code sees it end at a NUL. One that
 	// comes second is UTF-16, whose users must not share a counter by initial.
 	if head, _, cut := strings.Cut(text, "\x00"); cut && len(head) > 1 {
 		v.add(head)
 	}
+}
+
+// enterField notes the name of a form's field that holds f. Each user[][email] or user[3][email] is an item of its own.
+func (v *values) enterField(name string, f Field) {
+	if !strings.Contains(f.path, ".") || listSteps(name) <= listSteps(f.path) {
+		return
+	}
+	v.listedNames++
+	v.item, v.inBatch = Item(-v.listedNames), v.inBatch || v.listedNames > 1
+}
+
+// listSteps counts the empty and the numbered steps of a name that have a named one after them.
+func listSteps(name string) (steps int) {
+	name = strings.TrimRight(name, ".[]0123456789")
+	for i := range len(name) {
+		if name[i] != '[' && name[i] != '.' {
+			continue
+		}
+		if rest := skipDigits(name[i+1:]); rest != "" && isStep(rest[0]) {
+			steps++
+		}
+	}
+	return steps
 }
 
 // addBytes adds each text that raw may stand for.

@@ -33,6 +33,11 @@ func (r *Request) Address() (address netip.Addr, fromHeader bool) {
 	return r.client.address, r.client.fromHeader
 }
 
+// Inherit gives the request the client of an earlier one, which Envoy has redirected internally.
+func (r *Request) Inherit(address netip.Addr, fromHeader bool) {
+	r.client = client{present, address, fromHeader}
+}
+
 func (r *Request) findClient() client {
 	if r.policy.Client.Header != "" {
 		if address, _, ok := config.ParseAddress(r.forwardedEntry()); ok {

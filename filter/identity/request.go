@@ -39,9 +39,12 @@ type Request struct {
 	claims   claims
 	document body.Document
 	hasBody  bool
+	// hasContent means that the body is not empty.
+	hasContent bool
 
 	known  []knownSource
 	values []Value
+	names  []string
 	text   []byte
 	// propertyPath is memory for the path of a property.
 	propertyPath []string
@@ -71,7 +74,7 @@ func (r *Request) Clear() {
 	r.Method, r.SentPath, r.Headers, r.query, r.authority = "", "", nil, "", ""
 	r.hasPath, r.client.state, r.claims = false, unread, claims{}
 	r.ForgetValues()
-	r.hasBody, r.text = false, r.text[:0]
+	r.hasBody, r.hasContent, r.text = false, false, r.text[:0]
 	if cap(r.text) > mostKeptBytes || len(r.path.Canonical()) > mostKeptBytes {
 		r.text, r.path = nil, route.Path{}
 	}
@@ -118,7 +121,7 @@ func (r *Request) allHeaders(name string) (values []string) {
 
 // ReadBody gives the request its body. After an error, which is a *body.Error, the body has no values.
 func (r *Request) ReadBody(raw []byte) (err error) {
-	r.hasBody, r.known = true, r.known[:0]
+	r.hasBody, r.hasContent, r.known = true, len(raw) > 0, r.known[:0]
 	r.document = body.Document{}
 	if len(raw) > 0 {
 		r.document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.policy.Body.MaxBytes)
@@ -128,6 +131,12 @@ func (r *Request) ReadBody(raw []byte) (err error) {
 
 // HasBody reports whether ReadBody has been called. Until then, body sources give only the query's values.
 func (r *Request) HasBody() bool { return r.hasBody }
+
+// HasContent reports whether ReadBody was given a body that is not empty.
+func (r *Request) HasContent() bool { return r.hasContent }
+
+// HasWholeBody reports whether the body has come, and can hold no login that Weir has not seen.
+func (r *Request) HasWholeBody() bool { return r.hasBody && (!r.hasContent || r.document.IsWhole()) }
 
 // Property returns one of Envoy's attributes as text, or "".
 func (r *Request) Property(path []string) string {

@@ -1,7 +1,6 @@
 package identity
 
 import (
-	"encoding/base64"
 	"strings"
 
 	"weir/account"
@@ -18,6 +17,8 @@ type Value struct {
 	Sent string
 	// Mixed marks an account that the request spells in more than one way.
 	Mixed bool
+	// Certain marks an account that is named in Basic, or in a body that was read whole.
+	Certain bool
 }
 
 // Values is all that a source holds, each Text once.
@@ -25,6 +26,8 @@ type Values struct {
 	List []Value
 	// Truncated means that the client sent so many that some went unread.
 	Truncated bool
+	// InBatch means that the body holds several logins, which [Request.Batch] counts.
+	InBatch bool
 }
 
 type knownSource struct {
@@ -40,8 +43,13 @@ func (r *Request) Values(source *config.Source) Values {
 		}
 	}
 	start := len(r.values)
-	truncated := r.read(source, start)
-	values := Values{List: r.values[start:len(r.values):len(r.values)], Truncated: truncated}
+	var values Values
+	if source.Kind == config.SourceBody {
+		values = r.readBody(start, source.Name)
+	} else {
+		values.Truncated = r.read(source, start)
+	}
+	values.List = r.values[start:len(r.values):len(r.values)]
 	r.known = append(r.known, knownSource{source, values})
 	return values
 }
@@ -73,8 +81,6 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 		r.readCookie(start, source.Name)
 	case config.SourceQuery:
 		r.readQuery(start, source.Name)
-	case config.SourceBody:
-		return r.readBody(start, source.Name)
 	case config.SourceBasic:
 		return r.readBasic(start)
 	case config.SourceClaim:
@@ -97,15 +103,15 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 		r.add(start, r.RouteName())
 	case config.SourceGlobal:
 		r.add(start, "all")
-	case config.SourcePathParameter:
+	case config.SourceBody, config.SourcePathParameter:
 	}
 	return len(r.values)-start >= body.MaxValues
 }
 
 func (r *Request) add(start int, text string) { r.addValue(start, Value{Text: text, Sent: text}) }
 
-func (r *Request) addAccount(start int, name string) {
-	r.addValue(start, Value{Text: account.Fold(name), Sent: name})
+func (r *Request) addAccount(start int, name string, certain bool) {
+	r.addValue(start, Value{Text: account.Fold(name), Sent: name, Certain: certain})
 }
 
 func (r *Request) addValue(start int, value Value) {
@@ -118,7 +124,8 @@ func (r *Request) addValue(start int, value Value) {
 func Merge(list []Value, start int, value Value) []Value {
 	for i := start; i < len(list); i++ {
 		if had := &list[i]; had.Text == value.Text {
-			had.Mixed = had.Mixed || value.Mixed || had.Sent != value.Sent && account.Spelling(had.Sent) != account.Spelling(value.Sent)
+			had.Mixed = had.Mixed || value.Mixed || had.Sent != value.Sent && account.Exact(had.Sent) != account.Exact(value.Sent)
+			had.Certain = had.Certain || value.Certain
 			return list
 		}
 	}
@@ -168,57 +175,18 @@ func (r *Request) unescape(text string) string {
 	return r.textSince(start)
 }
 
-func (r *Request) readBody(start int, path string) (truncated bool) {
+func (r *Request) readBody(start int, path string) (values Values) {
 	field := body.NewField(path)
-	found := body.AppendQueryValues(nil, r.query, field)
+	r.names = body.AppendQueryValues(r.names[:0], r.query, field)
+	inQuery := len(r.names)
+	var finding body.Finding
 	if r.hasBody {
-		found = r.document.AppendValues(found, field)
+		r.names, finding = r.document.Search(r.names, field)
 	}
-	for _, name := range found {
-		r.addAccount(start, name)
+	for i, name := range r.names {
+		r.addAccount(start, name, finding.Certain && i >= inQuery)
 	}
-	return len(found) >= body.MaxValues
-}
-
-// readBasic reads each of the credentials that Envoy has joined with commas,
-// and the header as a whole, as a backend does that skips stray signs.
-func (r *Request) readBasic(start int) (truncated bool) {
-	for _, header := range r.Headers {
-		if header[0] != "authorization" {
-			continue
-		}
-		pieces := strings.SplitN(header[1], ",", body.MaxValues)
-		if len(pieces) == body.MaxValues {
-			return true
-		}
-		for _, credentials := range pieces {
-			unpadded, _, _ := strings.Cut(credentials, "=")
-			r.addAccount(start, basicUser(unpadded))
-		}
-		r.addAccount(start, basicUser(header[1]))
-	}
-	return false
-}
-
-// basicUser decodes either base64 alphabet, and skips every other sign.
-func basicUser(credentials string) string {
-	const scheme = "basic"
-	if credentials = strings.TrimSpace(credentials); len(credentials) < len(scheme) || !strings.EqualFold(credentials[:len(scheme)], scheme) {
-		return ""
-	}
-	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, credentials[len(scheme):]))
-	user, _, _ := strings.Cut(string(decoded), ":")
-	return user
-}
-
-func base64Digit(r rune) rune {
-	switch {
-	case r == '-':
-		return '+'
-	case r == '_':
-		return '/'
-	case r == '+' || r == '/' || r >= '0' && r <= '9' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z':
-		return r
-	}
-	return -1
+	values = Values{Truncated: len(r.names) >= body.MaxValues, InBatch: finding.InBatch}
+	clear(r.names)
+	return values
 }

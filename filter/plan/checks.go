@@ -6,43 +6,45 @@ import (
 	"slices"
 	"strconv"
 
-	"weir/account"
 	"weir/config"
 	"weir/config/route"
 	"weir/limiter"
 )
 
 // addChecks adds a check for each of the caller's keys and each counter that the path picks.
-func (p *Planner) addChecks(rule *config.Rule, forms route.Forms) {
-	cost := p.cost(rule)
+func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
+	rule, cost := c.Rule, p.cost(c.Rule)
 	for more := true; more; more = p.nextCombination() {
 		if quotas, ok := p.ownLimit(rule); ok {
-			p.addCheck(rule, config.Counter{Name: rule.Default.Name, Quotas: quotas}, cost)
+			p.addCheck(c, config.Counter{Name: rule.Default.Name, Quotas: quotas}, cost)
 			continue
 		}
 		if len(rule.Routes) == 0 {
-			p.addCheck(rule, rule.Default, cost)
+			p.addCheck(c, rule.Default, cost)
 			continue
 		}
 		for form := route.AsSent; form <= route.Unresolved; form++ {
-			if forms&p.request.Path().Forms()&form.Only() != 0 {
-				p.addCheck(rule, p.routeCounter(rule, form), cost)
+			if forms&p.request.Path().Forms()&form.Only() == 0 {
+				continue
 			}
+			counter := rule.Default
+			if index := p.routeIndex(rule, form); index < len(rule.Routes) {
+				counter = rule.Routes[index]
+			}
+			p.addCheck(c, counter, cost)
 		}
 	}
 }
 
-func (p *Planner) routeCounter(rule *config.Rule, form route.Form) config.Counter {
+// routeIndex returns the entry of the rule's "routes" that a form of the path picks, or their number if it picks none.
+func (p *Planner) routeIndex(rule *config.Rule, form route.Form) int {
 	best := len(rule.Routes)
 	for _, hit := range p.routeHits {
 		if hit.Form == form {
 			best = min(best, hit.Index)
 		}
 	}
-	if best == len(rule.Routes) {
-		return rule.Default
-	}
-	return rule.Routes[best]
+	return best
 }
 
 // cost returns the highest cost that the request names.
@@ -59,7 +61,8 @@ func (p *Planner) cost(rule *config.Rule) int64 {
 	return cost
 }
 
-func (p *Planner) addCheck(rule *config.Rule, counter config.Counter, cost int64) {
+func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
+	rule := c.Rule
 	if len(counter.Quotas) == 0 && len(rule.Penalty.Steps) == 0 {
 		return
 	}
@@ -67,16 +70,21 @@ func (p *Planner) addCheck(rule *config.Rule, counter config.Counter, cost int64
 	start := len(plan.keys)
 	plan.keys = AppendCounter(plan.keys, rule, counter.Name, plan.route.Name)
 	for i := range p.parts {
-		plan.keys = plan.keys.AppendPart(p.parts[i].source.KeyTag(), p.parts[i].value().Text)
+		value := p.parts[i].value()
+		plan.keys = plan.keys.AppendPart(value.source.KeyTag(), value.Text)
 	}
 	key := plan.keys[start:len(plan.keys):len(plan.keys)]
-	spelling, isOnlyValue := p.spelling(rule)
-	origin := Origin{Rule: rule, MayReset: isOnlyValue && spelling != limiter.MixedSpelling}
+	spelling, mayReset := p.spelling(c)
+	origin := Origin{Rule: rule, MayReset: mayReset, Cost: cost}
+	if attempts := p.attempts(rule); attempts > 0 {
+		origin.InBatch, origin.Cost = true, times(cost, attempts)
+	}
 
 	for i := range plan.Checks {
 		// Another form of the path has added this check, or the query has before the body came.
 		if had := &plan.Checks[i].Op; plan.Origins[i].Rule == rule && bytes.Equal(had.Key, key) && slices.Equal(had.Quotas, counter.Quotas) {
-			had.Spelling, plan.Origins[i] = spelling, origin
+			had.Spelling, plan.Origins[i].MayReset, plan.Origins[i].InBatch = spelling, origin.MayReset, origin.InBatch
+			plan.raiseCost(i, origin.Cost)
 			return
 		}
 	}
@@ -84,22 +92,23 @@ func (p *Planner) addCheck(rule *config.Rule, counter config.Counter, cost int64
 	plan.Origins = append(plan.Origins, origin)
 	plan.Checks = append(plan.Checks, limiter.Check{
 		Op: limiter.Op{
-			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: cost, Hold: rule.Hold(counter.Quotas),
+			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: origin.Cost, Hold: rule.Hold(counter.Quotas),
 			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: spelling,
 		},
 		Action:   actionFor(rule, key),
 		Fallback: rule.Fallback,
 	})
 	if rule.Bucket != "" {
-		if c := &plan.Checks[len(plan.Checks)-1]; c.Action != limiter.Deny {
-			c.Op.Penalty = limiter.Penalty{} // Its block would shut out the bucket's other rules.
+		if added := &plan.Checks[len(plan.Checks)-1]; added.Action != limiter.Deny {
+			added.Op.Penalty = limiter.Penalty{} // Its block would shut out the bucket's other rules.
 		}
 		plan.chargeBucketOnce()
 	}
 }
 
 // chargeBucketOnce deals with the newest check, if an earlier one has the same
-// record. The strictest goes first and pays, and the other only looks.
+// record. Rules that share a counter must charge it once. The strictest rule
+// does; the others only check it.
 func (p *Plan) chargeBucketOnce() {
 	last := len(p.Checks) - 1
 	for i := range last {
@@ -147,29 +156,6 @@ func lowestRate(quotas []limiter.Quota) float64 {
 		rate = min(rate, float64(quota.Count)/float64(window))
 	}
 	return rate
-}
-
-// spelling digests how the key in hand was written, for rules that reset.
-func (p *Planner) spelling(rule *config.Rule) (spelling limiter.Spelling, isOnlyValue bool) {
-	if rule.Reset == nil {
-		return 0, false
-	}
-	isOnlyValue = true
-	text, mixed := "", false
-	for i := range p.parts {
-		part := &p.parts[i]
-		isOnlyValue = isOnlyValue && len(part.values) == 1 && !part.partial
-		if value := part.value(); part.source.IsAccount() {
-			text, mixed = text+account.Spelling(value.Sent)+"\x00", mixed || value.Mixed
-		}
-	}
-	switch {
-	case mixed:
-		return limiter.MixedSpelling, false
-	case text == "":
-		return 0, isOnlyValue
-	}
-	return p.Concealer.Spelling(text), isOnlyValue
 }
 
 // actionFor shadows the keys outside the rule's enforced share. The hash is

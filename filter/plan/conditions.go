@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"slices"
+
 	"weir/config"
 	"weir/config/route"
 	"weir/filter/identity"
@@ -21,20 +23,25 @@ const (
 // that has not come is read in the way that keeps the rule in play.
 func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition, needs reading) *config.Condition {
 	for i := range conditions {
-		if !p.holds(rule, &conditions[i], needs) {
+		if !p.isTrue(rule, &conditions[i], needs) {
 			return &conditions[i]
 		}
 	}
 	return nil
 }
 
-func (p *Planner) holds(rule *config.Rule, c *config.Condition, needs reading) bool {
+func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs reading) bool {
 	if c.Source.Kind == config.SourceIP {
 		address, fromHeader := p.request.Address()
 		return address.IsValid() && c.AcceptsAddress(address, fromHeader)
 	}
 	if c.Source.Kind == config.SourcePath && needs == everyValue && !c.Accepts(p.request.SentPath) {
 		return false
+	}
+	if c.Source.Kind == config.SourcePath && needs == anyValue {
+		if stems := p.request.Path().Stems(p.request.Method, route.Lenient); slices.ContainsFunc(stems.All(), c.Accepts) {
+			return true
+		}
 	}
 	values := p.read(rule, c.Source)
 	if values.Truncated || c.Source.Kind == config.SourceBody && !p.request.HasBody() {

@@ -24,56 +24,61 @@ var (
 	errValueTooLong  = &body.Error{Status: 400, Code: "value_too_long", Reason: "The request's account name or key is too long."}
 )
 
-// A part is one part of a key, as the request has it.
-type part struct {
+// A keyValue is one of the values under which a part of a key is charged.
+type keyValue struct {
+	identity.Value
 	source *config.Source
-	// values holds one empty Value if the part is missing.
-	values []identity.Value
-	// current is the value in the combination in hand.
-	current int
-	// partial means that a body which has not been read may hold other values.
-	partial bool
 }
 
-func (p *part) value() identity.Value { return p.values[p.current] }
+// A part is one part of a key, as the request has it.
+type part struct {
+	alternatives config.KeyPart
+	// values[:named] are what the request names. A value after those is the
+	// fallback, which is charged because the body may name someone else.
+	values []keyValue
+	named  int
+	// current is the value in the combination in hand.
+	current int
 
-var missing = []identity.Value{{}}
+	readsBody bool
+	// truncated means that the client sent so many values that some went unread.
+	truncated bool
+	// batch counts the attempts of a body that holds several, for a lockout.
+	batch identity.Batch
+}
+
+func (p *part) value() *keyValue { return &p.values[p.current] }
 
 // readKey fills p.parts. If the key reads a body that has not come, the rule
-// stays Undecided, but is complete if the query holds values to charge first.
+// stays Undecided, but is complete if the headers or the query hold values to charge first.
 func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
-	p.parts, p.values = p.parts[:0], p.values[:0]
+	p.parts, p.keyValues = p.parts[:0], p.keyValues[:0]
 	fit, complete = Applies, true
 	combinations := 1
-	var fault *body.Error
+	var problem *body.Error
 	for _, alternatives := range c.Rule.Key {
-		source, values := p.readPart(c.Rule, alternatives)
-		if values.Truncated && len(values.List) == 0 {
-			values.List = missing // All that were read are blank, but the rest may not be.
-		}
+		p.parts = append(p.parts, part{alternatives: alternatives})
+		part := &p.parts[len(p.parts)-1]
+		p.readPart(c.Rule, part)
 		switch {
-		case source.Kind == config.SourceBody && !p.request.HasBody():
-			fit, complete = Undecided, complete && len(values.List) > 0
-		case len(values.List) > 0:
-		case !toleratesMissingParts(c.Rule.Key):
+		case part.readsBody && !p.request.HasBody():
+			fit, complete = Undecided, complete && len(part.values) > 0
+		case len(part.values) == 0:
 			return KeyMissing, false
-		default:
-			values.List = missing
 		}
 
-		if room := min(MaxValues, MaxKeys/combinations); values.Truncated || len(values.List) > room {
-			fault, values.List = errTooManyValues, values.List[:min(room, len(values.List))]
+		if room := min(MaxValues, MaxKeys/combinations); part.truncated || part.named > room {
+			problem, part.named = errTooManyValues, min(room, part.named)
+			part.values = part.values[:min(room, len(part.values))]
 		}
-		for _, value := range values.List {
-			if len(value.Sent) > MaxValueBytes && source.IsClientChosen() {
-				fault = errValueTooLong
+		for i := range part.values {
+			if value := &part.values[i]; len(value.Sent) > MaxValueBytes && value.source.IsClientChosen() {
+				problem = errValueTooLong
 			}
 		}
-		partial := source.Kind == config.SourceBody && (c.Unread || !p.request.HasBody())
-		combinations *= max(len(values.List), 1)
-		p.parts = append(p.parts, part{source: source, values: values.List, partial: partial})
+		combinations *= max(part.named, 1)
 	}
-	if fault != nil && p.plan.reject(c, fault) {
+	if problem != nil && p.plan.reject(c, problem) {
 		return Applies, false
 	}
 	return fit, complete
@@ -85,43 +90,82 @@ func toleratesMissingParts(key []config.KeyPart) bool {
 	return len(key) > 1 && slices.ContainsFunc(key, func(part config.KeyPart) bool { return slices.ContainsFunc(part, isAddress) })
 }
 
-// readPart returns the first alternative that is present, or else the first.
-func (p *Planner) readPart(rule *config.Rule, alternatives config.KeyPart) (*config.Source, identity.Values) {
-	for i, source := range alternatives {
-		values := p.read(rule, source)
-		switch {
-		case source.Kind == config.SourceBody:
-			if values = p.readAccounts(alternatives[i:]); !p.request.HasBody() {
-				return source, values
-			}
-		case source.Kind == config.SourcePathParameter:
-			p.values = p.values[:len(p.values)+len(values.List)] // keeps them from the next read
-		case len(values.List) > 1 && !source.IsClientChosen():
-			// A list claim is one fact about the caller, not several guesses at one.
-			text := joinValues(values.List)
-			values.List = []identity.Value{{Text: text, Sent: text}}
+// readPart takes the first alternative that is present, with two exceptions
+// that keep a client from choosing which counter pays. A lockout takes every
+// alternative that the client chooses, since the backend may prefer any of
+// them. And a value beside a body that names nobody leaves the search open.
+func (p *Planner) readPart(rule *config.Rule, part *part) {
+	start, isLockout := len(p.keyValues), rule.Count != nil
+	// closed means that no later alternative is needed, and anchored that the client cannot vary one of the values.
+	closed, anchored := false, false
+	for i, source := range part.alternatives {
+		isChosen := source.IsClientChosen()
+		if closed && (!isLockout || !isChosen) || source.Kind == config.SourceBody && part.readsBody {
+			continue
 		}
-		if len(values.List) > 0 || values.Truncated {
-			return source, values
+		hadValues := len(p.keyValues) > start
+		values := p.readAlternative(rule, part, i)
+		for _, value := range values.List {
+			p.keyValues = append(p.keyValues, keyValue{value, source})
+		}
+		if isChosen || !hadValues {
+			part.named += len(values.List)
+		}
+		part.truncated = part.truncated || values.Truncated
+
+		switch isPresent := len(values.List) > 0 || values.Truncated; {
+		case source.Kind == config.SourceBody && !p.request.HasBody():
+			closed = true // Until the body comes, nobody knows.
+		case source.Kind == config.SourceBody && p.request.HasContent():
+			closed = anchored || slices.ContainsFunc(values.List, func(v identity.Value) bool { return v.Certain })
+		case isPresent && isLockout && isChosen && part.readsBody && p.request.HasContent():
+		case isPresent:
+			closed, anchored = true, anchored || !isChosen
 		}
 	}
-	return alternatives[0], identity.Values{}
+
+	isEmpty := len(p.keyValues) == start
+	if !closed && toleratesMissingParts(rule.Key) || isEmpty && part.truncated {
+		p.keyValues = append(p.keyValues, keyValue{source: part.alternatives[0]})
+		part.named = max(part.named, 1)
+	}
+	part.values = p.keyValues[start:]
+}
+
+// readAlternative returns the values of one of a part's sources. They last until the next call.
+func (p *Planner) readAlternative(rule *config.Rule, part *part, index int) identity.Values {
+	source := part.alternatives[index]
+	if source.Kind == config.SourceBody {
+		values := p.readAccounts(part.alternatives[index:])
+		part.readsBody = true
+		if values.InBatch && rule.Count != nil {
+			part.batch = p.request.Batch(part.alternatives)
+		}
+		return values
+	}
+	values := p.read(rule, source)
+	if len(values.List) > 1 && !source.IsClientChosen() {
+		// A list claim is one fact about the caller, not several guesses at one.
+		text := joinValues(values.List)
+		values.List = []identity.Value{{Text: text, Sent: text}}
+	}
+	return values
 }
 
 // readAccounts joins the values of all the body alternatives, since the backend may prefer another one.
 func (p *Planner) readAccounts(alternatives config.KeyPart) (all identity.Values) {
-	start := len(p.values)
+	p.values = p.values[:0]
 	for _, source := range alternatives {
 		if source.Kind != config.SourceBody {
 			continue
 		}
 		values := p.request.Values(source)
-		all.Truncated = all.Truncated || values.Truncated
+		all.Truncated, all.InBatch = all.Truncated || values.Truncated, all.InBatch || values.InBatch
 		for _, value := range values.List {
-			p.values = identity.Merge(p.values, start, value)
+			p.values = identity.Merge(p.values, 0, value)
 		}
 	}
-	all.List = p.values[start:]
+	all.List = p.values
 	return all
 }
 
@@ -140,7 +184,8 @@ func joinValues(values []identity.Value) string {
 func (p *Planner) nextCombination() bool {
 	for i := range p.parts {
 		part := &p.parts[i]
-		if part.current++; part.current < len(part.values) {
+		part.current++
+		if part.current < len(part.values) {
 			return true
 		}
 		part.current = 0

@@ -26,8 +26,8 @@ func (p *Planner) ownLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) 
 	by := rule.Override.By
 	values := p.read(rule, by).List
 	for i := range p.parts {
-		if part := &p.parts[i]; part.source == by && by.IsClientChosen() && len(values) > 1 {
-			return p.override(rule, part.value())
+		if value := p.parts[i].value(); value.source == by && by.IsClientChosen() && len(values) > 1 {
+			return p.override(rule, value.Value)
 		}
 	}
 	// Of several values the strictest counts, and a client cannot borrow a looser limit by naming it as well.

@@ -28,13 +28,19 @@ type Plan struct {
 	route   Route
 	matches []match
 	keys    limiter.Key
+	// attempts is how many logins an enforcing lockout found in a batch, or 0.
+	attempts int64
 }
 
 // An Origin is the rule behind a check.
 type Origin struct {
 	Rule *config.Rule
-	// MayReset is false if the backend might have used another of the request's values.
+	// MayReset is false if a success might have been about another account, or about none.
 	MayReset bool
+	// InBatch means that the request holds several attempts, which count whatever the response.
+	InBatch bool
+	// Cost is what the request costs under the rule, even if several checks ask for it or another rule pays.
+	Cost int64
 }
 
 // A Candidate is a rule whose "match" fits the request.
@@ -91,7 +97,7 @@ type match struct {
 func (p *Plan) clear(route Route) {
 	p.Decision.Clear()
 	p.Origins, p.Candidates, p.matches, p.keys = p.Origins[:0], p.Candidates[:0], p.matches[:0], p.keys[:0]
-	p.Exempt, p.NeedsBody, p.Gate, p.Rejection, p.route = false, false, nil, nil, route
+	p.Exempt, p.NeedsBody, p.Gate, p.Rejection, p.route, p.attempts = false, false, nil, nil, route, 0
 }
 
 // reject turns the request away, if the rule enforces.

@@ -27,6 +27,7 @@ type Planner struct {
 	groups    []group
 	parts     []part
 	values    []identity.Value
+	keyValues []keyValue
 }
 
 // NewPlanner returns a Planner with no run-time overrides.
@@ -70,6 +71,9 @@ func (p *Planner) AddBody(plan *Plan, request *identity.Request, fault error) {
 		}
 	}
 	p.decide()
+	if plan.attempts > 0 {
+		plan.chargeBatchToAll()
+	}
 }
 
 func (p *Planner) isExempt() bool {
@@ -209,7 +213,7 @@ func (p *Planner) judge(c *Candidate, g *group) Fit {
 
 	fit, complete := p.readKey(c)
 	if complete {
-		p.addChecks(rule, forms)
+		p.addChecks(c, forms)
 	}
 	return fit
 }

@@ -11,7 +11,7 @@ import (
 func (p *Plan) Respond(index int, response *config.Upstream, now limiter.Instant) (blocked bool) {
 	origin := p.Origins[index]
 	switch rule := origin.Rule; {
-	case p.isFailure(index, response):
+	case origin.InBatch || p.isFailure(index, response):
 		p.Settle(index, limiter.Failure, now)
 	case origin.MayReset && rule.Reset.Fit(response):
 		p.Settle(index, limiter.Success, now)

@@ -1,0 +1,59 @@
+package body
+
+import "strings"
+
+// A format is the one reading that accounts for a whole body. The other
+// readings are guesses at what a lax backend might do: they can add a charge,
+// but they prove nothing.
+type format uint8
+
+const (
+	// unknownFormat is a body that no reading accounts for, such as XML.
+	unknownFormat format = iota
+	jsonFormat
+	multipartFormat
+	formFormat
+)
+
+// formatOf returns the format that all of text is in, unless it was declared as something else.
+func formatOf(text string, declared contentType, isJSON, hasParts bool) format {
+	switch {
+	case declared.foreign:
+		return unknownFormat
+	case isJSON:
+		return jsonFormat
+	case hasParts && strings.HasPrefix(strings.TrimLeft(text, "\r\n"), "--"):
+		return multipartFormat
+	case !hasParts && !declared.json && declared.boundary == "" && isPlainForm(text):
+		return formFormat
+	}
+	return unknownFormat
+}
+
+// isPlainForm tells a form from other text that merely has "&name=value" somewhere in it.
+func isPlainForm(text string) bool {
+	text = strings.TrimRight(text, "\r\n")
+	if strings.HasPrefix(text, "[") || strings.Contains(text, "</") || strings.ContainsFunc(text, isControl) {
+		return false
+	}
+	for text != "" {
+		var pair string
+		pair, text, _ = strings.Cut(text, "&")
+		if name, _, _ := strings.Cut(pair, "="); strings.ContainsAny(name, ` "'<>{}`) {
+			return false
+		}
+	}
+	return true
+}
+
+// isForeign reports whether a media type, which is none that Weir reads, names a format at all.
+func isForeign(mediaType string) bool {
+	switch mediaType {
+	case "", "*/*", "text/plain", "application/octet-stream":
+		return false
+	}
+	return true
+}
+
+// IsWhole reports whether one reading accounts for all of the body, so that it can hold no login that Weir has not seen.
+func (d *Document) IsWhole() bool { return d.format != unknownFormat }

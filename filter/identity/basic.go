@@ -1,0 +1,72 @@
+package identity
+
+import (
+	"encoding/base64"
+	"strings"
+	"unicode/utf8"
+
+	"weir/filter/body"
+)
+
+// readBasic reads each of the credentials that Envoy has joined with commas,
+// and the header as a whole, as a backend does that skips stray characters.
+func (r *Request) readBasic(start int) (truncated bool) {
+	for _, header := range r.Headers {
+		if header[0] != "authorization" {
+			continue
+		}
+		pieces := strings.SplitN(header[1], ",", body.MaxValues)
+		if len(pieces) == body.MaxValues {
+			return true
+		}
+		for _, credentials := range pieces {
+			unpadded, _, _ := strings.Cut(credentials, "=")
+			r.addBasicUser(start, basicUser(unpadded))
+		}
+		r.addBasicUser(start, basicUser(header[1]))
+	}
+	return len(r.values)-start >= body.MaxValues
+}
+
+// addBasicUser adds the name as it stands, as OAuth2 servers unescape it, and as C code ends it.
+func (r *Request) addBasicUser(start int, name string) {
+	beforeNUL, _, _ := strings.Cut(name, "\x00")
+	for _, reading := range [...]string{name, r.unescape(name), beforeNUL} {
+		r.addAccount(start, asUTF8(reading), true)
+	}
+}
+
+// asUTF8 reads what is not UTF-8 as Latin-1, in which older clients send Basic.
+func asUTF8(name string) string {
+	if utf8.ValidString(name) {
+		return name
+	}
+	letters := make([]rune, len(name))
+	for i := range letters {
+		letters[i] = rune(name[i])
+	}
+	return string(letters)
+}
+
+// basicUser decodes either base64 alphabet, and skips every other character.
+func basicUser(credentials string) string {
+	const scheme = "basic"
+	if credentials = strings.TrimSpace(credentials); len(credentials) < len(scheme) || !strings.EqualFold(credentials[:len(scheme)], scheme) {
+		return ""
+	}
+	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, credentials[len(scheme):]))
+	user, _, _ := strings.Cut(string(decoded), ":")
+	return user
+}
+
+func base64Digit(r rune) rune {
+	switch {
+	case r == '-':
+		return '+'
+	case r == '_':
+		return '/'
+	case r == '+' || r == '/' || r >= '0' && r <= '9' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z':
+		return r
+	}
+	return -1
+}

@@ -1,0 +1,59 @@
+package plan
+
+import (
+	"weir/config"
+	"weir/limiter"
+)
+
+// A body may hold several logins, as a JSON list does. One response cannot say
+// which of them failed, so a lockout charges them all.
+
+// attempts returns how many attempts a batch makes at the key in hand, or 0 if the body is no batch.
+func (p *Planner) attempts(rule *config.Rule) (attempts int64) {
+	for i := range p.parts {
+		part := &p.parts[i]
+		if part.batch.Attempts == 0 {
+			continue
+		}
+		if at := part.batch.AttemptsAt(part.value().Text); attempts == 0 || at < attempts {
+			attempts = at
+		}
+		if enforces(rule) {
+			p.plan.attempts = max(p.plan.attempts, part.batch.Attempts)
+		}
+	}
+	return attempts
+}
+
+// chargeBatchToAll charges a batch to the lockouts that do not read the body, such as the one by address.
+func (p *Plan) chargeBatchToAll() {
+	for i := range len(p.Checks) {
+		if origin := &p.Origins[i]; origin.Rule.Count != nil && !origin.InBatch {
+			origin.InBatch, origin.MayReset = true, false
+			p.raiseCost(i, times(origin.Cost, p.attempts))
+		}
+	}
+}
+
+// raiseCost makes a check's whole cost this much. If the store has answered it, a new check asks for the rest.
+func (p *Plan) raiseCost(index int, cost int64) {
+	c, more := &p.Checks[index], cost-p.Origins[index].Cost
+	if more <= 0 || c.Op.Cost == 0 {
+		return
+	}
+	p.Origins[index].Cost = cost
+	if c.State == limiter.Pending {
+		c.Op.Cost += more
+		return
+	}
+	rest := limiter.Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+	rest.Op.Cost, rest.Op.DryRun = more, false
+	p.Checks, p.Origins = append(p.Checks, rest), append(p.Origins, p.Origins[index])
+}
+
+func times(cost, attempts int64) int64 {
+	if cost > limiter.MaxCount/attempts {
+		return limiter.MaxCount
+	}
+	return cost * attempts
+}
