@@ -28,7 +28,7 @@ func (c *Condition) AcceptsAddress(address netip.Addr, fromHeader bool) bool {
 }
 
 func (p *parser) parseConditions(n node) (conditions []Condition) {
-	for _, entry := range n.entries() {
+	for _, entry := range n.entriesLike(`{"claim:plan": "free"}`) {
 		c := Condition{Source: p.source(entry.value, entry.name), values: map[string]bool{}}
 		for _, item := range entry.value.oneOrMore() {
 			switch text, ok := item.scalarText(); {

@@ -36,6 +36,14 @@ func Fields() map[string][]string { return maps.Clone(fields) }
 
 // suggestion returns `, did you mean "limit"?` if one of the known words is close to word.
 func suggestion(word string, known []string) string {
+	if best := Closest(word, known); best != "" {
+		return `, did you mean "` + best + `"?`
+	}
+	return ""
+}
+
+// Closest returns the known word, in lower case, of which word is most likely a misspelling. It is "" if none is close.
+func Closest(word string, known []string) string {
 	if len(word) > MaxNameLength {
 		return ""
 	}
@@ -45,10 +53,7 @@ func suggestion(word string, known []string) string {
 			best, bestDistance = candidate, distance
 		}
 	}
-	if best == "" {
-		return ""
-	}
-	return `, did you mean "` + best + `"?`
+	return best
 }
 
 // editDistance counts insertions, deletions, changes and swaps of neighbours.

@@ -61,26 +61,30 @@ type place struct {
 	offset  int
 }
 
+// path returns the way from the root, as text and as steps.
+func (p *place) path() (path string, steps []string) {
+	for at := p; at.parent != nil; at = at.parent {
+		steps = slices.Insert(steps, 0, at.step)
+		switch {
+		case at.isIndex:
+			path = "[" + at.step + "]" + path
+		case at.step != "" && hasOnly(at.step, "_-$"):
+			path = "." + at.step + path
+		default:
+			path = fmt.Sprintf("[%.80q]", at.step) + path
+		}
+	}
+	return strings.TrimPrefix(path, "."), steps
+}
+
 func (n node) exists() bool { return n.json.Exists() }
 
 func (n node) fault(format string, args ...any) {
 	if n.broken {
 		return
 	}
-	fault := Fault{Message: fmt.Sprintf(format, args...), offset: n.place.offset}
-	for at := n.place; at.parent != nil; at = at.parent {
-		fault.Steps = slices.Insert(fault.Steps, 0, at.step)
-		switch {
-		case at.isIndex:
-			fault.Path = "[" + at.step + "]" + fault.Path
-		case at.step != "" && hasOnly(at.step, "_-$"):
-			fault.Path = "." + at.step + fault.Path
-		default:
-			fault.Path = fmt.Sprintf("[%.80q]", at.step) + fault.Path
-		}
-	}
-	fault.Path = strings.TrimPrefix(fault.Path, ".")
-	n.parser.addFault(fault)
+	path, steps := n.place.path()
+	n.parser.addFault(Fault{Path: path, Steps: steps, Message: fmt.Sprintf(format, args...), offset: n.place.offset})
 }
 
 func (n node) mismatch(want string) {
@@ -94,6 +98,14 @@ func (n node) mismatch(want string) {
 		got = strconv.Quote(n.json.Str)
 	}
 	n.fault("want %s, got %s", want, got)
+}
+
+// wantObject reports a value that is not an object, with an example of one if there is any.
+func (n node) wantObject(example string) {
+	if example != "" {
+		example = " such as " + example
+	}
+	n.asJSON().mismatch("an object" + example)
 }
 
 func (n node) child(step string, isIndex bool, value gjson.Result, offset int) node {
@@ -207,6 +219,15 @@ func (n node) entries() []member {
 	return members
 }
 
+// entriesLike is entries, with an example for the error if the value is not an object.
+func (n node) entriesLike(example string) []member {
+	if n.exists() && !n.isObject() {
+		n.wantObject(example)
+		return nil
+	}
+	return n.entries()
+}
+
 // An object has the fields that its kind allows.
 type object struct {
 	node
@@ -214,11 +235,15 @@ type object struct {
 }
 
 func (n node) object(kind string) (object, bool) {
+	if n.exists() && !n.isObject() {
+		n.wantObject(objectExample(kind, n.json))
+		return object{node: n}, false
+	}
 	members, ok := n.members()
 	return object{n, slices.DeleteFunc(members, func(m member) bool {
 		isKnown := slices.Contains(fields[kind], m.name)
 		if !isKnown && m.name != "description" && m.name != "$schema" {
-			m.value.fault("unknown field%s", suggestion(m.name, fields[kind]))
+			m.value.fault("unknown field%s", fieldHint(kind, m.name))
 		}
 		return !isKnown
 	})}, ok

@@ -97,7 +97,7 @@ func parseOutcomes(n node) (outcomes Outcomes) {
 		for _, status := range o.field("grpc_status").atLeastOne(most) {
 			outcome.grpcStatuses = append(outcome.grpcStatuses, parseGRPCStatus(status))
 		}
-		for _, entry := range o.field("header").entries() {
+		for _, entry := range o.field("header").entriesLike(`{"location": "/login*"}`) {
 			match := HeaderMatch{Name: entry.headerName()}
 			for _, value := range entry.value.atLeastOne(most) {
 				match.globs = append(match.globs, strings.Split(value.headerValue(), "*"))
@@ -120,17 +120,24 @@ func (m member) headerName() string {
 }
 
 func parseStatusRange(n node) statusRange {
-	text := strings.ToLower(strings.TrimSpace(n.json.String()))
+	statuses, ok := statusRangeOf(n.json.String())
+	if !ok {
+		n.mismatch(`a status such as 401 or "4xx"`)
+	}
+	return statuses
+}
+
+func statusRangeOf(text string) (statusRange, bool) {
+	text = strings.ToLower(strings.TrimSpace(text))
 	if len(text) == 3 && text[0] >= '1' && text[0] <= '5' {
 		if hundreds := int(text[0]-'0') * 100; text[1:] == "xx" {
-			return statusRange{hundreds, hundreds + 99}
+			return statusRange{hundreds, hundreds + 99}, true
 		}
 		if status, err := strconv.Atoi(text); err == nil {
-			return statusRange{status, status}
+			return statusRange{status, status}, true
 		}
 	}
-	n.mismatch(`a status such as 401 or "4xx"`)
-	return statusRange{}
+	return statusRange{}, false
 }
 
 var grpcStatusNames = []string{

@@ -48,7 +48,7 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 	}
 	// Many values share few limits.
 	compiled := map[string][]limiter.Quota{}
-	for _, entry := range o.field("values").entries() {
+	for _, entry := range o.field("values").entriesLike(`{"acme": "500/1m"}`) {
 		quotas, known := compiled[entry.value.json.Raw]
 		if !known {
 			faults := len(p.faults)

@@ -197,7 +197,7 @@ func (r *Rule) parseRoutes(n node) {
 	var patterns []*route.Pattern
 	quotas := map[string][]limiter.Quota{}
 	for _, routes := range n.oneOrMore() {
-		for _, entry := range routes.entries() {
+		for _, entry := range routes.entriesLike(`{"POST /search": "30/1m"}`) {
 			pattern, err := route.Parse(entry.name)
 			if err != nil {
 				entry.value.fault("%v", err)

@@ -72,7 +72,7 @@ func ParseSource(text string) (*Source, error) {
 	word, name = strings.ToLower(strings.TrimSpace(word)), strings.TrimSpace(name)
 	index := slices.Index(sourceNames, word)
 	if index < 0 {
-		return nil, fmt.Errorf("unknown source %q%s", text, suggestion(word, sourceNames))
+		return nil, fmt.Errorf("unknown source %q%s", text, sourceHint(text, word, name))
 	}
 	s := &Source{Kind: SourceKind(index), Name: name, text: word}
 	if s.Kind == SourcePath && hasName {

@@ -144,6 +144,12 @@ func (p *Pattern) String() string {
 	return strings.Join(p.methods, ",") + " " + p.path
 }
 
+// Methods returns the pattern's methods, in upper case. With none, it matches every method.
+func (p *Pattern) Methods() []string { return slices.Clone(p.methods) }
+
+// Path returns the pattern without its methods.
+func (p *Pattern) Path() string { return p.path }
+
 // Compare orders patterns, most specific first.
 func Compare(a, b *Pattern) int {
 	hasNoMethod := func(p *Pattern) int { return 1 - min(len(p.methods), 1) }

@@ -1,0 +1,60 @@
+package config
+
+import "github.com/tidwall/gjson"
+
+// Written is a value in a policy as its author wrote it, with variables replaced. Compiling hashes and normalizes
+// values, so the weir command reads this to find text that loads but cannot mean what was intended.
+// An absent value has no fields, items or text.
+type Written struct{ node node }
+
+// A WrittenEntry is a member of an object whose names are data, such as "when".
+type WrittenEntry struct {
+	Name  string
+	Value Written
+}
+
+// AsWritten returns the root of a text that has loaded: the policy's own, or that of one of its routes.
+func (p *Policy) AsWritten(data []byte) Written {
+	parser, root := newParser(data, MaxPolicyBytes, p)
+	if !root.exists() {
+		root = node{parser: parser, place: &place{}}
+	}
+	return Written{root}
+}
+
+// IsObject reports whether the value is an object.
+func (w Written) IsObject() bool { return w.node.isObject() }
+
+// Field returns a field of an object.
+func (w Written) Field(name string) Written {
+	if !w.IsObject() {
+		return Written{w.node.child(name, false, gjson.Result{}, w.node.place.offset)}
+	}
+	members, _ := w.node.members()
+	return Written{object{w.node, members}.field(name)}
+}
+
+// Items returns the items of a list, or else the value itself.
+func (w Written) Items() (items []Written) {
+	for _, item := range w.node.oneOrMore() {
+		items = append(items, Written{item})
+	}
+	return items
+}
+
+// Entries returns the members of an object.
+func (w Written) Entries() (entries []WrittenEntry) {
+	for _, m := range w.node.entries() {
+		entries = append(entries, WrittenEntry{m.name, Written{m.value}})
+	}
+	return entries
+}
+
+// Text returns a string, a number or a boolean as text, and "" for anything else.
+func (w Written) Text() string {
+	text, _ := w.node.scalarText()
+	return text
+}
+
+// Path returns where the value stands, in the two forms that a [Fault] has.
+func (w Written) Path() (path string, steps []string) { return w.node.place.path() }
