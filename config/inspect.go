@@ -9,6 +9,12 @@ func (c *Condition) AcceptsNothing() bool {
 	return !c.anyValue && len(c.values) == 0 && len(c.networks) == 0
 }
 
+// IsOneClient reports whether text is an address, or a range that a key takes for one client, as it does an IPv6 prefix.
+func (p *Policy) IsOneClient(text string) bool {
+	network, ok := parseNetwork(text)
+	return ok && (network.IsSingleIP() || network.Addr().Is6() && network.Bits() == p.Client.IPv6Prefix)
+}
+
 // Sources returns every source that the rule reads, some perhaps twice.
 func (r *Rule) Sources() (sources []*Source) {
 	for _, part := range r.Key {

@@ -7,6 +7,29 @@ import (
 	"weir/internal/command/policyfile"
 )
 
+// warningsOf takes a policy in YAML.
+func warningsOf(t *testing.T, policy string) []Warning {
+	t.Helper()
+	file, err := policyfile.Decode("p.yaml", []byte(policy))
+	if err != nil {
+		t.Fatal(policy, err)
+	}
+	parsed, err := file.Parse(func(string) (string, bool) { return "", false })
+	if err != nil {
+		t.Fatal(policy, err)
+	}
+	return Policy(parsed, file.JSON)
+}
+
+// wantWarning gives a rule its fields, with a limit by address behind it. It wants one warning with the text, or none if that is empty.
+func wantWarning(t *testing.T, fields, text string) {
+	t.Helper()
+	got := warningsOf(t, "rules: [{name: r, limit: 5/m, "+fields+"}, {name: by_address, limit: 9/s}]")
+	if text == "" && len(got) > 0 || text != "" && (len(got) != 1 || !strings.Contains(got[0].Message, text)) {
+		t.Errorf("%s\n got %v\nwant %q", fields, got, text)
+	}
+}
+
 func TestWarnings(t *testing.T) {
 	const byKey = `{name: k, match: POST /api/a, key: "header:k", limit: 1/s}`
 	const lockout = `{name: l, limit: 1/m, count: {status: 401}`
@@ -39,17 +62,9 @@ func TestWarnings(t *testing.T) {
 		`{store: {type: redis}, hash: all, rules: [{name: a, limit: 1/s}]}`:            "secret",
 		`{store: {type: redis}, hash: all, secret: s, rules: [{name: a, limit: 1/s}]}`: "",
 	} {
-		file, err := policyfile.Decode("p.yaml", []byte(policy))
-		if err != nil {
-			t.Fatal(policy, err)
-		}
-		parsed, err := file.Parse(nil)
-		if err != nil {
-			t.Fatal(policy, err)
-		}
 		var got []string
-		for _, warning := range Policy(parsed) {
-			got = append(got, warning.Path())
+		for _, warning := range warningsOf(t, policy) {
+			got = append(got, warning.Path)
 		}
 		if strings.Join(got, " ") != want {
 			t.Errorf("%s\ngot warnings at %q, want %q", policy, got, want)

@@ -1,0 +1,64 @@
+package lint
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"weir/config"
+)
+
+// Ways for a client to get around a limit, or to learn what a key hides.
+
+func lacksSecret(policy *config.Policy) bool {
+	isHashed := func(source *config.Source) bool {
+		return source.Kind != config.SourceGlobal && policy.Hashing.Conceals(source.KeyTag())
+	}
+	return policy.Store.Type != config.LocalStore && policy.Secret == "" &&
+		slices.ContainsFunc(policy.Rules.All, func(rule *config.Rule) bool { return keyHas(rule, isHashed) })
+}
+
+func keyHas(rule *config.Rule, test func(*config.Source) bool) bool {
+	return slices.ContainsFunc(rule.Key, func(part config.KeyPart) bool { return slices.ContainsFunc(part, test) })
+}
+
+func evadableKey(policy *config.Policy, rule *config.Rule) (field, message string) {
+	var chosen []string
+	for _, source := range slices.Concat(rule.Key...) {
+		if source.IsClientChosen() {
+			chosen = append(chosen, source.String())
+		}
+	}
+	if len(chosen) == 0 {
+		return "", ""
+	}
+	var guards []*config.Rule
+	for _, other := range policy.Rules.All {
+		if isAddressLimit(other) && countsFailuresOf(other, rule) && (rule.Group == "" || other.Group != rule.Group) && implies(rule.When, other.When) &&
+			(len(other.Except.Patterns) == 0 || !coversAll(other.Except.Patterns, rule.Match)) {
+			guards = append(guards, other)
+		}
+	}
+	if rulesCover(guards, rule.Match) {
+		return "", ""
+	}
+	message = fmt.Sprintf(`a client chooses %s, and gets a fresh count with each new value; add a rule with "key": "ip" for the same requests`, strings.Join(chosen, " and "))
+	if rule.Count != nil {
+		message += `, with the same "count" and no "reset"`
+	}
+	return "key", message
+}
+
+// isAddressLimit reports whether the rule holds an anonymous client to a rate, whatever it sends.
+func isAddressLimit(rule *config.Rule) bool {
+	return rule.EnforcesAll() && len(rule.Default.Quotas) > 0 && !rule.IsConcurrency() && rule.Reset == nil &&
+		!keyHas(rule, (*config.Source).IsClientChosen) &&
+		keyHas(rule, func(source *config.Source) bool { return source.Kind == config.SourceIP })
+}
+
+func clientChosenLimit(_ *config.Policy, rule *config.Rule) (field, message string) {
+	if rule.LimitFrom == nil || !rule.LimitFrom.IsClientChosen() {
+		return "", ""
+	}
+	return "limit_from", fmt.Sprintf("a client can name its own limit in %s, unless an earlier filter always replaces it", rule.LimitFrom)
+}

@@ -1,0 +1,36 @@
+package lint
+
+import (
+	"fmt"
+	"strings"
+
+	"weir/config"
+)
+
+// Override returns the warnings for one override, whether it is in a policy or set at run time.
+func Override(policy *config.Policy, by *config.Source, value, limit string) (warnings []string) {
+	if message := misreadOverride(policy, by, value); message != "" {
+		warnings = append(warnings, message)
+	}
+	windows, err := config.ParseLimit(limit)
+	if err == nil && len(windows) > 0 && all(windows, func(w config.Window) bool { return w.Count == 0 }) {
+		warnings = append(warnings, fmt.Sprintf(`a count of 0 turns its window off, so %s makes the caller unlimited; write "unlimited" if that is meant. `+
+			`To ban a caller, use weir block, which needs Redis; the lowest count is 1`, limit))
+	}
+	return warnings
+}
+
+func misreadOverride(policy *config.Policy, by *config.Source, value string) string {
+	problem := fmt.Sprintf("%q is compared as exact text", value)
+	switch {
+	case strings.HasPrefix(value, "sha256:"):
+		return ""
+	case value == "*":
+		return problem + `; the rule's own "limit" is the one for all other callers`
+	case by.Kind == config.SourceIP && !policy.IsOneClient(value):
+		return fmt.Sprintf(`%q is not one client's address, so it matches nobody; for a range, put a rule with "when": {"ip": "10.0.0.0/8"} first in a "group"`, value)
+	case IsPatternOrList(by, value):
+		return problem + ", not as a pattern or a list; give each value an override of its own"
+	}
+	return impossibleValue(by, value)
+}
