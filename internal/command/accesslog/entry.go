@@ -1,4 +1,4 @@
-// Package accesslog reads access logs: Envoy's default format, Istio's, JSON, and nginx's combined format.
+// Package accesslog reads the access logs of Envoy, Istio, nginx, Caddy, Traefik and AWS load balancers, and any in JSON.
 package accesslog
 
 import (
@@ -11,10 +11,13 @@ type Format string
 
 // The formats.
 const (
-	Envoy Format = "envoy"
-	Istio Format = "istio"
-	JSON  Format = "json"
-	Nginx Format = "nginx"
+	Envoy   Format = "envoy"
+	Istio   Format = "istio"
+	JSON    Format = "json"
+	Nginx   Format = "nginx"
+	AWS     Format = "aws"
+	Caddy   Format = "caddy"
+	Traefik Format = "traefik"
 )
 
 // An Entry is one logged request. What the log lacks is left zero.
@@ -39,7 +42,7 @@ type Entry struct {
 
 // Parse reads one line in any of the formats. It reports false for a line that is no HTTP request.
 func Parse(line string) (Entry, bool) {
-	for _, parse := range []func(string) (Entry, bool){parseEnvoy, parseJSON, parseNginx} {
+	for _, parse := range []func(string) (Entry, bool){parseEnvoy, parseJSON, parseNginx, parseAWS} {
 		if entry, ok := parse(line); ok {
 			return entry, entry.Method != "" && entry.Target != "" && entry.Time.Unix() > 0
 		}
@@ -54,6 +57,23 @@ func (e *Entry) setRequestLine(line string) {
 		target = target[:space]
 	}
 	e.Method, e.Target = given(method), given(target)
+}
+
+// setHeader notes a request header that a JSON line has, as the source header:NAME.
+func (e *Entry) setHeader(name, value string) {
+	if value == "REDACTED" { // as Caddy and Traefik write a secret
+		return
+	}
+	name = strings.ToLower(name)
+	e.Fields["header:"+name] = value
+	switch name {
+	case "user-agent":
+		e.UserAgent = value
+	case "referer":
+		e.Referer = value
+	case "x-forwarded-for":
+		e.ForwardedFor = value
+	}
 }
 
 // given undoes the dash that stands for no value.

@@ -11,15 +11,28 @@ import (
 
 var separators = strings.NewReplacer("-", "", "_", "", ":", "", "@", "")
 
-// parseJSON knows the field names of Istio and Envoy Gateway, and those of nginx's variables, in any case and with any separators.
 func parseJSON(line string) (e Entry, ok bool) {
-	object := line[max(strings.IndexByte(line, '{'), 0):]
+	start := max(strings.IndexByte(line, '{'), 0)
+	prefix, object := line[:start], line[start:]
 	// A quote before the brace means that the brace is in some field of a text format.
-	if !strings.HasPrefix(object, "{") || strings.Contains(line[:len(line)-len(object)], `"`) || !gjson.Valid(object) {
+	if !strings.HasPrefix(object, "{") || strings.Contains(prefix, `"`) || !gjson.Valid(object) {
 		return e, false
 	}
 	e = Entry{Format: JSON, Fields: map[string]string{}}
 	flatten(e.Fields, "", gjson.Parse(object), 4)
+	switch {
+	case e.Fields["request.method"] != "" && e.Fields["request.uri"] != "" && e.Fields["method"] == "":
+		e.readCaddy(prefix, gjson.Parse(object))
+	case e.Fields["RequestMethod"] != "" && cmp.Or(e.Fields["ClientHost"], e.Fields["ClientAddr"], e.Fields["StartUTC"]) != "":
+		e.readTraefik()
+	default:
+		e.readCommonNames()
+	}
+	return e, true
+}
+
+// readCommonNames knows the field names of Istio and Envoy Gateway, and those of nginx's variables, in any case and with any separators.
+func (e *Entry) readCommonNames() {
 	plain := make(map[string]string, len(e.Fields))
 	for name, value := range e.Fields {
 		plain[separators.Replace(strings.ToLower(name))] = value
@@ -45,7 +58,6 @@ func parseJSON(line string) (e Entry, ok bool) {
 	e.Referer = first("referer", "httpreferer")
 	e.setDuration(plain["requesttime"], time.Second)
 	e.setDuration(first("duration", "durationms"), time.Millisecond)
-	return e, true
 }
 
 func flatten(fields map[string]string, prefix string, object gjson.Result, depth int) {

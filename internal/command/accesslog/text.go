@@ -50,6 +50,7 @@ func parseNginx(line string) (e Entry, ok bool) {
 	}
 	e.setRequestLine(unescape(m[4]))
 	e.Status, _ = strconv.Atoi(m[5])
+	e.readTraefikTail(line)
 	return e, true
 }
 
@@ -71,7 +72,7 @@ func (e *Entry) setDuration(text string, unit time.Duration) {
 
 var timeLayouts = []string{
 	time.RFC3339, nginxTime, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05",
-	"2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05Z0700", time.DateTime,
+	"2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05Z0700", time.DateTime, "2006/01/02 15:04:05",
 }
 
 // parseTime returns the zero Time if it cannot read text. A time without a zone is in UTC.

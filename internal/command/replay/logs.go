@@ -4,48 +4,116 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"iter"
 	"slices"
 
 	"weir/internal/command/accesslog"
 )
+
+// An Input is one access log.
+type Input struct {
+	Name string
+	Open func() (io.ReadCloser, error)
+	// CanReopen is true for a file, and false for a pipe.
+	CanReopen bool
+	// Progress is called after each line.
+	Progress func(requests int)
+}
 
 // A Log is what reading one access log found.
 type Log struct {
 	Name     string             `json:"name"`
 	Formats  []accesslog.Format `json:"formats"`
 	Requests int                `json:"requests"`
+	// Forwarded counts the requests that have X-Forwarded-For.
+	Forwarded int `json:"forwarded"`
 	// Skipped counts the lines that are not blank and hold no request. FirstSkipped is the number of the first.
 	Skipped      int `json:"skipped"`
 	FirstSkipped int `json:"first_skipped,omitempty"`
 }
 
-// Read adds every request of a log, and calls progress after each line. A log without one is an error.
-func (r *Replay) Read(ctx context.Context, name string, text io.Reader, progress func(requests int)) error {
-	log, number := Log{Name: name}, 0
-	for line, err := range accesslog.Lines(text) {
-		if number++; err == nil {
+// A cursor reads the requests of one log.
+type cursor struct {
+	Input
+	// index is the log's place among the inputs.
+	index int
+	log   Log
+	// entry is the request that was read last.
+	entry accesslog.Entry
+
+	// These are nil while the log is closed.
+	text     io.Closer
+	nextLine func() (string, error, bool)
+	stop     func()
+	line     int
+}
+
+// open starts from the top, and reads the first request. A log without one is an error.
+func (c *cursor) open(ctx context.Context) error {
+	text, err := c.Open()
+	if err != nil {
+		return err
+	}
+	c.text, c.log, c.line = text, Log{Name: c.Name}, 0
+	c.nextLine, c.stop = iter.Pull2(accesslog.Lines(text))
+	found, err := c.advance(ctx)
+	if err == nil && !found {
+		return fmt.Errorf("%s holds no request: want the access log of Envoy, Istio, nginx, Caddy, Traefik or an AWS load balancer, "+
+			`or JSON objects with "start_time", "method" and "path", one to a line`, c.Name)
+	}
+	return err
+}
+
+func (c *cursor) isOpen() bool { return c.text != nil }
+
+func (c *cursor) close() {
+	if c.isOpen() {
+		c.stop()
+		_ = c.text.Close() // It was only read.
+		c.text, c.nextLine, c.stop = nil, nil, nil
+	}
+}
+
+// advance reads the next request into c.entry, and reports whether there was one.
+func (c *cursor) advance(ctx context.Context) (bool, error) {
+	for {
+		line, err, more := c.nextLine()
+		if !more {
+			return false, nil
+		}
+		c.line++
+		if err == nil {
 			err = ctx.Err()
 		}
 		if err != nil {
-			return fmt.Errorf("%s:%d: %w", name, number, err)
+			return false, fmt.Errorf("%s:%d: %w", c.Name, c.line, err)
 		}
-		switch entry, ok := accesslog.Parse(line); {
-		case ok:
-			if log.Requests++; !slices.Contains(log.Formats, entry.Format) {
-				log.Formats = append(log.Formats, entry.Format)
-			}
-			r.Add(&entry)
-		case line != "":
-			if log.Skipped++; log.Skipped == 1 {
-				log.FirstSkipped = number
-			}
+		c.Progress(c.log.Requests)
+		entry, isRequest := accesslog.Parse(line)
+		if isRequest {
+			c.entry = entry
+			c.log.noteRequest(&entry)
+			return true, nil
 		}
-		progress(log.Requests)
+		if line != "" {
+			c.log.noteSkipped(c.line)
+		}
 	}
-	if log.Requests == 0 {
-		return fmt.Errorf("%s holds no request: want lines in Envoy's or Istio's default format, in nginx's combined format, "+
-			`or JSON objects with "start_time", "method" and "path", one to a line`, name)
+}
+
+func (l *Log) noteRequest(entry *accesslog.Entry) {
+	l.Requests++
+	if entry.ForwardedFor != "" {
+		l.Forwarded++
 	}
-	r.tally.report.Logs = append(r.tally.report.Logs, log)
-	return nil
+	if !slices.Contains(l.Formats, entry.Format) {
+		l.Formats = append(l.Formats, entry.Format)
+	}
+}
+
+func (l *Log) noteSkipped(line int) {
+	l.Skipped++
+	if l.Skipped == 1 {
+		l.FirstSkipped = line
+	}
 }

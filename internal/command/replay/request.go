@@ -25,7 +25,7 @@ func (r *Replay) requestOf(entry *accesslog.Entry) offline.Request {
 func (r *Replay) usualValue(entry *accesslog.Entry, source *config.Source) string {
 	switch source.String() {
 	case "ip":
-		return cmp.Or(entry.Address, forwardedAddress(entry.ForwardedFor, r.options.TrustedHops))
+		return clientAddress(entry, r.options.TrustedHops)
 	case "host", "header:host":
 		return entry.Host
 	case "route":
@@ -45,6 +45,32 @@ func (r *Replay) usualValue(entry *accesslog.Entry, source *config.Source) strin
 		return cmp.Or(value, entry.Fields[source.Name], entry.Fields[variable], entry.Fields["http_"+variable])
 	}
 	return value
+}
+
+// clientAddress returns the address that a proxy in the logger's place would find, with that many others in front of it.
+func clientAddress(entry *accesslog.Entry, trustedHops int) string {
+	if entry.Address == "" {
+		return forwardedAddress(entry.ForwardedFor, trustedHops)
+	}
+	if trustedHops == 0 || entry.ForwardedFor == "" {
+		return entry.Address
+	}
+	chain := entry.ForwardedFor
+	if !endsWithPeer(entry) {
+		chain += "," + entry.Address
+	}
+	if strings.Count(chain, ",") < trustedHops {
+		return entry.Address
+	}
+	return cmp.Or(forwardedAddress(chain, trustedHops), entry.Address)
+}
+
+// endsWithPeer reports whether the logged X-Forwarded-For already has the logger's peer. Envoy logs the header after it
+// has appended to it, and gives port 0 to an address that it took from there. Other proxies log the header as it came.
+func endsWithPeer(entry *accesslog.Entry) bool {
+	mayBeEnvoys := entry.Format == accesslog.Istio || entry.Format == accesslog.JSON && entry.Fields["remote_addr"] == ""
+	address, port, _ := config.ParseAddress(entry.Address)
+	return mayBeEnvoys && (port == "0" || address.String() == forwardedAddress(entry.ForwardedFor, 0))
 }
 
 // forwardedAddress picks the client as Envoy does: the last entry is the peer, which also stands in if there are too few.
