@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -28,12 +30,15 @@ func newCheckCommand() *cobra.Command {
 		Example: "  weir check policy.yaml --env WEIR_STORE=redis",
 		Args:    argCount(1, math.MaxInt),
 		RunE: func(cmd *cobra.Command, paths []string) error {
+			if err := checkStdinOnce(paths); err != nil {
+				return err
+			}
 			found, text := findings{Faults: policyfile.Faults{}, Warnings: policyfile.Faults{}}, cmd.OutOrStdout()
 			if flags.json {
 				text = io.Discard
 			}
 			for _, path := range paths {
-				if err := found.check(text, &flags, path); err != nil {
+				if err := found.check(cmd, text, &flags, path); err != nil {
 					return err
 				}
 			}
@@ -54,8 +59,8 @@ func newCheckCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *findings) check(out io.Writer, flags *policyFlags, path string) error {
-	policy, err := flags.load(path)
+func (f *findings) check(cmd *cobra.Command, out io.Writer, flags *policyFlags, path string) error {
+	policy, err := flags.load(cmd, path)
 	if faults, ok := errors.AsType[policyfile.Faults](err); ok {
 		f.Faults = append(f.Faults, faults...)
 		fmt.Fprintln(out, faults)
@@ -63,13 +68,22 @@ func (f *findings) check(out io.Writer, flags *policyFlags, path string) error {
 	} else if err != nil {
 		return err
 	}
-	warnings := lint.Policy(policy.Policy)
+	before := len(f.Warnings)
+	f.warn(out, policy.file, lint.Policy(policy.Policy, policy.file.JSON))
+	for _, name := range slices.Sorted(maps.Keys(policy.routes)) {
+		file := policy.routeFiles[name]
+		f.warn(out, file, lint.Route(policy.Policy, policy.routes[name], file.JSON))
+	}
+	fmt.Fprintf(out, "%s: ok, %s on the %s store, %s\n",
+		policy.file.Name, counted(len(policy.Rules.All), "rule"), policy.Store.Type, counted(len(f.Warnings)-before, "warning"))
+	return nil
+}
+
+func (f *findings) warn(out io.Writer, file *policyfile.File, warnings []lint.Warning) {
 	for _, w := range warnings {
-		warning := policyfile.Fault{File: path, Position: policy.file.Locate(w.Steps()...), Path: w.Path(), Message: w.Message}
+		warning := policyfile.Fault{File: file.Name, Position: file.Locate(w.Steps...), Path: w.Path, Message: w.Message}
 		f.Warnings = append(f.Warnings, warning)
 		warning.Path = "warning: " + warning.Path
 		fmt.Fprintln(out, warning.Error())
 	}
-	fmt.Fprintf(out, "%s: ok, %s on the %s store, %s\n", path, counted(len(policy.Rules.All), "rule"), policy.Store.Type, counted(len(warnings), "warning"))
-	return nil
 }

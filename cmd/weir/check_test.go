@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+	"os"
 	"path/filepath"
 	"testing"
 )
@@ -33,4 +35,44 @@ func TestCheckReadsVariablesAndRoutes(t *testing.T) {
 func TestShippedPoliciesPassAStrictCheck(t *testing.T) {
 	paths, _ := filepath.Glob("../../policies/*.json")
 	weir(t, append([]string{"check", "--strict"}, paths...)...).want(t, 0, "tiers.json: ok")
+}
+
+func TestCheckWarnsOfTextThatDoesNothing(t *testing.T) {
+	path := tempFile(t, "p.yaml", "rules:\n- name: a\n  limit: 5/m\n  match:\n  - /a\n  - /users/:id")
+	weir(t, "check", path, "--strict").want(t, 1, `p.yaml:6:5: warning: rules[0].match[1]: :id matches only that very text; for any segment, write "/users/{id}"`)
+	route := "up=" + tempFile(t, "up.yaml", "rules: [{name: b, limit: 5/m, match: POTS /b}]")
+	weir(t, "check", path, "--route", route).want(t, 0, "up.yaml:1:31: warning: rules[0].match: POTS is not an HTTP method; write POST", "2 warnings")
+}
+
+func TestAPolicyOnStandardInput(t *testing.T) {
+	const policy = "rules: [{name: a, limit: 5/m}]"
+	weirWithInput(t, policy, "check", "-").want(t, 0, "<stdin>: ok, 1 rule")
+	weirWithInput(t, `{"rules": 1}`, "check", "-").want(t, 1, "<stdin>:1:2: rules: want a list")
+	weirWithInput(t, policy, "explain", "-", "/").want(t, 0, "a applies")
+	weirWithInput(t, policy, "render", "envoy", "-", "--wasm", "weir.wasm").want(t, 0, "static_resources")
+	for _, args := range [][]string{{"check", "-", "-"}, {"replay", "-", "-"}, {"explain", "-", "/", "-d", "@-"}} {
+		weirWithInput(t, policy, args...).want(t, 1, "standard input can be read only once")
+	}
+}
+
+func TestShippedPoliciesAreFoundWhereTheyWereInstalled(t *testing.T) {
+	prefix := t.TempDir()
+	command := filepath.Join(prefix, "bin", "weir")
+	err := cmp.Or(
+		os.CopyFS(filepath.Join(prefix, "share/weir/policies"), os.DirFS("../../policies")),
+		os.Mkdir(filepath.Dir(command), 0o700), os.WriteFile(command, nil, 0o600))
+	if err != nil {
+		t.Fatal(err)
+	}
+	executable = func() (string, error) { return command, nil }
+	t.Cleanup(func() { executable = os.Executable })
+	t.Chdir(t.TempDir())
+
+	weir(t, "check", "policies/simple.json").want(t, 0, "so this reads", "share/weir/policies/simple.json: ok")
+	weir(t, "render", "envoy", "./policies/tiers.json", "--wasm", "weir.wasm").want(t, 0, "auth_email")
+	weir(t, "check", "policies/absent.json").want(t, 1, "open policies/absent.json: no such file")
+	if err := cmp.Or(os.Mkdir("policies", 0o700), os.WriteFile("policies/simple.json", []byte(`{"rules": []}`), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	weir(t, "check", "policies/simple.json").want(t, 0, "ok, 0 rules")
 }

@@ -32,7 +32,10 @@ func newExplainCommand() *cobra.Command {
 		Example: `  weir explain policy.yaml /auth/login -d '{"email": "ana@example.com"}' --ip 203.0.113.7`,
 		Args:    argCount(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			loaded, err := policy.load(args[0])
+			if args[0] == stdinPath && slices.Contains(f.data, "@-") {
+				return errStdinTwice
+			}
+			loaded, err := policy.load(cmd, args[0])
 			if err != nil {
 				return err
 			}

@@ -36,6 +36,9 @@ rules:
 - {name: sms, match: /sms, bucket: sent, limit: 1/h, algorithm: sliding_log}
 - {name: keys, match: /keys, key: "header:x-key", limit: unlimited, algorithm: sliding_log, override: {by: "header:x-key"}}
 - {name: basic, match: /basic, key: basic, limit: 1/h, action: shadow, algorithm: sliding_log}
+- {name: windows, match: /windows, limit: [2/h, 1000/month], algorithm: sliding_log, unless: {ip: 10.0.0.0/8}}
+- {name: everyone, match: /everyone, key: global, limit: 9/h}
+- {name: user, match: /user, key: "claim:sub|ip", limit: 9/h}
 - {name: free, match: /free, limit: unlimited}
 `
 
@@ -50,7 +53,7 @@ func newFleet(t *testing.T, client goredis.UniversalClient, extraPolicy string, 
 	f := &fleet{t: t, client: client, flags: flags}
 	f.path = tempFile(t, "p.yaml", "store: {type: redis, prefix: "+prefix[max(len(prefix)-60, 0):]+"}\n"+extraPolicy+fleetPolicy)
 	var err error
-	if f.policy, err = (&policyFlags{routes: []string{f.routeFlag()}}).load(f.path); err != nil {
+	if f.policy, err = (&policyFlags{routes: []string{f.routeFlag()}}).load(newRootCommand(), f.path); err != nil {
 		t.Fatal(err)
 	}
 	return f

@@ -13,7 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"weir/config"
 	"weir/internal/command/policyfile"
 )
 
@@ -58,18 +57,19 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(newCheckCommand(), newExplainCommand(), newReplayCommand())
-	root.AddCommand(newRenderCommand(), newRunCommand())
+	root.AddCommand(newRenderCommand(), newRunCommand(), newVersionCommand())
 	root.AddCommand(newStatusCommand(), newUnlockCommand(), newBlockCommand(), newOverrideCommand(), newTopCommand())
 	return root
 }
 
-// loadPolicy reads a JSON or YAML policy, and checks it with the variables of env.
-// The file's JSON field is what a proxy is given.
-func loadPolicy(path string, env config.Env) (*policyfile.File, *config.Policy, error) {
-	file, err := policyfile.Read(path)
-	if err != nil {
-		return nil, nil, err
+func newVersionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print the version",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "weir version", version)
+			return err
+		},
 	}
-	policy, err := file.Parse(env)
-	return file, policy, err
 }

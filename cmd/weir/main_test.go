@@ -61,6 +61,7 @@ func tempFile(t *testing.T, name, text string) string {
 
 func TestCommandLineMistakes(t *testing.T) {
 	weir(t, "--version").want(t, 0, "weir version dev")
+	weir(t, "version").want(t, 0, "weir version dev")
 	weir(t, "chek").want(t, 1, "Did you mean this? check")
 	weir(t, "override", "sett").want(t, 1, `unknown command "sett"`)
 	weir(t, "status", "policy.json").want(t, 1, "usage: weir status POLICY KEY...")

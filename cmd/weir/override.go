@@ -36,6 +36,7 @@ func setOverride(s session, args []string) error {
 	if err != nil {
 		return err
 	}
+	s.warnOfOverrides(o)
 	return s.print(o, func() error { return s.printOverrides(o) })
 }
 
@@ -61,7 +62,16 @@ func listOverrides(s session, _ []string) error {
 	if err != nil {
 		return err
 	}
+	s.warnOfOverrides(overrides...)
 	return s.print(overrides, func() error { return s.printOverrides(overrides...) })
+}
+
+func (s session) warnOfOverrides(overrides ...admin.Override) {
+	for _, o := range overrides {
+		for _, warning := range o.Warnings {
+			s.cmd.PrintErrf("warning: %s %s: %s\n", o.By, printable(o.Value), printable(warning))
+		}
+	}
 }
 
 func (s session) printOverrides(overrides ...admin.Override) error {

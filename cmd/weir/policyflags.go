@@ -32,14 +32,19 @@ type loadedPolicy struct {
 	*config.Policy
 	file   *policyfile.File
 	routes offline.Routes
+	// routeFiles has the file of each route, by the same name.
+	routeFiles map[string]*policyfile.File
 }
 
-func (f *policyFlags) load(path string) (p loadedPolicy, err error) {
+func (f *policyFlags) load(cmd *cobra.Command, path string) (p loadedPolicy, err error) {
 	variables, err := parseAssignments("--env", f.env)
 	if err != nil {
 		return p, err
 	}
-	p.file, p.Policy, err = loadPolicy(path, func(name string) (string, bool) {
+	if p.file, err = readPolicy(cmd, path); err != nil {
+		return p, err
+	}
+	p.Policy, err = p.file.Parse(func(name string) (string, bool) {
 		if value, ok := variables[name]; ok {
 			return value, true
 		}
@@ -48,7 +53,7 @@ func (f *policyFlags) load(path string) (p loadedPolicy, err error) {
 	if err != nil {
 		return p, err
 	}
-	p.routes = offline.Routes{}
+	p.routes, p.routeFiles = offline.Routes{}, map[string]*policyfile.File{}
 	for _, value := range f.routes {
 		selector, path, ok := strings.Cut(value, "=")
 		if !ok {
@@ -62,6 +67,7 @@ func (f *policyFlags) load(path string) (p loadedPolicy, err error) {
 		if p.routes[name], err = p.ParseRoute(file.JSON); err != nil {
 			return p, file.Place(err)
 		}
+		p.routeFiles[name] = file
 	}
 	return p, nil
 }

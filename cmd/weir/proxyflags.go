@@ -93,7 +93,7 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 			weir.Webdis = &f.webdis
 		}
 	})
-	if f.file, err = policyfile.Read(policyFile); err != nil {
+	if f.file, err = readPolicy(cmd, policyFile); err != nil {
 		return weir, err
 	}
 	weir.Policy = f.file.JSON

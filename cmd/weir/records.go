@@ -1,12 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
-	"time"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -55,7 +54,7 @@ func newStatusCommand() *cobra.Command {
 		}
 		standings, err := s.Status(cmd.Context(), query)
 		if err == nil && len(standings) == 0 {
-			err = s.explainNothing(f.rule, keys)
+			err = s.explainNothing(query, keys)
 		}
 		if err != nil {
 			return err
@@ -82,7 +81,7 @@ func newUnlockCommand() *cobra.Command {
 		}
 		cleared, kept, err := s.Unlock(cmd.Context(), query)
 		if err == nil && len(cleared)+len(kept) == 0 {
-			err = s.explainNothing(f.rule, keys)
+			err = s.explainNothing(query, keys)
 		}
 		if err != nil {
 			return err
@@ -180,12 +179,20 @@ func (s session) checkRule(name string) error {
 }
 
 // explainNothing points out the mistakes that look like a clean record.
-func (s session) explainNothing(rule string, keys []string) error {
+func (s session) explainNothing(query admin.Query, keys []string) error {
 	if len(keys) > 1 && s.HasRule(keys[0]) {
 		return fmt.Errorf("no key has %q as a part; to name the rule, write --rule %[1]s", keys[0])
 	}
-	if err := s.checkRule(rule); err != nil {
+	if err := cmp.Or(s.checkRule(query.Rule), s.CheckAddresses(query.Caller)); err != nil {
 		return err
+	}
+	switch {
+	case len(keys) > 1:
+		s.cmd.PrintErrf("note: the %d words name one key, which has them all as its parts; for several callers, run the command once for each\n", len(keys))
+	case strings.Contains(keys[0], ",") && !strings.Contains(keys[0], "="):
+		s.cmd.PrintErrln("note: the word names one key, commas included; for several callers, run the command once for each")
+	case strings.Contains(keys[0], "*"):
+		s.cmd.PrintErrln("note: a key is compared as exact text, and * is no wildcard")
 	}
 	secret := "set"
 	if s.policy.Secret == "" {
@@ -193,35 +200,4 @@ func (s session) explainNothing(rule string, keys []string) error {
 	}
 	s.cmd.PrintErrf("note: the policy's prefix (%s here) and secret (%s here) must be the same as in the proxies\n", s.policy.Store.RedisPrefix(), secret)
 	return nil
-}
-
-func (s session) printStandings(standings []admin.Standing, ifNone string) error {
-	if len(standings) == 0 {
-		return s.say("%s", ifNone)
-	}
-	table := newTable(s.cmd.OutOrStdout(), "RULE", "STATE", "WAIT", "USED", "LIMIT", "REFUSALS", "KEY")
-	notes := map[string]bool{}
-	for _, r := range standings {
-		state, wait, used := string(r.State), "", fmt.Sprint(r.Used)
-		if r.RetryAfter > 0 {
-			wait = (time.Duration(r.RetryAfter) * time.Second).String()
-		}
-		if r.State != admin.OK && r.Action != "deny" && r.Action != "" {
-			state += " (" + r.Action + ")"
-		}
-		if r.State == admin.Blocked || r.State == admin.Unknown {
-			used = ""
-		}
-		if r.State == admin.Unknown {
-			notes[r.Rule+" is not in this policy; give a route's rules with --route NAME=FILE"] = true
-		} else if r.DependsOn != "" && r.State != admin.Blocked {
-			notes[fmt.Sprintf("%s may give this caller another limit; to apply it, add --with %[1]s=VALUE", r.DependsOn)] = true
-		}
-		table.row(ruleLabel(r.Rule, r.Route, r.Pattern), state, wait, used, r.Limit, r.Refusals, r.Key)
-	}
-	err := table.Flush()
-	for _, note := range slices.Sorted(maps.Keys(notes)) {
-		s.cmd.PrintErrln("note:", printable(note))
-	}
-	return err
 }

@@ -108,6 +108,60 @@ var redisCases = map[string]func(*testing.T, *fleet){
 		f.weir("unlock", "").want(t, 1, "a key is empty")
 		f.weir("unlock", "*").want(t, 0, "No rule has a record", "secret (set here)")
 	},
+	"a block that would stop nobody is an error": func(t *testing.T, f *fleet) {
+		for want, commands := range map[string][]string{
+			"a key cannot hold a range": {
+				"192.0.2.0/24 --rule mail", "ip=192.0.2.0/24 --rule mail", "192.0.2.0/24 --rule user", "2001:db8::/48 --rule mail", "192.0.2.* --rule user",
+				"192.0.2.1-192.0.2.9 --rule user", "192.0.2.1,192.0.2.2 --rule user", "ana 192.0.2.0/24 --rule lockout",
+			},
+			"looks like a pattern or a list":    {"*@example.com --rule quota", "ana,bo --rule user", "* --rule user"},
+			"would be taken for body:email":     {"192.0.2.1 --rule quota", "192.0.2.1 192.0.2.2 --rule lockout"},
+			"the words name one key":            {"192.0.2.1 192.0.2.2 --rule mail"},
+			"one count for all callers":         {"192.0.2.1 --rule everyone"},
+			`10.0.0.1, because of its "unless"`: {"10.0.0.1 --rule windows"},
+		} {
+			for _, command := range commands {
+				f.weir("block", strings.Fields(command+" --for 1h")...).want(t, 1, want)
+			}
+		}
+		f.weir("status", "192.0.2.0/24").want(t, 1, "a key cannot hold a range")
+	},
+	"a block on what only looks like several callers": func(t *testing.T, f *fleet) {
+		for command, request := range map[string]string{
+			"192.0.2.5/32 --rule mail": "/mail;ip=192.0.2.5", "2001:db8::/64 --rule mail": "/mail;ip=2001:db8::9", "global=all --rule everyone": "/everyone",
+			"auth0|17 --rule user": "/user;claim:sub=auth0|17", "claim:sub=a* --rule user": "/user;claim:sub=a*",
+		} {
+			f.weir("block", strings.Fields(command+" --for 1h")...).want(t, 0, "blocked")
+			f.expect(request, 429)
+		}
+		f.weir("block", "192.0.2.1", "--rule", "user", "--for", "1h").want(t, 0, "requests that have claim:sub are counted by that")
+	},
+	"several words name one key": func(t *testing.T, f *fleet) {
+		f.expect(anaAtHome, 401, 401, 429)
+		f.expect(bo, 401, 401, 429)
+		f.weir("unlock", "ana@example.com", "bo@example.com").want(t, 0, "the 2 words name one key", "once for each")
+		f.weir("unlock", "ana@example.com,bo@example.com").want(t, 0, "names one key", "once for each")
+		f.expect(bo, 429)
+	},
+	"status shows every window": func(t *testing.T, f *fleet) {
+		f.expect("/windows", 200, 200, 429)
+		f.weir("status", "192.0.2.1").want(t, 0, "windows limited", "2 2/1h 1 ip=192.0.2.1 windows ok - 2 1000/month 1 ip=192.0.2.1")
+		got := f.wantStatus(keys("192.0.2.1"), "windows limited")[0]
+		if len(got.Windows) != 2 || got.Limit != "2/1h" || got.Windows[1] != (admin.Window{Limit: "1000/month", State: admin.OK, Used: 2}) {
+			t.Errorf("got %+v", got)
+		}
+		f.expect("/windows", 429)
+	},
+	"overrides that mislead are set, with a warning": func(t *testing.T, f *fleet) {
+		for _, limit := range []string{"0/1m", "0", "0/s,0/d"} {
+			f.weir("override set", "claim:org", "acme", limit).want(t, 0, "makes the caller unlimited", "weir block")
+		}
+		f.weir("override list").want(t, 0, "warning: claim:org acme: a count of 0")
+		f.weir("override set", "header:x-key", "foo*", "1/m").want(t, 0, `"foo*" is compared as exact text`)
+		if got := f.weir("override set", "claim:org", "acme", "0/s,9/m"); got.code != 0 || got.stderr != "" {
+			t.Errorf("got %+v", got)
+		}
+	},
 	"top": func(t *testing.T, f *fleet) {
 		for i := range 3 {
 			f.expect(fmt.Sprint("/sms;ip=192.0.2.", i), []int{200, 429, 429, 429}[:i+2]...)

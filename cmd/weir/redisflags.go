@@ -46,7 +46,7 @@ func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *co
 	f.addTo(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		policy, err := f.load(args[0])
+		policy, err := f.load(cmd, args[0])
 		if err != nil {
 			return err
 		}

@@ -23,12 +23,16 @@ func newReplayCommand() *cobra.Command {
 		Use:   "replay POLICY ACCESS_LOG...",
 		Short: "Say who in an access log would have been refused",
 		Long: "Say who in an access log would have been refused, by rule and key.\n" +
-			"A log may be in Envoy's or Istio's default format, JSON, or nginx's combined format, and gzipped.\n" +
-			"Give several oldest first, or - for standard input.",
+			"A log may be Envoy's, Istio's, nginx's, Caddy's, Traefik's or an AWS load balancer's, or JSON.\n" +
+			"It may be gzipped, or inside Docker's json-file.\n" +
+			"Several are merged by time, and - is standard input.",
 		Example: "  weir replay policy.yaml access.log --field claim:sub=user_id",
 		Args:    argCount(2, math.MaxInt),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			loaded, err := policy.load(args[0])
+			if err := checkStdinOnce(args); err != nil {
+				return err
+			}
+			loaded, err := policy.load(cmd, args[0])
 			if err != nil {
 				return err
 			}
@@ -43,12 +47,21 @@ func newReplayCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			var inputs []replay.Input
+			ticker := time.NewTicker(progressInterval)
+			defer ticker.Stop()
 			for _, path := range args[1:] {
-				if err := replayFile(cmd, run, path); err != nil {
-					return err
-				}
+				inputs = append(inputs, logInput(cmd, path, ticker.C))
+			}
+			if err := run.Read(cmd.Context(), inputs); err != nil {
+				return err
 			}
 			report := run.Finish(top)
+			for _, log := range report.Logs {
+				if options.TrustedHops > 0 && log.Forwarded == 0 {
+					cmd.PrintErrf("warning: %s has no X-Forwarded-For, so --trusted-hops changes nothing there\n", log.Name)
+				}
+			}
 			if policy.json {
 				return printJSON(cmd.OutOrStdout(), report)
 			}
@@ -57,7 +70,7 @@ func newReplayCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&fields, "field", nil, "take a source from a JSON log's field, as `SOURCE=FIELD`; repeatable")
-	flags.IntVar(&options.TrustedHops, "trusted-hops", 0, "how many proxies stood in front of the one that logged, if its log has only X-Forwarded-For")
+	flags.IntVar(&options.TrustedHops, "trusted-hops", 0, "how many proxies stood in front of the one that logged; the client is then taken from X-Forwarded-For")
 	flags.IntVar(&top, "top", 10, "how many keys to list for each rule")
 	policy.addTo(cmd)
 	return cmd
@@ -66,25 +79,31 @@ func newReplayCommand() *cobra.Command {
 // progressInterval is long enough for a short log to go by in silence.
 const progressInterval = 2 * time.Second
 
-func replayFile(cmd *cobra.Command, run *replay.Replay, path string) error {
-	text, share := cmd.InOrStdin(), func() string { return "" }
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		text, share = file, func() string { return shareRead(file) }
+// logInput returns the log at path, which reports its progress when there is a tick.
+func logInput(cmd *cobra.Command, path string, ticks <-chan time.Time) replay.Input {
+	share := func() string { return "" }
+	info, err := os.Stat(path)
+	// On some systems /dev/stdin and /dev/fd/N keep their offset when they are opened again.
+	isFile := err == nil && info.Mode().IsRegular() && !strings.HasPrefix(path, "/dev/")
+	return replay.Input{
+		Name:      path,
+		CanReopen: path != stdinPath && isFile,
+		Open: func() (io.ReadCloser, error) {
+			if path == stdinPath {
+				return io.NopCloser(cmd.InOrStdin()), nil
+			}
+			file, err := os.Open(path)
+			share = func() string { return shareRead(file) }
+			return file, err
+		},
+		Progress: func(requests int) {
+			select {
+			case <-ticks:
+				cmd.PrintErrf("%s: %s so far%s\n", path, counted(requests, "request"), share())
+			default:
+			}
+		},
 	}
-	ticker := time.NewTicker(progressInterval)
-	defer ticker.Stop()
-	return run.Read(cmd.Context(), path, text, func(requests int) {
-		select {
-		case <-ticker.C:
-			cmd.PrintErrf("%s: %s so far%s\n", path, counted(requests, "request"), share())
-		default:
-		}
-	})
 }
 
 // shareRead returns "" for a file with no size, such as a pipe.

@@ -81,3 +81,49 @@ func TestReplayReportsLinesTooFarOutOfOrder(t *testing.T) {
 	}
 	weirWithInput(t, log, "replay", tempFile(t, "p.yaml", "rules: [{name: r, limit: 1/m}]"), "-").want(t, 0, "1 request came too far out of order")
 }
+
+func TestReplayMergesLogsByTime(t *testing.T) {
+	// For an hour, one client sends each of two replicas a request a minute, and another sends one replica a burst.
+	var replicas [2]string
+	var whole string
+	for second := 0; second < 3600; second += 30 {
+		line := logLine(second*1000, "192.0.2.1", "/", 200, "")
+		if second == 1800 {
+			line += strings.Repeat(logLine(second*1000, "192.0.2.2", "/", 200, ""), 5)
+		}
+		replicas[second/30%2] += line
+		whole += line
+	}
+	policy := tempFile(t, "p.yaml", "rules: [{name: r, limit: 2/m, algorithm: sliding_log}]")
+	a, b := tempFile(t, "a.log", replicas[0]), tempFile(t, "b.log", replicas[1])
+	want := weir(t, "replay", policy, tempFile(t, "whole.log", whole))
+	want.want(t, 0, "125 requests", "3 would have been refused", "r ip=192.0.2.2 3")
+	for _, logs := range [][]string{{a, b}, {b, a}, {a, "-"}} {
+		if got := weirWithInput(t, replicas[1], append([]string{"replay", policy}, logs...)...); got != want {
+			t.Errorf("%q: got %+v\nwant %+v", logs, got, want)
+		}
+	}
+	weir(t, "replay", policy, a, "absent.log").want(t, 1, "absent.log: no such file")
+}
+
+func TestTrustedHopsActBesideARemoteAddress(t *testing.T) {
+	policy := tempFile(t, "p.yaml", "rules: [{name: r, limit: 1/m}]")
+	const nginx = `10.0.0.1 - - [01/Mar/2026:13:00:00 +0100] "GET / HTTP/1.1" 200 2 "-" "curl"`
+	object := func(fields string) string {
+		return `{"start_time": "2026-03-01T12:00:00Z", "method": "GET", "path": "/", ` + fields + "}"
+	}
+	// The clients that 0, 1, 2 and 3 hops give.
+	behindTwo := []string{"10.0.0.1", "192.0.2.2", "192.0.2.1", "10.0.0.1"}
+	for line, clients := range map[string][]string{
+		nginx + ` "192.0.2.1, 192.0.2.2"`: behindTwo,
+		object(`"remote_addr": "10.0.0.1", "http_x_forwarded_for": "192.0.2.1, 192.0.2.2"`):                        behindTwo,
+		object(`"downstream_remote_address": "10.0.0.1:4000", "x_forwarded_for": "192.0.2.1, 192.0.2.2"`):          behindTwo,
+		object(`"downstream_remote_address": "10.0.0.1:4000", "x_forwarded_for": "192.0.2.1, 192.0.2.2,10.0.0.1"`): behindTwo,
+		object(`"downstream_remote_address": "192.0.2.2:0", "x_forwarded_for": "192.0.2.1, 192.0.2.2,10.0.0.1"`):   {"192.0.2.2", "192.0.2.2", "192.0.2.1"},
+	} {
+		for hops, client := range clients {
+			weirWithInput(t, line+"\n"+line, "replay", policy, "-", "--trusted-hops", fmt.Sprint(hops)).want(t, 0, "r ip="+client+" 1")
+		}
+	}
+	weirWithInput(t, nginx, "replay", policy, "-", "--trusted-hops", "1").want(t, 0, "has no X-Forwarded-For, so --trusted-hops changes nothing")
+}

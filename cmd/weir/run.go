@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -59,6 +58,7 @@ func runEnvoy(cmd *cobra.Command, envoy render.Envoy, bootstrap []byte) error {
 	if err != nil {
 		return err
 	}
+	cmd.PrintErrln("Waiting for Envoy to start and compile the module. This can take 10 seconds or more.")
 	return envoybin.Launch{Binary: binary, Bootstrap: bootstrap, Output: cmd.ErrOrStderr(), Ready: func() {
 		cmd.PrintErrf("Weir is on http://%s, in front of %s. Metrics: http://%s/stats/prometheus\nStop with Ctrl-C.\n",
 			envoy.Listen, cmp.Or(envoy.Backend.URL, "a stand-in backend"), envoy.Admin)
@@ -73,8 +73,7 @@ func checkFree(address, flag string) error {
 	return listener.Close()
 }
 
-// locateModule returns the module that was asked for, or else the one that came with this command:
-// beside it in dist/ or an archive, or where make install put it.
+// locateModule returns the module that was asked for, or else the one that came with this command.
 func locateModule(asked render.Module) (string, error) {
 	switch {
 	case !asked.IsFile():
@@ -83,18 +82,8 @@ func locateModule(asked render.Module) (string, error) {
 		_, err := os.Stat(asked.Location)
 		return asked.Location, err
 	}
-	self, err := os.Executable()
-	if err == nil {
-		self, err = filepath.EvalSymlinks(self)
-	}
-	if err != nil {
-		return "", err
-	}
-	for _, place := range []string{"weir.wasm", "../share/weir/weir.wasm"} {
-		path := filepath.Join(filepath.Dir(self), place)
-		if _, err := os.Stat(path); err == nil {
-			return path, nil
-		}
+	if path, found := installedFile("weir.wasm"); found {
+		return path, nil
 	}
 	return "", errors.New("found no weir.wasm beside this command: name it with --wasm")
 }

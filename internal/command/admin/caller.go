@@ -136,30 +136,52 @@ func (a *Admin) owns(caller Caller, parts []part) bool {
 // errPartLeftOut means that only a scan can tell the caller's keys.
 var errPartLeftOut = errors.New("a part of the key is left out")
 
-// keyUnder builds the one key that the caller has under a rule. Plain values fill its parts in order, but an address goes to ip.
+// keyUnder builds the one key that the caller has under a rule.
 func (a *Admin) keyUnder(rule *config.Rule, caller Caller) (string, error) {
-	parts := make([]string, len(rule.Key))
-	vagueness := func(t *term) int {
-		return slices.Index([]bool{t.source != nil, t.isAddress(), true}, true)
+	placed, err := place(rule, caller)
+	if err != nil {
+		return "", err
 	}
-	for _, t := range slices.SortedStableFunc(slices.Values(caller), func(a, b *term) int { return cmp.Compare(vagueness(a), vagueness(b)) }) {
-		index, sources := t.place(rule, parts)
-		switch {
-		case index < 0:
-			return "", fmt.Errorf("%s counts by %s, which has no place for %q", rule.Name, keyText(rule), t.value)
-		case len(sources) > 1:
-			return "", fmt.Errorf("under %s, %q could be %s or %s; write it as %[3]s=VALUE", rule.Name, t.value, sources[0], sources[1])
-		}
-		parts[index] = a.write(t, sources[0]).String()
-	}
-	if slices.Contains(parts, "") {
+	if len(placed) < len(rule.Key) {
 		return "", errPartLeftOut
+	}
+	parts := make([]string, len(rule.Key))
+	for _, p := range placed {
+		parts[p.index] = a.write(p.term, p.source).String()
 	}
 	return strings.Join(parts, ","), nil
 }
 
-// place returns the first free part that can take the term, or -1, and the sources there that may have given it.
-func (t *term) place(rule *config.Rule, taken []string) (index int, sources []*config.Source) {
+// A placement says which part of a rule's key a term is, and which source gave it.
+type placement struct {
+	term   *term
+	index  int
+	source *config.Source
+}
+
+// place gives each term a part of the rule's key. Plain values fill the parts in order, but an address goes to ip.
+func place(rule *config.Rule, caller Caller) (placed []placement, err error) {
+	taken := make([]bool, len(rule.Key))
+	vagueness := func(t *term) int {
+		return slices.Index([]bool{t.source != nil, t.isAddress(), true}, true)
+	}
+	for _, t := range slices.SortedStableFunc(slices.Values(caller), func(a, b *term) int { return cmp.Compare(vagueness(a), vagueness(b)) }) {
+		index, sources := t.freePart(rule, taken)
+		switch {
+		case index < 0 && len(caller) > 1:
+			return nil, fmt.Errorf("%s counts by %s, which has no place for %q; the words name one key, so give each caller a command of their own", rule.Name, keyText(rule), t.value)
+		case index < 0:
+			return nil, fmt.Errorf("%s counts by %s, which has no place for %q", rule.Name, keyText(rule), t.value)
+		case len(sources) > 1:
+			return nil, fmt.Errorf("under %s, %q could be %s or %s; write it as %[3]s=VALUE", rule.Name, t.value, sources[0], sources[1])
+		}
+		placed, taken[index] = append(placed, placement{t, index, sources[0]}), true
+	}
+	return placed, nil
+}
+
+// freePart returns the first free part that can take the term, or -1, and the sources there that may have given it.
+func (t *term) freePart(rule *config.Rule, taken []bool) (index int, sources []*config.Source) {
 	isAddress := func(source *config.Source) bool {
 		return source.Kind == config.SourceIP && t.source == nil && t.isAddress()
 	}
@@ -167,7 +189,7 @@ func (t *term) place(rule *config.Rule, taken []string) (index int, sources []*c
 		for i, alternatives := range rule.Key {
 			for _, source := range alternatives {
 				hasTag := func(s *config.Source) bool { return s.KeyTag() == source.KeyTag() }
-				if taken[i] == "" && fits(source) && !slices.ContainsFunc(sources, hasTag) {
+				if !taken[i] && fits(source) && !slices.ContainsFunc(sources, hasTag) {
 					sources = append(sources, source)
 				}
 			}

@@ -59,6 +59,11 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 	if err != nil {
 		return Blocking{}, err
 	}
+	callerWarnings, err := a.checkBlockable(counters[0].rule, query.Caller)
+	if err != nil {
+		return Blocking{}, err
+	}
+	warnings = append(warnings, callerWarnings...)
 
 	if counters, err = a.withHosts(ctx, counters, query); err != nil {
 		return Blocking{}, err

@@ -14,6 +14,7 @@ import (
 
 	"weir/config"
 	"weir/filter/plan"
+	"weir/internal/command/lint"
 	"weir/limiter"
 	"weir/limiter/redis"
 )
@@ -26,6 +27,8 @@ type Override struct {
 	// Rules names those in which it acts. If there are none, Problem says why.
 	Rules   []string `json:"rules"`
 	Problem string   `json:"problem,omitempty"`
+	// Warnings say where it does something other than it seems to.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // SetOverride gives a value a limit of its own. It fails unless some rule would use it.
@@ -38,7 +41,16 @@ func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Overr
 	if o.Rules, err = a.rulesUsing(o); err != nil {
 		return o, err
 	}
+	o.Warnings = a.overrideWarnings(o.By, value, limit)
 	return o, a.addOverride(ctx, o)
+}
+
+func (a *Admin) overrideWarnings(by, value, limit string) []string {
+	source, err := config.ParseSource(by)
+	if err != nil {
+		return nil // That is the override's Problem.
+	}
+	return lint.Override(a.policy, source, value, limit)
 }
 
 // UnsetOverride removes an override, however its value was written, and reports whether there was one.
@@ -63,6 +75,9 @@ func (a *Admin) UnsetOverride(ctx context.Context, by, value string) (_ Override
 func (a *Admin) Overrides(ctx context.Context) ([]Override, error) {
 	current, err := a.currentOverrides(ctx)
 	list := slices.AppendSeq([]Override{}, maps.Values(current))
+	for i, o := range list {
+		list[i].Warnings = a.overrideWarnings(o.By, o.Value, o.Limit)
+	}
 	slices.SortFunc(list, func(a, b Override) int { return cmp.Or(cmp.Compare(a.By, b.By), cmp.Compare(a.Value, b.Value)) })
 	return list, err
 }

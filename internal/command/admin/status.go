@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"reflect"
 	"slices"
 
 	"weir/config"
@@ -50,6 +51,8 @@ type Standing struct {
 	Used       int64  `json:"used"`
 	RetryAfter int64  `json:"retry_after"`
 	Refusals   int64  `json:"refusals"`
+	// Windows has each window, if the limit has several and the key is not blocked.
+	Windows []Window `json:"windows,omitempty"`
 	// DependsOn names a source whose value is not known here, and may give the caller another limit.
 	DependsOn string `json:"depends_on,omitempty"`
 	RedisKey  string `json:"redis_key"`
@@ -60,6 +63,20 @@ type Standing struct {
 // mayRefuse allows for a limit that is not known.
 func (s Standing) mayRefuse() bool {
 	return s.State != OK && s.State != Unknown || s.Refusals > 0 && (s.State == Unknown || s.DependsOn != "")
+}
+
+func (s Standing) stateAfter(verdict limiter.Verdict) State {
+	switch {
+	case verdict == limiter.Blocked:
+		return Blocked
+	case verdict == limiter.Busy:
+		return Busy
+	case verdict == limiter.Exceeded && s.isLockout:
+		return Locked
+	case verdict == limiter.Exceeded:
+		return Limited
+	}
+	return OK
 }
 
 // Status returns how the caller stands under each limit that has counted them, refusals first.
@@ -129,16 +146,12 @@ func (a *Admin) inspect(ctx context.Context, records []record, query Query) ([]S
 		if s.Used, s.RetryAfter = result.Used, result.Wait.Seconds(); len(quotas) > 0 && result.Verdict != limiter.Blocked {
 			s.Limit = quotas[result.Quota].String()
 		}
-		switch {
-		case result.Verdict == limiter.Blocked:
-			s.State = Blocked
-		case result.Verdict == limiter.Busy:
-			s.State = Busy
-		case result.Verdict == limiter.Exceeded && s.isLockout:
-			s.State = Locked
-		case result.Verdict == limiter.Exceeded:
-			s.State = Limited
+		if state := s.stateAfter(result.Verdict); state != OK {
+			s.State = state
 		}
+	}
+	if err := a.addWindows(ctx, standings, calls); err != nil {
+		return nil, err
 	}
 	slices.SortStableFunc(standings, func(a, b Standing) int {
 		return cmp.Or(cmp.Compare(b.RetryAfter, a.RetryAfter), cmp.Compare(a.RedisKey, b.RedisKey))
@@ -167,7 +180,8 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 			if c, s.DependsOn, err = a.withOverride(ctx, c, r, query); err != nil {
 				return nil, nil, err
 			}
-			if s.Pattern, s.Limit = c.pattern, explain.LimitText(c.quotas); slices.Contains(standings[first:], s) {
+			s.Pattern, s.Limit = c.pattern, explain.LimitText(c.quotas)
+			if slices.ContainsFunc(standings[first:], func(listed Standing) bool { return reflect.DeepEqual(listed, s) }) {
 				continue
 			}
 			op := limiter.Op{Kind: limiter.Inspect, Quotas: c.quotas, Cost: c.rule.Cost, Hold: c.rule.Hold(c.quotas)}

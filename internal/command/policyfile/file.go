@@ -36,11 +36,16 @@ func Read(path string) (*File, error) {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, config.MaxPolicyBytes+1))
+	return ReadFrom(path, f)
+}
+
+// ReadFrom reads a file that is already open, such as standard input.
+func ReadFrom(name string, text io.Reader) (*File, error) {
+	data, err := io.ReadAll(io.LimitReader(text, config.MaxPolicyBytes+1))
 	if err != nil {
 		return nil, err
 	}
-	return Decode(path, data)
+	return Decode(name, data)
 }
 
 // Decode takes data as JSON or YAML. Its error is always [Faults].

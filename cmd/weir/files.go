@@ -1,0 +1,63 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"weir/internal/command/policyfile"
+)
+
+// stdinPath stands for standard input, in place of a file.
+const stdinPath = "-"
+
+var errStdinTwice = errors.New("standard input can be read only once, but - is given twice")
+
+// readPolicy reads a file, standard input, or a shipped policy that the working directory lacks.
+func readPolicy(cmd *cobra.Command, path string) (*policyfile.File, error) {
+	if path == stdinPath {
+		return policyfile.ReadFrom("<stdin>", cmd.InOrStdin())
+	}
+	file, err := policyfile.Read(path)
+	if errors.Is(err, fs.ErrNotExist) && filepath.Dir(path) == "policies" {
+		if shipped, found := installedFile(path); found {
+			cmd.PrintErrf("note: there is no %s here, so this reads %s\n", path, shipped)
+			return policyfile.Read(shipped)
+		}
+	}
+	return file, err
+}
+
+// checkStdinOnce fails if more than one of the paths is standard input.
+func checkStdinOnce(paths []string) error {
+	if first := slices.Index(paths, stdinPath); first >= 0 && slices.Contains(paths[first+1:], stdinPath) {
+		return errStdinTwice
+	}
+	return nil
+}
+
+// executable is a variable so that a test can install the command somewhere.
+var executable = os.Executable
+
+// installedFile returns the path of a file that came with this command:
+// beside it in dist/ or an archive, or where make install put it.
+func installedFile(name string) (path string, found bool) {
+	self, err := executable()
+	if err == nil {
+		self, err = filepath.EvalSymlinks(self)
+	}
+	if err != nil {
+		return "", false
+	}
+	for _, dir := range []string{".", "../share/weir"} {
+		path := filepath.Join(filepath.Dir(self), dir, name)
+		if _, err := os.Stat(path); err == nil {
+			return path, true
+		}
+	}
+	return "", false
+}
