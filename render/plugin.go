@@ -57,6 +57,15 @@ type host struct {
 	refuse func(*config.Policy) error
 }
 
+// Compile returns the policy as a proxy would load it, with the store and the variables that w gives it.
+func (w Weir) Compile() (*config.Policy, error) {
+	p, err := w.resolve(host{})
+	if err != nil {
+		return nil, err
+	}
+	return p.Compiled, nil
+}
+
 // resolve settles what the policy leaves to the proxy, and checks the result.
 func (w Weir) resolve(h host) (*plugin, error) {
 	p := &plugin{Name: cmp.Or(w.Name, "weir"), Module: w.Module, FailurePolicy: cmp.Or(w.FailurePolicy, DefaultFailurePolicy)}

@@ -23,6 +23,9 @@ func TestDemos(t *testing.T) {
 		outputs := followTour(t, checkout.with("RATE_LIMIT_ADMIN_RPM=777"), "make run POLICY=policies/tiers.json", 3)
 		wantHeaders(t, outputs[0], "http/1.1 200", "x-ratelimit-limit: 60\r")
 		wantHeaders(t, outputs[1], "http/1.1 200", "x-ratelimit-limit: 777\r")
+		if want := strings.Repeat("401 ", 10) + "429"; outputs[2] != want {
+			t.Errorf("the logins got %q, want %q", outputs[2], want)
+		}
 	})
 	t.Run("make run-redis", func(t *testing.T) {
 		followTour(t, checkout, "make run-redis", 3)
@@ -56,6 +59,9 @@ func followTour(t *testing.T, checkout shell, demo string, steps int) []string {
 	t.Helper()
 	addrs, ports := freeAddrs(t, 4)
 	tour := checkout.serve(t, demo+" PORTS="+strings.Join(ports, ","), "Stop with Ctrl-C", addrs...)
+	if !strings.Contains(tour, "Waiting for Envoy") {
+		t.Errorf("the demo does not say what it waits for:\n%s", tour)
+	}
 	var outputs []string
 	for _, step := range tourStep.FindAllStringSubmatch(tour, -1) {
 		promise, line := step[1], step[2]

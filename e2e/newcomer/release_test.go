@@ -46,7 +46,7 @@ func TestRelease(t *testing.T) {
 		t.Run("weir run", func(t *testing.T) { testWeirRun(t, unpacked, "./weir run policies/simple.json") })
 	})
 	t.Run("the installation", func(t *testing.T) {
-		testWeirRun(t, checkout.in(elsewhere), "prefix/bin/weir run prefix/share/weir/policies/simple.json")
+		testWeirRun(t, checkout.in(elsewhere), "prefix/bin/weir run policies/simple.json")
 	})
 }
 
@@ -55,7 +55,10 @@ func testWeirRun(t *testing.T, s shell, command string) {
 	t.Helper()
 	addrs, _ := freeAddrs(t, 2)
 	backend := harness.NewBackend(t)
-	s.serve(t, fmt.Sprintf("%s --upstream http://%s --listen %s --admin %s", command, backend.Addr, addrs[0], addrs[1]), "Stop with Ctrl-C", addrs...)
+	said := s.serve(t, fmt.Sprintf("%s --upstream http://%s --listen %s --admin %s", command, backend.Addr, addrs[0], addrs[1]), "Stop with Ctrl-C", addrs...)
+	if !strings.Contains(said, "Waiting for Envoy") {
+		t.Errorf("weir run does not say what it waits for:\n%s", said)
+	}
 	harness.NewClient(t, addrs[0]).Expect(t, harness.Login("/auth/login", "ana@example.com", "guess"), 401, 401, 401, 401, 401, 429)
 	if got := len(backend.Received("/auth/login")); got != 5 {
 		t.Errorf("%d logins reached the backend, want 5", got)

@@ -2,10 +2,12 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	_ "embed"
 	"fmt"
 	"os"
 
+	"weir/config"
 	"weir/internal/testbed/tokens"
 	"weir/render"
 )
@@ -33,23 +35,25 @@ func builtIn() render.Envoy {
 }
 
 func envoyYAML() ([]byte, error) {
-	config, err := builtIn().Render()
-	return append([]byte(envoyYAMLHeader), config...), err
+	bootstrap, err := builtIn().Render()
+	return append([]byte(envoyYAMLHeader), bootstrap...), err
 }
 
 // A proxy is one of a demo's Envoys.
 type proxy struct {
 	url       string
 	bootstrap []byte
+	// policy is set for a proxy that was rendered.
+	policy *config.Policy
 }
 
 // fromEnvoyYAML returns the first proxy as envoy.yaml has it, with any edits of the user's.
 func (d demo) fromEnvoyYAML() (proxy, error) {
-	config, err := os.ReadFile("envoy.yaml")
+	bootstrap, err := os.ReadFile("envoy.yaml")
 	for i, usual := range []string{"10000", "9901"} {
-		config = bytes.Replace(config, []byte("port_value: "+usual+"}"), []byte("port_value: "+d.ports[i]+"}"), 1)
+		bootstrap = bytes.Replace(bootstrap, []byte("port_value: "+usual+"}"), []byte("port_value: "+d.ports[i]+"}"), 1)
 	}
-	return proxy{url: "http://127.0.0.1:" + d.ports[0], bootstrap: config}, err
+	return proxy{url: "http://127.0.0.1:" + d.ports[0], bootstrap: bootstrap}, err
 }
 
 // rendered returns the nth proxy. With a policy of the user's, it verifies demo tokens and believes X-Forwarded-For.
@@ -67,9 +71,11 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 			return proxy{}, err
 		}
 	}
-	config, err := envoy.Render()
+	policy, policyErr := envoy.Weir.Compile()
+	bootstrap, err := envoy.Render()
+	err = cmp.Or(policyErr, err)
 	if err != nil {
 		return proxy{}, fmt.Errorf("cannot run the policy:\n%w", err)
 	}
-	return proxy{url: "http://" + envoy.Listen, bootstrap: config}, nil
+	return proxy{url: "http://" + envoy.Listen, bootstrap: bootstrap, policy: policy}, nil
 }

@@ -37,7 +37,7 @@ func (d demo) runOne(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return serve(ctx, policyTour, only)
+	return serve(ctx, policyTour+limitStep(only.policy), only)
 }
 
 func (d demo) runFleet(ctx context.Context) error {
@@ -67,7 +67,7 @@ func (d demo) runFleet(ctx context.Context) error {
 
 	tour := twoProxiesTour
 	if d.policyFile != "" {
-		tour = policyTour
+		tour = policyTour + limitStep(first.policy)
 	}
 	return serve(ctx, tour, first, second)
 }
@@ -119,6 +119,7 @@ func serve(ctx context.Context, tour string, proxies ...proxy) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
+	fmt.Println("Waiting for Envoy to start and compile the module. This can take 10 seconds or more.")
 	var up atomic.Int32
 	ready := func() {
 		if int(up.Add(1)) == len(proxies) {

@@ -40,6 +40,7 @@ Weir is on FIRST and on SECOND. Try these in another terminal:
   STATUS SECOND/auth/login -d 'email=ana@example.com&password=PASSWORD'; echo
 `
 
+// policyTour is followed by a limitStep.
 const policyTour = `
 Weir is running your policy. Try these in another terminal:
 
@@ -49,8 +50,6 @@ Weir is running your policy. Try these in another terminal:
   # A user with a verified token, and any claims you like.
   curl -si -H "Authorization: Bearer $(make -s token CLAIMS='{"sub": "ana", "role": "admin"}')" SECOND/api/v1/hello
 
-  # A failed login: on any path with "login" in it, the backend wants the password PASSWORD. Prints: 401
-  STATUS FIRST/auth/login -d '{"email": "ana@example.com", "password": "guess"}'; echo
 `
 
 // fillTour writes a tour out for the proxies.

@@ -51,6 +51,8 @@ type Check struct {
 	Action    string `json:"action"`
 	// IsLockout means that the response decides whether the request counts.
 	IsLockout bool `json:"lockout"`
+	// Quotas is Limit as numbers.
+	Quotas []limiter.Quota `json:"-"`
 }
 
 // Request explains a request. It reads no counts, and knows no override that was set at run time.
@@ -174,6 +176,7 @@ func (e *explainer) describe(rule *config.Rule, c *limiter.Check) Check {
 		LoggedKey: string(layout.Concealer.AppendParts(nil, c.Op.Key)),
 		RedisKey:  string(layout.AppendRecordKey(nil, c.Op.Key)),
 		Limit:     LimitText(c.Op.Quotas),
+		Quotas:    c.Op.Quotas,
 		Cost:      c.Op.Cost, Action: c.Action.String(), IsLockout: rule.Count != nil,
 	}
 	if len(c.Op.Quotas) > 0 {
