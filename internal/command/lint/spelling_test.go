@@ -2,6 +2,8 @@ package lint
 
 import (
 	"fmt"
+	"os"
+	"regexp"
 	"slices"
 	"testing"
 )
@@ -139,5 +141,21 @@ responses: {match: "/d/:id"}`) {
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf(" got %q\nwant %q", got, want)
+	}
+}
+
+func TestTheManualsTableOfMistakes(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/cli.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := regexp.MustCompile("(?m)^\\| `(key|match|when|override)` \\| `(.+)` \\| `(.+)` \\|$").FindAllStringSubmatch(string(page), -1)
+	if len(rows) == 0 {
+		t.Fatal("no table was found")
+	}
+	for _, row := range rows {
+		field, written, fixed := row[1], row[2], row[3]
+		wantWarning(t, field+": "+written, "; ")
+		wantWarning(t, field+": "+fixed, "")
 	}
 }
