@@ -38,7 +38,9 @@ static_resources:
                       "rules": [
                         {"name": "api", "match": "/api/", "key": "ip", "limit": "5/1m", "algorithm": "sliding_log"},
                         {"name": "lockout", "match": "POST /auth/login", "key": ["body:email", "ip"], "limit": "3/15m",
-                         "count": {"status": [401]}, "reset": {"status": ["2xx"]}}
+                         "count": {"status": [401]}, "reset": {"status": ["2xx"]}},
+                        {"name": "lockout_ip", "match": "POST /auth/login", "key": "ip", "limit": "100/15m",
+                         "count": {"status": [401]}}
                       ]
                     }
           - name: envoy.filters.http.router

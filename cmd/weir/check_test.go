@@ -34,6 +34,7 @@ func TestCheckReadsVariablesAndRoutes(t *testing.T) {
 
 func TestShippedPoliciesPassAStrictCheck(t *testing.T) {
 	paths, _ := filepath.Glob("../../policies/*.json")
+	paths = append(paths, "../../deploy/istio/policy.json", "../../internal/build/demo/policy.json")
 	weir(t, append([]string{"check", "--strict"}, paths...)...).want(t, 0, "tiers.json: ok")
 }
 

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"weir/config"
 	"weir/render"
 )
 
@@ -77,7 +79,8 @@ func newRenderIstioCommand() *cobra.Command {
 	var trustedHops int
 	cmd := newTargetCommand("istio", "An Istio EnvoyFilter, which can run every policy",
 		"  weir render istio policy.json --wasm oci://registry.example.com/weir:v1 --redis redis.weir.svc.cluster.local:6379",
-		true, func(_ *cobra.Command, weir render.Weir) (renderer, error) {
+		true, func(cmd *cobra.Command, weir render.Weir) (renderer, error) {
+			warnOfSharedPrefix(cmd, weir, flags.workload)
 			routes, err := loadRoutes(flags.routes)
 			return render.EnvoyFilter{Weir: weir, Workload: flags.workload, Routes: routes, TrustedHops: trustedHops}, err
 		})
@@ -90,12 +93,45 @@ func newRenderWasmPluginCommand() *cobra.Command {
 	var flags workloadFlags
 	cmd := newTargetCommand("wasmplugin", "An Istio WasmPlugin, for the local store or Webdis",
 		"  weir render wasmplugin policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api",
-		false, func(_ *cobra.Command, weir render.Weir) (renderer, error) {
+		false, func(cmd *cobra.Command, weir render.Weir) (renderer, error) {
+			warnOfSharedPrefix(cmd, weir, flags.workload)
 			routes, err := loadRoutes(flags.routes)
 			return render.WasmPlugin{Weir: weir, Workload: flags.workload, Routes: routes}, err
 		})
 	flags.addTo(cmd.Flags())
 	return cmd
+}
+
+// warnOfSharedPrefix warns of a sidecar that would share its counters with a gateway that kept the defaults.
+func warnOfSharedPrefix(cmd *cobra.Command, weir render.Weir, workload render.Workload) {
+	if !workload.Sidecar {
+		return
+	}
+	weir.LookupEnv = withoutPrefix(weir.LookupEnv)
+	policy, err := weir.Compile() // Rendering reports the error.
+	if err != nil || policy.Store.Type == config.LocalStore || policy.Store.RedisPrefix() != (config.Store{}).RedisPrefix() {
+		return
+	}
+	fix := `set "store": {"prefix": "NAME"} in the sidecar's policy`
+	if bytes.Contains(weir.Policy, []byte("${"+prefixVariable)) {
+		fix = "add --env " + prefixVariable + "=NAME"
+	}
+	cmd.PrintErrf("warning: this sidecar counts in Redis under the default prefix %q; if a gateway in front of it does too, "+
+		"rules of the same name count each request twice. To count apart, %s\n", policy.Store.RedisPrefix(), fix)
+}
+
+// prefixVariable is the one from which the shipped policies read store.prefix.
+const prefixVariable = "WEIR_PREFIX"
+
+// withoutPrefix hides a prefix that is set only in the shell that renders, since it does not reach the manifest.
+func withoutPrefix(env config.Env) config.Env {
+	return func(name string) (string, bool) {
+		value, ok := env(name)
+		if name == prefixVariable {
+			value = ""
+		}
+		return value, ok
+	}
 }
 
 func newRenderEnvoyGatewayCommand() *cobra.Command {

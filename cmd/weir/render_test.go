@@ -100,6 +100,28 @@ func TestRenderWarnsOfClaimsThatNothingVerifies(t *testing.T) {
 	}
 }
 
+func TestRenderWarnsOfASidecarUnderTheDefaultPrefix(t *testing.T) {
+	own := tempFile(t, "p.yaml", "rules: []")
+	named := tempFile(t, "p.yaml", "{store: {prefix: api}, rules: []}")
+	t.Setenv("WEIR_PREFIX", "only-in-this-shell")
+	const shipped, sidecar = "../../policies/simple.json", " --sidecar --namespace shop --selector app=api"
+	for line, want := range map[string]string{
+		"istio " + own + sidecar + " --redis a:1":                           `set "store": {"prefix": "NAME"}`,
+		"istio " + shipped + sidecar + " --redis a:1":                       "add --env WEIR_PREFIX=NAME",
+		"istio " + shipped + sidecar + " --redis a:1 --env WEIR_PREFIX=rl":  `the default prefix "rl"`,
+		"wasmplugin " + own + sidecar + " --webdis w.shop.svc:7379":         "count each request twice",
+		"istio " + shipped + sidecar + " --redis a:1 --env WEIR_PREFIX=api": "",
+		"istio " + named + sidecar + " --redis a:1":                         "",
+		"istio " + own + sidecar:                                            "",
+		"istio " + own + " --redis a:1":                                     "",
+	} {
+		_, stderr, err := runProxyCommand(t, "render "+line+" --wasm /weir.wasm")
+		if err != nil || !strings.Contains(stderr, want) || want == "" && stderr != "" {
+			t.Errorf("%s: got %q and the error %v, want %q", line, stderr, err, want)
+		}
+	}
+}
+
 func TestRenderAndRunNameTheMistake(t *testing.T) {
 	inProxyFixture(t)
 	const envoy = "render envoy policy.yaml --wasm weir.wasm "

@@ -21,8 +21,12 @@ spec:
         url: "registry.example.com/weir:v1"
     env:
       hostKeys:
+      - LOCKOUT_IP_LIMIT
+      - WEIR_PREFIX
       - WEIR_SECRET
     config:
+      store:
+        prefix: "${WEIR_PREFIX:-}"
       secret: "${WEIR_SECRET:-}"
       exempt:
       - "GET /health"
@@ -43,3 +47,11 @@ spec:
         reset:
           status:
           - "2xx"
+      - name: lockout_ip
+        match: "POST /auth/login"
+        key: ip
+        limit: "${LOCKOUT_IP_LIMIT:-100/15m}"
+        count:
+          status:
+          - 401
+          - 403

@@ -38,18 +38,23 @@ spec:
                 local: {filename: /var/local/lib/weir/weir.wasm}
               environment_variables:
                 host_env_keys:
+                - LOCKOUT_IP_LIMIT
+                - WEIR_PREFIX
                 - WEIR_SECRET
             configuration:
               "@type": type.googleapis.com/google.protobuf.StringValue
               value: |-
                 {
                   "body": {"hold_headers": true},
+                  "store": {"prefix": "${WEIR_PREFIX:-}"},
                   "secret": "${WEIR_SECRET:-}",
                   "exempt": ["GET /health"],
                   "rules": [
                     {"name": "api", "key": "claim:sub|ip", "limit": "300/1m"},
                     {"name": "lockout", "match": "POST /auth/login", "key": ["body:email", "ip"], "limit": "5/15m",
-                     "count": {"status": [401, 403]}, "reset": {"status": ["2xx"]}}
+                     "count": {"status": [401, 403]}, "reset": {"status": ["2xx"]}},
+                    {"name": "lockout_ip", "match": "POST /auth/login", "key": "ip", "limit": "${LOCKOUT_IP_LIMIT:-100/15m}",
+                     "count": {"status": [401, 403]}}
                   ]
                 }
 ---

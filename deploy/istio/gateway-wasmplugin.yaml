@@ -16,8 +16,12 @@ spec:
   failStrategy: FAIL_RELOAD
   vmConfig:
     env:
+    - {name: LOCKOUT_IP_LIMIT, valueFrom: HOST}
+    - {name: WEIR_PREFIX, valueFrom: HOST}
     - {name: WEIR_SECRET, valueFrom: HOST}
   pluginConfig:
+    store:
+      prefix: "${WEIR_PREFIX:-}"
     secret: "${WEIR_SECRET:-}"
     exempt:
     - "GET /health"
@@ -38,3 +42,11 @@ spec:
       reset:
         status:
         - "2xx"
+    - name: lockout_ip
+      match: "POST /auth/login"
+      key: ip
+      limit: "${LOCKOUT_IP_LIMIT:-100/15m}"
+      count:
+        status:
+        - 401
+        - 403

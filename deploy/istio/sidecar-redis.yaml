@@ -1,6 +1,6 @@
-# Weir in a service's sidecars, all sharing their counts through Redis. Written by:
+# Weir in a service's sidecars, all sharing their counts through Redis, under a prefix that the gateway does not use. Written by:
 #
-#   weir render istio deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api --redis redis.weir.svc.cluster.local:6379 --redis-password-env REDIS_PASSWORD
+#   weir render istio deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api --env WEIR_PREFIX=shop-api --redis redis.weir.svc.cluster.local:6379 --redis-password-env REDIS_PASSWORD
 
 apiVersion: networking.istio.io/v1alpha3
 kind: EnvoyFilter
@@ -48,20 +48,25 @@ spec:
                 remote:
                   http_uri: {uri: "oci://registry.example.com/weir:v1", cluster: _, timeout: 30s}
               environment_variables:
+                key_values:
+                  WEIR_PREFIX: shop-api
                 host_env_keys:
+                - LOCKOUT_IP_LIMIT
                 - WEIR_SECRET
             configuration:
               "@type": type.googleapis.com/google.protobuf.StringValue
               value: |-
                 {
-                  "store": {"type": "redis", "cluster": "weir_redis"},
                   "body": {"hold_headers": true},
+                  "store": {"type": "redis", "cluster": "weir_redis", "prefix": "${WEIR_PREFIX:-}"},
                   "secret": "${WEIR_SECRET:-}",
                   "exempt": ["GET /health"],
                   "rules": [
                     {"name": "api", "key": "claim:sub|ip", "limit": "300/1m"},
                     {"name": "lockout", "match": "POST /auth/login", "key": ["body:email", "ip"], "limit": "5/15m",
-                     "count": {"status": [401, 403]}, "reset": {"status": ["2xx"]}}
+                     "count": {"status": [401, 403]}, "reset": {"status": ["2xx"]}},
+                    {"name": "lockout_ip", "match": "POST /auth/login", "key": "ip", "limit": "${LOCKOUT_IP_LIMIT:-100/15m}",
+                     "count": {"status": [401, 403]}}
                   ]
                 }
 

@@ -1,6 +1,6 @@
 # Weir in a service's sidecars, each counting for itself. Written by:
 #
-#   weir render wasmplugin deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api
+#   weir render wasmplugin deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api --env WEIR_PREFIX=shop-api
 
 apiVersion: extensions.istio.io/v1alpha1
 kind: WasmPlugin
@@ -18,8 +18,12 @@ spec:
   failStrategy: FAIL_RELOAD
   vmConfig:
     env:
+    - {name: WEIR_PREFIX, value: shop-api}
+    - {name: LOCKOUT_IP_LIMIT, valueFrom: HOST}
     - {name: WEIR_SECRET, valueFrom: HOST}
   pluginConfig:
+    store:
+      prefix: "${WEIR_PREFIX:-}"
     secret: "${WEIR_SECRET:-}"
     exempt:
     - "GET /health"
@@ -40,3 +44,11 @@ spec:
       reset:
         status:
         - "2xx"
+    - name: lockout_ip
+      match: "POST /auth/login"
+      key: ip
+      limit: "${LOCKOUT_IP_LIMIT:-100/15m}"
+      count:
+        status:
+        - 401
+        - 403

@@ -21,10 +21,7 @@ func TestExamplesWorkInEnvoy(t *testing.T) {
 		version := []envoybin.Version{envoybin.Newest, envoybin.Oldest}[i%2]
 		t.Run(fmt.Sprint(name, " on ", version), func(t *testing.T) {
 			redis := testserver.Redis(t, testserver.WithPassword(redisPassword))
-			example := pointAt(harness.ReadFile(t, "deploy/istio/"+name), redis)
-			// On a busy machine the default timeout can pass before Redis answers, and the count would then be off.
-			example = strings.Replace(example, `"type": "redis",`, `"type": "redis", "timeout": "5s",`, 1)
-			envoy := startProxy(t, version, example, "REDIS_PASSWORD="+redisPassword, "WEIR_SECRET=pepper")
+			envoy := startProxy(t, version, exampleOn(t, name, redis), "REDIS_PASSWORD="+redisPassword, "WEIR_SECRET=pepper")
 
 			t.Run("claims are verified first", func(t *testing.T) { testClaims(t, envoy) })
 			byEnvoyFilter := !strings.Contains(name, "wasmplugin")
@@ -39,6 +36,13 @@ func TestExamplesWorkInEnvoy(t *testing.T) {
 			}
 		})
 	}
+}
+
+// exampleOn returns an example that counts in the test's Redis.
+func exampleOn(t *testing.T, name string, redis *testserver.RedisServer) string {
+	example := pointAt(harness.ReadFile(t, "deploy/istio/"+name), redis)
+	// On a busy machine the default timeout can pass before Redis answers, and the count would then be off.
+	return strings.Replace(example, `"type": "redis",`, `"type": "redis", "timeout": "5s",`, 1)
 }
 
 func testClaims(t *testing.T, envoy *harness.Envoy) {

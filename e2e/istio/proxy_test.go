@@ -46,12 +46,20 @@ type proxy struct {
 // startProxy runs an Envoy that has jwt_authn, CORS and a route named "export", with the manifests applied.
 func startProxy(t *testing.T, version envoybin.Version, text string, env ...string) *harness.Envoy {
 	t.Helper()
+	backend := harness.NewBackend(t)
+	envoy := startProxyBefore(t, backend.Addr, version, text, env...)
+	envoy.Backend = backend
+	return envoy
+}
+
+// startProxyBefore is startProxy in front of a server that is already running.
+func startProxyBefore(t *testing.T, upstream string, version envoybin.Version, text string, env ...string) *harness.Envoy {
+	t.Helper()
 	m, err := decode(text)
 	must(t, err)
-	backend := harness.NewBackend(t)
 	base := render.Envoy{
 		Listen: testserver.FreeAddr(t), Admin: testserver.FreeAddr(t),
-		Backend:     render.Backend{URL: "http://" + backend.Addr},
+		Backend:     render.Backend{URL: "http://" + upstream},
 		Routes:      []render.Route{{Name: "export", Prefix: "/export"}},
 		JWT:         &render.JWT{Issuer: tokens.IssuerName, JWKS: harness.JWKS(t)},
 		CORSOrigins: []string{"*"},
@@ -63,9 +71,7 @@ func startProxy(t *testing.T, version envoybin.Version, text string, env ...stri
 	for _, patch := range m.patches {
 		p.apply(patch)
 	}
-	envoy := harness.Launch(t, harness.Bootstrap{YAML: p.finish(), Addr: base.Listen, AdminAddr: base.Admin, Version: version, Env: env})
-	envoy.Backend = backend
-	return envoy
+	return harness.Launch(t, harness.Bootstrap{YAML: p.finish(), Addr: base.Listen, AdminAddr: base.Admin, Version: version, Env: env})
 }
 
 func newProxy(t *testing.T, base render.Envoy) *proxy {
