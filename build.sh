@@ -22,13 +22,15 @@ case "$*" in
 	;;
 tinygo)
 	need tinygo "Install it from https://tinygo.org/getting-started/install/, or run ./build.sh, which needs only Go."
-	# From 0.34, a module whose exports are called after start-up must be built as a library.
-	case "$(tinygo version)" in
-	"tinygo version 0.3"[0-3].*) buildmode= ;;
-	*) buildmode=-buildmode=c-shared ;;
-	esac
+	need go "Install it from https://go.dev/dl/."
 	mkdir -p dist
-	tinygo build -target=wasip1 -scheduler=none $buildmode -no-debug -o "$out" .
+	draft=dist/unchecked.wasm
+	trap 'rm -f "$draft"' EXIT
+	# With the Boehm collector, TinyGo exports no malloc, which would leak. The stack is 1 MiB because regexp.Compile recurses.
+	tinygo build -target=wasip1 -buildmode=c-shared -scheduler=none -gc=boehm -no-debug \
+		-ldflags="-extldflags '-z stack-size=1048576'" -o "$draft" .
+	go run ./internal/build/wasmbuild/cmd -check "$draft"
+	mv "$draft" "$out"
 	;;
 *)
 	echo "usage: ./build.sh [tinygo]" >&2

@@ -16,7 +16,7 @@ require (
 	github.com/tetratelabs/func-e v1.6.0
 	github.com/tetratelabs/proxy-wasm-go-sdk v0.24.0
 	github.com/tetratelabs/wazero v1.12.0
-	github.com/tidwall/gjson v1.14.4 // Later versions add 760 KB to the module: see docs/building.md.
+	github.com/tidwall/gjson v1.21.3
 	go.yaml.in/yaml/v4 v4.0.0
 	golang.org/x/net v0.48.0
 	golang.org/x/text v0.44.0

@@ -34,6 +34,16 @@ func TestBuildScript(t *testing.T) {
 	t.Run("says how to get TinyGo", func(t *testing.T) {
 		checkout.with("PATH="+onlyTools(t, "dirname")).fail(t, "./build.sh tinygo", "https://tinygo.org/getting-started/install/")
 	})
+	t.Run("refuses a TinyGo module that exports malloc", func(t *testing.T) {
+		// This stand-in writes a module with that one export to the file after -o.
+		const tinygo = `#!/bin/sh
+while [ "$1" != -o ]; do shift; done
+printf '\0asm\1\0\0\0\7\12\1\6malloc\0\0' >"$2"
+`
+		tools := onlyTools(t, "go", "dirname", "mkdir", "mv", "rm", "wc")
+		must(t, os.WriteFile(filepath.Join(tools, "tinygo"), []byte(tinygo), 0o700))
+		checkout.with("PATH="+tools).fail(t, "./build.sh tinygo", "it exports malloc")
+	})
 	t.Run("refuses an unknown compiler", func(t *testing.T) {
 		checkout.fail(t, "./build.sh rust", "usage: ./build.sh [tinygo]")
 	})

@@ -13,33 +13,15 @@ import (
 const preamble = "\x00asm\x01\x00\x00\x00"
 
 const (
-	typeSection     = 1
-	importSection   = 2
-	functionSection = 3
-	codeSection     = 10
+	importSection = 2
+	exportSection = 7
+	codeSection   = 10
 )
 
 const (
-	opEnd        = 0x0b
-	opCall       = 0x10
-	opDrop       = 0x1a
-	opLocalGet   = 0x20
-	opLocalSet   = 0x21
-	opLocalTee   = 0x22
-	opGlobalGet  = 0x23
-	opGlobalSet  = 0x24
-	opI32Load    = 0x28
-	opI64Load    = 0x29
-	opI32Store   = 0x36
-	opI64Store   = 0x37
-	opI64Store32 = 0x3e
-	opI32Const   = 0x41
-	opI64Const   = 0x42
-	opI32Sub     = 0x6b
-	opI64Add     = 0x7c
-	opI64Rotr    = 0x8a
-	opWrap       = 0xa7
-	opExtend     = 0xad
+	opCall     = 0x10
+	opDrop     = 0x1a
+	opI32Const = 0x41
 )
 
 // An Import names a function that the host must supply.
@@ -72,6 +54,18 @@ func splitSections(module []byte) ([]section, error) {
 	return sections, r.err
 }
 
+func joinSections(sections []section) []byte {
+	module := []byte(preamble)
+	for _, s := range sections {
+		module = appendSized(append(module, s.id), s.content)
+	}
+	return module
+}
+
+func appendSized(out, content []byte) []byte {
+	return append(binary.AppendUvarint(out, uint64(len(content))), content...)
+}
+
 // importedFunctions returns the imports in order, so that an import's index is its function index.
 func importedFunctions(sections []section) ([]Import, error) {
 	var imports []Import
@@ -93,6 +87,24 @@ func importedFunctions(sections []section) ([]Import, error) {
 		}
 	}
 	return imports, nil
+}
+
+func exportedNames(sections []section) ([]string, error) {
+	var names []string
+	for _, s := range sections {
+		if s.id != exportSection {
+			continue
+		}
+		r := &reader{rest: s.content}
+		for n := r.uint(); n > 0 && r.err == nil; n-- {
+			names = append(names, string(r.sized()))
+			r.skipNumbers(2) // its kind and index
+		}
+		if r.err != nil {
+			return nil, r.err
+		}
+	}
+	return names, nil
 }
 
 // A reader consumes bytes. After its first error it is empty and returns zeros.

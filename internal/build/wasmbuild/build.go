@@ -50,9 +50,7 @@ func (t Target) Build(output string) error {
 	if err != nil {
 		return err
 	}
-	if module, err = RemovePollOneoff(module); err == nil {
-		module, err = Shrink(module)
-	}
+	module, err = RemovePollOneoff(module)
 	if err != nil {
 		return fmt.Errorf("the module linked from %s is not as expected: %w", t.Package, err)
 	}

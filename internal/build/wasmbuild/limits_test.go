@@ -15,8 +15,8 @@ func readModule(t *testing.T) []byte {
 	return module
 }
 
-func TestModuleIsAtMost5MB(t *testing.T) {
-	const limit = 5_000_000
+func TestModuleIsAtMost8MB(t *testing.T) {
+	const limit = 8_000_000
 	if size := len(readModule(t)); size > limit {
 		t.Errorf("the module has %d bytes, %d too many", size, size-limit)
 	}

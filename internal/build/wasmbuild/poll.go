@@ -33,24 +33,40 @@ func RemovePollOneoff(module []byte) ([]byte, error) {
 		if s.id != codeSection {
 			continue
 		}
-		bodies, err := readBodies(s.content)
+		sections[i].content, calls, err = replaceCalls(s.content, uint64(poll), succeed)
 		if err != nil {
 			return nil, err
 		}
-		for _, body := range bodies {
-			for j, in := range body.instructions {
-				if isCallOf(uint64(poll), in) {
-					body.instructions[j] = succeed
-					calls++
-				}
-			}
-		}
-		sections[i].content = writeBodies(bodies)
 	}
 	if calls != 1 {
 		return nil, fmt.Errorf("it calls poll_oneoff in %d places, want 1", calls)
 	}
 	return joinSections(sections), nil
+}
+
+// replaceCalls returns a code section with other instructions in place of each call of a function, and the number of those calls.
+func replaceCalls(code []byte, function uint64, replacement []byte) (edited []byte, calls int, err error) {
+	section := &reader{rest: code}
+	bodies := section.uint()
+	edited = binary.AppendUvarint(nil, bodies)
+	var body []byte
+	for i := uint64(0); i < bodies && section.err == nil; i++ {
+		r := &reader{rest: section.sized()}
+		body = append(body[:0], r.locals()...)
+		for len(r.rest) > 0 {
+			instruction := r.instruction()
+			if isCallOf(function, instruction) {
+				instruction = replacement
+				calls++
+			}
+			body = append(body, instruction...)
+		}
+		if r.err != nil && section.err == nil {
+			return nil, 0, fmt.Errorf("function body %d: %w", i, r.err)
+		}
+		edited = appendSized(edited, body)
+	}
+	return edited, calls, section.err
 }
 
 func isCallOf(function uint64, instruction []byte) bool {
@@ -59,8 +75,4 @@ func isCallOf(function uint64, instruction []byte) bool {
 	}
 	callee, _ := binary.Uvarint(instruction[1:])
 	return callee == function
-}
-
-func appendSized(out, content []byte) []byte {
-	return append(binary.AppendUvarint(out, uint64(len(content))), content...)
 }

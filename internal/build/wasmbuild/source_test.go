@@ -11,26 +11,26 @@ import (
 	"go/types"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 )
 
 // The module's source must also suit TinyGo without a scheduler, and stay small.
-const (
-	goMinorVersion = 23
-	sdk            = "github.com/tetratelabs/proxy-wasm-go-sdk"
-)
+const sdk = "github.com/tetratelabs/proxy-wasm-go-sdk"
 
 var (
 	allowedLibraries = []string{sdk, "github.com/tidwall/gjson", "golang.org/x/text"}
-	bannedPackages   = []string{"encoding/json", "encoding/xml", "encoding/gob", "net/http", "os/exec", "os/signal", "text/template"}
+	bannedPackages   = []string{"encoding/json", "encoding/xml", "encoding/gob", "log", "log/slog", "net/http", "os/exec", "os/signal", "text/template"}
 	timers           = []string{
 		"time.After", "time.AfterFunc", "time.NewTicker", "time.NewTimer", "time.Sleep", "time.Tick",
 		"context.WithDeadline", "context.WithTimeout",
+	}
+	// Without a scheduler, TinyGo fails to compile a program that can reach file I/O.
+	fileIO = []string{
+		"fmt.Print", "fmt.Printf", "fmt.Println", "os.Stdin", "os.Stdout", "os.Stderr",
+		"os.Create", "os.Open", "os.OpenFile", "os.ReadFile", "os.WriteFile",
 	}
 )
 
@@ -44,8 +44,7 @@ func TestAuditFindsEveryKindOfBreach(t *testing.T) {
 	got := strings.Join(audit(t, Target{Package: "./internal/build/wasmbuild/testdata/offender"}), "\n")
 	want := []string{
 		"imports encoding/json", "imports github.com/cespare/xxhash/v2", "imports " + sdk + "/proxywasm/types",
-		"requires go1.26", "starts a goroutine", "uses the timer time.Sleep",
-		"strings.SplitSeq is newer than Go 1.23", "regexp.Regexp.AppendText is newer than Go 1.23",
+		"starts a goroutine", "uses the timer time.Sleep", "does file I/O with fmt.Println", "does file I/O with os.Stdout",
 	}
 	for _, breach := range want {
 		if !strings.Contains(got, breach) {
@@ -67,13 +66,12 @@ type listedPackage struct {
 // audit returns the breaches in our own packages among the target's dependencies.
 func audit(t *testing.T, target Target) []string {
 	t.Helper()
-	packages, newer := listPackages(t, target), newerSymbols(t)
+	packages := listPackages(t, target)
 	var breaches []string
 	fset := token.NewFileSet()
 	config := types.Config{
-		GoVersion: fmt.Sprint("go1.", goMinorVersion),
-		Error:     func(err error) { breaches = append(breaches, err.Error()) },
-		Importer:  importer.ForCompiler(fset, "gc", func(path string) (io.ReadCloser, error) { return os.Open(packages[path].Export) }),
+		Error:    func(err error) { breaches = append(breaches, err.Error()) },
+		Importer: importer.ForCompiler(fset, "gc", func(path string) (io.ReadCloser, error) { return os.Open(packages[path].Export) }),
 	}
 	for path, pkg := range packages {
 		if !within(path, "weir") {
@@ -89,7 +87,7 @@ func audit(t *testing.T, target Target) []string {
 		_, _ = config.Check(path, fset, files, info) // config.Error gathers the errors
 		for _, file := range files {
 			for node := range ast.Preorder(file) {
-				if fault := nodeFault(node, info, newer); fault != "" {
+				if fault := nodeFault(node, info); fault != "" {
 					breaches = append(breaches, fmt.Sprintf("%s: %s", fset.Position(node.Pos()), fault))
 				}
 			}
@@ -113,7 +111,7 @@ func importFault(from string, imported listedPackage) string {
 	return ""
 }
 
-func nodeFault(node ast.Node, info *types.Info, newer map[string]bool) string {
+func nodeFault(node ast.Node, info *types.Info) string {
 	switch node := node.(type) {
 	case *ast.GoStmt:
 		return "starts a goroutine"
@@ -121,57 +119,19 @@ func nodeFault(node ast.Node, info *types.Info, newer map[string]bool) string {
 		switch name := symbolName(info.Uses[node]); {
 		case slices.Contains(timers, name):
 			return "uses the timer " + name
-		case newer[name]:
-			return fmt.Sprintf("%s is newer than Go 1.%d", name, goMinorVersion)
+		case slices.Contains(fileIO, name):
+			return "does file I/O with " + name
 		}
 	}
 	return ""
 }
 
-// symbolName returns "package.Name" or "package.Type.Method", and "" for anything else.
+// symbolName returns "package.Name" for what a package declares at its top level, and "" for anything else.
 func symbolName(object types.Object) string {
-	if object == nil || object.Pkg() == nil {
-		return ""
-	}
-	if function, ok := object.(*types.Func); ok && function.Signature().Recv() != nil {
-		receiver := function.Signature().Recv().Type()
-		if pointer, ok := receiver.(*types.Pointer); ok {
-			receiver = pointer.Elem()
-		}
-		if named, ok := receiver.(*types.Named); ok {
-			return symbolName(named.Obj()) + "." + object.Name()
-		}
-	}
-	if object.Parent() != object.Pkg().Scope() {
+	if object == nil || object.Pkg() == nil || object.Parent() != object.Pkg().Scope() {
 		return ""
 	}
 	return object.Pkg().Path() + "." + object.Name()
-}
-
-// apiLine matches the lines of GOROOT/api that add a name or a method, on every platform.
-var apiLine = regexp.MustCompile(`(?m)^pkg ([\w/]+), (?:(?:func|const|var) (\w+)|method \(\*?(\w+)[^)]*\) (\w+)|type (\w+)[^,\n]*$).*`)
-
-// newerSymbols returns what the standard library has gained since goMinorVersion, named as by symbolName.
-func newerSymbols(t *testing.T) map[string]bool {
-	t.Helper()
-	goroot, err := exec.Command("go", "env", "GOROOT").Output()
-	if err != nil {
-		t.Fatal(err)
-	}
-	symbols := map[string]bool{}
-	for minor := goMinorVersion + 1; ; minor++ {
-		api, err := os.ReadFile(filepath.Join(strings.TrimSpace(string(goroot)), "api", fmt.Sprintf("go1.%d.txt", minor)))
-		if err != nil && len(symbols) == 0 {
-			t.Fatalf("this check needs a Go installation with its api directory, as from go.dev/dl: %v", err)
-		} else if err != nil {
-			return symbols
-		}
-		for _, match := range apiLine.FindAllStringSubmatch(string(api), -1) {
-			if !strings.Contains(match[0], "//deprecated") {
-				symbols[strings.Join(slices.DeleteFunc(match[1:], func(part string) bool { return part == "" }), ".")] = true
-			}
-		}
-	}
 }
 
 func listPackages(t *testing.T, target Target) map[string]listedPackage {

@@ -3,8 +3,8 @@ package main
 
 import (
 	"encoding/json"
-	"regexp"
-	"strings"
+	"fmt"
+	"os"
 	"time"
 
 	_ "github.com/cespare/xxhash/v2"
@@ -15,7 +15,5 @@ func main() {
 	go main()
 	time.Sleep(time.Second)
 	_ = json.Valid(nil)
-	_ = strings.SplitSeq
-	_ = new(regexp.Regexp).AppendText
-	_ = new(1)
+	fmt.Println(os.Stdout)
 }
