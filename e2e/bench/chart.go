@@ -23,7 +23,7 @@ type bar struct {
 func bars(hot rows) (all []bar) {
 	for _, r := range hot {
 		if !r.isSecond {
-			all = append(all, bar{r.label(false), r.variant.isWeir, r.busy.against(hot[0].busy, throughput)})
+			all = append(all, bar{r.label(false), r.variant.isWeir && !r.variant.isReleased, r.samples.against(hot[0].samples, throughput)})
 		}
 	}
 	return all

@@ -1,4 +1,5 @@
-// Bench measures what Weir costs, beside Envoy's own limiters: one Envoy worker in front of nginx, under wrk, all on loopback.
+// Bench measures what Weir costs against the same Envoy with no filter, beside the last release and Envoy's own limiters.
+// One Envoy worker stands in front of nginx, under wrk, all on loopback. The last release is built from git's history.
 //
 // Single runs on a shared machine differ by tens of percent. So the proxies of a workload all run at once, take the load in turn
 // for many short rounds, and are compared only within a round. A limiter that did not count its requests fails the run.
@@ -55,19 +56,20 @@ func main() {
 
 func parseFlags() options {
 	o := options{peer: os.Getenv("RATELIMIT_BIN")}
-	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds at 64 connections")
+	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds of each workload; the workload single runs three times as many")
 	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload hot, at one connection")
 	flag.DurationVar(&o.roundLength, "round", time.Second, "each proxy's turn in a round, in whole seconds")
 	flag.DurationVar(&o.warmUp, "warm-up", 2*time.Second, "load for each wasm filter before the rounds, in whole seconds")
 	flag.DurationVar(&o.storeTimeout, "store-timeout", 100*time.Millisecond, "Weir's store.timeout; raise it on a busy machine")
 	workloads := flag.String("workloads", strings.Join(workloadNames(), ","), "the workloads to run")
-	variants := flag.String("variants", strings.Join(variantNames(), ","), "the variants to run, where a workload has them")
+	chosen := flag.String("variants", strings.Join(variantNames(defaultVariants), ","),
+		"the variants to run, where a workload has them, out of "+strings.Join(variantNames(variants), ","))
 	flag.StringVar(&o.module, "module", "", "the module to measure (default a build of the current source)")
 	flag.StringVar(&o.secondModule, "compare", "", "a second module, to run beside the first in every round")
 	flag.BoolVar(&o.footprint, "footprint", true, "measure load time, memory and allocations too")
 	flag.StringVar(&o.chart, "chart", "", "draw the workload hot into this SVG `file`, such as docs/throughput.svg")
 	flag.Parse()
-	o.workloads, o.variants = strings.Split(*workloads, ","), strings.Split(*variants, ",")
+	o.workloads, o.variants = strings.Split(*workloads, ","), strings.Split(*chosen, ",")
 	return o
 }
 
@@ -87,7 +89,11 @@ func (o options) validate() error {
 			return err
 		}
 	}
-	return errors.Join(allKnown("workload", o.workloads, workloadNames()), allKnown("variant", o.variants, variantNames()))
+	return errors.Join(allKnown("workload", o.workloads, workloadNames()), allKnown("variant", o.variants, variantNames(variants)))
+}
+
+func (o options) runsRelease() bool {
+	return slices.ContainsFunc(variants, func(v *variant) bool { return v.isReleased && slices.Contains(o.variants, v.name) })
 }
 
 func isWholeSeconds(d time.Duration) bool { return d > 0 && d%time.Second == 0 }
@@ -111,6 +117,10 @@ func run(s *scope, o options) {
 	}
 	if o.peer == "" && slices.Contains(o.variants, peer.name) {
 		log.Print("RATELIMIT_BIN is not set, so envoyproxy/ratelimit is left out")
+	}
+	if o.runsRelease() {
+		log.Printf("building the last release; -variants without %s leaves it out", released.name)
+		releasedModule(s)
 	}
 	b := &bench{options: o, backend: startNginx(s)}
 	printSetup(os.Stdout, s, o)

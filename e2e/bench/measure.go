@@ -9,6 +9,8 @@ import (
 const (
 	busyConnections = 64
 	warmUpRound     = -1
+	// The target at one connection allows a loss of only 5%, so it takes this many times the rounds to judge.
+	singleRoundsFactor = 3
 )
 
 // A bench is what all workloads share.
@@ -20,8 +22,9 @@ type bench struct {
 // A row is what was measured of one entrant.
 type row struct {
 	entrant
-	busy, single series // at 64 connections and at one
-	heap         int64  // the bytes that Envoy had allocated at the end; the VMs' memory is not among them
+	samples series
+	single  series // the workload hot's further rounds, at one connection
+	heap    int64  // the bytes that Envoy had allocated at the end; the VMs' memory is not among them
 }
 
 // rows are those of one workload, in the order of its variants and then its loads.
@@ -35,6 +38,16 @@ func (all rows) of(v *variant, isSecond bool) rows {
 	return slices.DeleteFunc(slices.Clone(all), func(r *row) bool { return r.variant != v || r.isSecond != isSecond })
 }
 
+// under returns a variant's row for one load and the first module, or nil.
+func (all rows) under(v *variant, l *load) *row {
+	for _, r := range all.of(v, false) {
+		if r.load == l {
+			return r
+		}
+	}
+	return nil
+}
+
 // entrants returns the workload's rows that the options select, not yet measured.
 func (b *bench) entrants(s *scope, w workload) (selected rows) {
 	loads := w.loads(s)
@@ -42,9 +55,12 @@ func (b *bench) entrants(s *scope, w workload) (selected rows) {
 		if !slices.Contains(b.variants, v.name) || v == peer && b.peer == "" {
 			continue
 		}
-		for _, l := range loads {
+		for i, l := range loads {
+			if v == noFilter && i > 0 {
+				break // the loads differ only to a limiter
+			}
 			selected = append(selected, &row{entrant: entrant{variant: v, load: l}})
-			if v.isWeir && b.secondModule != "" {
+			if v.isWeir && !v.isReleased && b.secondModule != "" {
 				selected = append(selected, &row{entrant: entrant{variant: v, load: l, isSecond: true}})
 			}
 		}
@@ -60,10 +76,14 @@ func (b *bench) measure(s *scope, w workload) rows {
 		proxies[i] = b.start(s, r.entrant, 1)
 		proxies[i].warmUp(s)
 	}
-	for round := range b.rounds {
-		log.Printf("%s: round %d of %d", w.name, round+1, b.rounds)
+	rounds, connections := b.rounds, busyConnections
+	if w.name == singleWorkload {
+		rounds, connections = b.rounds*singleRoundsFactor, 1
+	}
+	for round := range rounds {
+		log.Printf("%s: round %d of %d", w.name, round+1, rounds)
 		for _, i := range turns(len(all), round) {
-			all[i].busy = append(all[i].busy, proxies[i].take(s, round, busyConnections, b.roundLength))
+			all[i].samples = append(all[i].samples, proxies[i].take(s, round, connections, b.roundLength))
 		}
 	}
 	if w.name == hotWorkload {

@@ -9,7 +9,7 @@ import (
 
 func (e entrant) label(withLoad bool) string {
 	label := e.variant.label
-	if withLoad && e.load.label != "" {
+	if withLoad && e.load.label != "" && e.variant != noFilter {
 		label += ", " + e.load.label
 	}
 	if e.isSecond {
@@ -27,29 +27,48 @@ func printTable(w io.Writer, lines [][]string) {
 	fmt.Fprintln(w)
 }
 
+// A comparison is a column of throughput ratios.
+type comparison struct {
+	title    string
+	baseline func(*row) *row // nil if the row has none
+}
+
+// lastRelease returns the last release's row for the same store and load, or nil.
+func (all rows) lastRelease(r *row) *row {
+	switch r.variant {
+	case onLocal, released:
+		return all.under(released, r.load)
+	case onRedis, releasedOnRedis:
+		return all.under(releasedOnRedis, r.load)
+	}
+	return nil
+}
+
 func printWorkload(w io.Writer, work workload, all rows) {
 	if len(all) == 0 {
 		return
 	}
 	hasTwoLoads := slices.ContainsFunc(all, func(r *row) bool { return r.load != all[0].load })
-	against := "the first row"
-	if hasTwoLoads {
-		against = all[0].load.label
+	comparisons := []comparison{{"Throughput against the first row", func(*row) *row { return all[0] }}}
+	if !all[0].variant.isReleased && slices.ContainsFunc(all, func(r *row) bool { return r.variant.isReleased }) {
+		comparisons = append(comparisons, comparison{"Against the last release", all.lastRelease})
 	}
-	lines := [][]string{{"", "Throughput against " + against, "Requests a second", "CPU for a request, Envoy + services", "p50", "p99"}}
+	if hasTwoLoads {
+		firstLoad := func(r *row) *row { return all.of(r.variant, r.isSecond)[0] }
+		comparisons = append(comparisons, comparison{"Against " + all[0].load.label, firstLoad})
+	}
+	head := []string{""}
+	for _, c := range comparisons {
+		head = append(head, c.title)
+	}
+	lines := [][]string{append(head, "Requests a second", "CPU for a request, Envoy + services", "p50", "p99")}
 	for _, r := range all {
-		baseline := all[0]
-		if hasTwoLoads {
-			baseline = all.of(r.variant, r.isSecond)[0]
+		cells := []string{r.label(hasTwoLoads)}
+		for _, c := range comparisons {
+			cells = append(cells, ratioCell(r, c.baseline(r)))
 		}
-		ratio := "1"
-		if r != baseline {
-			ratio = r.busy.against(baseline.busy, throughput).String()
-		}
-		lines = append(lines, []string{
-			r.label(hasTwoLoads), ratio, fmt.Sprintf("%.0f", r.busy.median(throughput)), cpuCell(r.busy),
-			latencyCell(r.busy, p50), latencyCell(r.busy, p99),
-		})
+		lines = append(lines, append(cells,
+			fmt.Sprintf("%.0f", r.samples.median(throughput)), cpuCell(r.samples), latencyCell(r.samples, p50), latencyCell(r.samples, p99)))
 	}
 	fmt.Fprintf(w, "## %s\n\n", work.title)
 	printTable(w, lines)
@@ -75,13 +94,23 @@ func printComparison(w io.Writer, all rows, withLoad bool) {
 			first := all[i-1]
 			lines = append(lines, []string{
 				first.label(withLoad),
-				asRatio(second.busy.against(first.busy, throughput)).text, asRatio(second.busy.against(first.busy, totalCPU)).text,
+				asRatio(second.samples.against(first.samples, throughput)).text, asRatio(second.samples.against(first.samples, totalCPU)).text,
 			})
 		}
 	}
 	if len(lines) > 1 {
 		printTable(w, lines)
 	}
+}
+
+func ratioCell(r, baseline *row) string {
+	switch baseline {
+	case nil:
+		return ""
+	case r:
+		return "1"
+	}
+	return r.samples.against(baseline.samples, throughput).String()
 }
 
 func cpuCell(s series) string {

@@ -10,6 +10,7 @@ import (
 	"runtime"
 
 	"weir/e2e/harness"
+	"weir/internal/build/lastrelease"
 	"weir/internal/command/envoybin"
 )
 
@@ -29,6 +30,9 @@ func printSetup(w io.Writer, s *scope, o options) {
 		{"Source", inOutput(`^(\S+)\n$`, "git", "describe", "--tags", "--always", "--dirty")},
 		{"Module", digest(s, o.module)},
 	}
+	if o.runsRelease() {
+		lines = append(lines, []string{"Last release", fmt.Sprintf("commit %.7s, %s", lastrelease.Commit, digest(s, releasedModule(s)))})
+	}
 	if o.secondModule != "" {
 		lines = append(lines, []string{"Second module", digest(s, o.secondModule)})
 	}
@@ -37,10 +41,11 @@ func printSetup(w io.Writer, s *scope, o options) {
 	}
 	fmt.Fprintf(w, `# Benchmark
 
-Medians of %d interleaved rounds of %s at %d connections, or of %d at one. Ratios are taken within a round; their quartiles are in brackets.
+Medians of %d interleaved rounds of %s at %d connections. The workload at one connection has %d rounds, and the table of
+latencies at one connection has %d. Ratios are taken within a round; their quartiles are in brackets.
 The idle wasm filter is the SDK's default contexts, with all its HTTP callbacks exported. Weir's store timeout is %s.
 
-`, o.rounds, o.roundLength, busyConnections, o.latencyRounds, o.storeTimeout)
+`, o.rounds, o.roundLength, busyConnections, o.rounds*singleRoundsFactor, o.latencyRounds, o.storeTimeout)
 	printTable(w, lines)
 }
 

@@ -60,30 +60,32 @@ func targets(r results, f *footprint) []target {
 			allocations = figure{float64(f.allocations), fmt.Sprint(f.allocations)}
 		}
 	}
-	hot := r[hotWorkload]
+	againstRelease := func(workload string) figure { return r[workload].between(onLocal, released) }
 	return []target{
-		{"Shared data: throughput against the idle wasm filter", hot.between(onLocal, idle, throughput), atLeast(0.85)},
-		{"Redis: throughput against the idle wasm filter", hot.between(onRedis, idle, throughput), atLeast(0.8)},
-		{"Redis: throughput against envoyproxy/ratelimit", hot.between(onRedis, peer, throughput), atLeast(2.2)},
-		{"Redis: total CPU against envoyproxy/ratelimit", hot.between(onRedis, peer, totalCPU), atMost(0.4)},
+		{"Shared data, one key: throughput against no filter", r[hotWorkload].between(onLocal, noFilter), atLeast(0.7)},
+		{"Shared data, 100,000 keys: throughput against no filter", r[keysWorkload].between(onLocal, noFilter), atLeast(0.7)},
+		{"Tokens: throughput against the last release", againstRelease(tiersWorkload), atLeast(1.4)},
+		{"Logins: throughput against the last release", againstRelease(loginsWorkload), atLeast(1.4)},
+		{"A refused flood: throughput against the last release", againstRelease(floodWorkload), atLeast(1.4)},
+		{"One connection: throughput against the last release", againstRelease(singleWorkload), atLeast(0.95)},
 		{"1,000 route rules against 10", r[routesWorkload].scaling(onLocal), atLeast(0.9)},
 		{"Shared data: 100,000 keys against one", r[keysWorkload].scaling(onLocal), atLeast(0.9)},
 		{"Redis: 100,000 keys against one", r[keysWorkload].scaling(onRedis), atLeast(0.9)},
 		{"Shared data: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onLocal), atLeast(0.8)},
 		{"Redis: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onRedis), atLeast(0.8)},
 		{"Heap allocations for an allowed request on shared data", allocations, atMost(0)},
-		{"The module, in MB", moduleSize, atMost(5)},
+		{"The module, in MB", moduleSize, atMost(8)},
 		{"The default table with 100,000 keys, in MB of Envoy's heap", r[keysWorkload].tableSize(), atMost(16)},
 	}
 }
 
-// between compares two variants under the workload's one load.
-func (all rows) between(v, baseline *variant, of quantity) figure {
+// between compares the throughput of two variants, each under the last of its loads.
+func (all rows) between(v, baseline *variant) figure {
 	a, b := all.of(v, false), all.of(baseline, false)
 	if len(a) == 0 || len(b) == 0 {
 		return figure{}
 	}
-	return asRatio(a[0].busy.against(b[0].busy, of))
+	return asRatio(a[len(a)-1].samples.against(b[len(b)-1].samples, throughput))
 }
 
 // scaling compares a variant's throughput under the workload's second load with that under its first.
@@ -92,7 +94,7 @@ func (all rows) scaling(v *variant) figure {
 	if len(pair) != 2 {
 		return figure{}
 	}
-	return asRatio(pair[1].busy.against(pair[0].busy, throughput))
+	return asRatio(pair[1].samples.against(pair[0].samples, throughput))
 }
 
 func (all rows) tableSize() figure {

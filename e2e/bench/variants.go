@@ -3,7 +3,9 @@ package main
 import (
 	"fmt"
 	"maps"
+	"sync"
 
+	"weir/internal/build/lastrelease"
 	"weir/internal/build/wasmbuild"
 	"weir/internal/testbed/testserver"
 	"weir/render"
@@ -13,6 +15,7 @@ import (
 type variant struct {
 	name, label    string
 	isWasm, isWeir bool
+	isReleased     bool // it runs the last release's module
 	// install adds the variant to the proxy's configuration, and starts its services.
 	install func(*scope, *proxy)
 	// count returns how many requests the limiter says it admitted, or under a flood refused. It is nil if there is no limiter.
@@ -20,21 +23,25 @@ type variant struct {
 }
 
 var (
-	noFilter  = &variant{name: "none", label: "No filter", install: func(*scope, *proxy) {}}
-	idle      = &variant{name: "idle", label: "Idle wasm filter, all callbacks", isWasm: true, install: installModule("idle", "everycallback")}
-	leanIdle  = &variant{name: "idle-lean", label: "Idle wasm filter, only Weir's callbacks", isWasm: true, install: installModule("idle")}
-	hostCalls = &variant{name: "host-calls", label: "Weir's host calls alone", isWasm: true, install: installModule("hostcalls")}
-	native    = &variant{name: "local_ratelimit", label: "Envoy's local_ratelimit", install: installNative, count: countNative}
-	onLocal   = weirVariant("local", "Weir on shared data", installWeir)
-	onRedis   = weirVariant("redis", "Weir on Redis", installWeirOnRedis)
-	onWebdis  = weirVariant("webdis", "Weir on Webdis", installWeirOnWebdis)
-	peer      = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", install: installPeer, count: countPeer}
+	noFilter = &variant{name: "none", label: "No filter", install: func(*scope, *proxy) {}}
+	idle     = &variant{name: "idle", label: "Idle wasm filter, all callbacks", isWasm: true, install: installModule("idle", "everycallback")}
+	leanIdle = &variant{name: "idle-lean", label: "Idle wasm filter, only Weir's callbacks", isWasm: true, install: installModule("idle")}
+	native   = &variant{name: "local_ratelimit", label: "Envoy's local_ratelimit", install: installNative, count: countNative}
+	onLocal  = weirVariant("local", "Weir on shared data", installWeir)
+	onRedis  = weirVariant("redis", "Weir on Redis", installWeirOnRedis)
+	onWebdis = weirVariant("webdis", "Weir on Webdis", installWeirOnWebdis)
+	peer     = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", install: installPeer, count: countPeer}
 
-	variants = []*variant{noFilter, native, idle, leanIdle, hostCalls, onLocal, onRedis, onWebdis, peer}
+	released        = releasedVariant("release", "The last release on shared data", installWeir)
+	releasedOnRedis = releasedVariant("release-redis", "The last release on Redis", installWeirOnRedis)
+
+	variants = []*variant{noFilter, native, idle, leanIdle, released, onLocal, releasedOnRedis, onRedis, onWebdis, peer}
+	// No target needs the others, so they run only when -variants names them.
+	defaultVariants = []*variant{noFilter, native, idle, released, onLocal, onRedis, onWebdis, peer}
 )
 
-func variantNames() (names []string) {
-	for _, v := range variants {
+func variantNames(of []*variant) (names []string) {
+	for _, v := range of {
 		names = append(names, v.name)
 	}
 	return names
@@ -73,9 +80,18 @@ func weirVariant(name, label string, install func(*scope, *proxy)) *variant {
 	return &variant{name: name, label: label, isWasm: true, isWeir: true, install: install, count: countWeir}
 }
 
-func installWeir(_ *scope, p *proxy) {
+func releasedVariant(name, label string, install func(*scope, *proxy)) *variant {
+	v := weirVariant(name, label, install)
+	v.isReleased = true
+	return v
+}
+
+func installWeir(s *scope, p *proxy) {
 	module := p.bench.module
-	if p.isSecond {
+	switch {
+	case p.variant.isReleased:
+		module = releasedModule(s)
+	case p.isSecond:
 		module = p.bench.secondModule
 	}
 	p.config.Weir = &render.Weir{
@@ -83,6 +99,14 @@ func installWeir(_ *scope, p *proxy) {
 		Env: map[string]string{"WEIR_TIMEOUT": fmt.Sprintf("%dms", p.bench.storeTimeout.Milliseconds())},
 	}
 	maps.Copy(p.config.Weir.Env, p.load.env)
+}
+
+var buildRelease = sync.OnceValues(lastrelease.Module)
+
+func releasedModule(s *scope) string {
+	module, err := buildRelease()
+	s.check(err)
+	return module
 }
 
 func installWeirOnRedis(s *scope, p *proxy) {

@@ -9,7 +9,7 @@ import (
 )
 
 // A workload is a set of proxies that take turns in the same rounds: each of its variants under each of its loads.
-// With one load, the variants are compared with the first of them. With two, each variant is compared with itself.
+// Every row is compared with the first, and Weir with its last release. With two loads, each variant is also compared with itself.
 type workload struct {
 	name, title string
 	variants    []*variant
@@ -38,7 +38,11 @@ type load struct {
 
 const (
 	hotWorkload    = "hot"
+	singleWorkload = "single"
 	keysWorkload   = "keys"
+	tiersWorkload  = "tiers"
+	loginsWorkload = "logins"
+	floodWorkload  = "flood"
 	routesWorkload = "routes"
 	logWorkload    = "log"
 
@@ -48,14 +52,21 @@ const (
 	manyKeys = 100_000
 )
 
+var (
+	onSharedData = []*variant{noFilter, released, onLocal}
+	onBothStores = []*variant{noFilter, released, onLocal, releasedOnRedis, onRedis}
+)
+
 var workloads = []workload{
 	{hotWorkload, "One rule, one hot key", variants, hotLoads},
-	{keysWorkload, "One rule, 100,000 keys", []*variant{onLocal, onRedis}, keysLoads},
-	{"tiers", "policies/tiers.json, 50 users with tokens, jwt_authn in every proxy", []*variant{noFilter, onLocal, onRedis}, tiersLoads},
-	{"logins", "policies/simple.json, good logins to 1,000 accounts", []*variant{noFilter, onLocal, onRedis}, loginLoads},
-	{"flood", "A flood from one key, refused", []*variant{native, onLocal, onRedis, peer}, floodLoads},
-	{routesWorkload, "Route rules, with requests to the same ten", []*variant{onLocal}, routesLoads},
-	{logWorkload, "Sliding logs that admit", []*variant{onLocal, onRedis}, logLoads},
+	{singleWorkload, "One rule, one connection", []*variant{released, onLocal}, hotLoads},
+	{keysWorkload, "One rule, 100,000 keys", onBothStores, keysLoads},
+	{tiersWorkload, "policies/tiers.json, 50 users with tokens, jwt_authn in every proxy", onBothStores, tiersLoads},
+	{loginsWorkload, "policies/simple.json, good logins to 1,000 accounts", onBothStores, loginLoads},
+	// An Envoy with no filter refuses nothing, so the flood's baseline is local_ratelimit.
+	{floodWorkload, "A flood from one key, refused", []*variant{native, released, onLocal, releasedOnRedis, onRedis, peer}, floodLoads},
+	{routesWorkload, "Route rules, with requests to the same ten", onSharedData, routesLoads},
+	{logWorkload, "Sliding logs that admit", onBothStores, logLoads},
 }
 
 func workloadNames() (names []string) {
@@ -119,7 +130,7 @@ func tiersLoads(s *scope) []*load {
 func loginLoads(s *scope) []*load {
 	return []*load{{
 		policy: harness.ReadFile(s, "policies/simple.json"), rule: "lockout", keys: 1000,
-		env:      map[string]string{"AUTH_LIMIT": fmt.Sprintf("%d/1m", ample)},
+		env:      map[string]string{"AUTH_LIMIT": fmt.Sprintf("%d/1m", ample), "LOCKOUT_IP_LIMIT": fmt.Sprintf("%d/15m", ample)},
 		requests: []string{postJSON("/auth/login", `{"email":"user`+keyFormat+`@example.com","password":"correct horse"}`)},
 	}}
 }
