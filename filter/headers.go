@@ -2,6 +2,7 @@ package filter
 
 import (
 	"strconv"
+	"strings"
 	"unsafe"
 
 	"weir/limiter"
@@ -18,13 +19,14 @@ type standing struct {
 }
 
 func (s *Stream) standingOf(index int) standing {
-	c := &s.plan.Checks[index]
+	c := &s.request.Plan.Checks[index]
 	quota := c.Quota()
-	st := standing{rule: s.plan.Origins[index].Rule.Name, quota: quota, window: quota.Window, resetIn: c.Result.Reset.Seconds()}
+	st := standing{rule: s.request.Plan.Origins[index].Rule.Name, quota: quota, window: quota.Window, resetIn: c.Result.Reset.Seconds()}
 	if c.Result.Verdict == limiter.Allowed {
 		st.remaining = quota.Remaining(c.Result.Used)
 	}
-	if st.reset = st.resetIn; s.plugin.policy.Headers.EpochReset {
+	st.reset = st.resetIn
+	if s.plugin.policy.Headers.EpochReset {
 		st.reset = limiter.Duration(c.Result.At.Add(c.Result.Reset)).Seconds()
 	}
 	if quota.Window == limiter.Month {
@@ -37,8 +39,8 @@ func (s *Stream) standingOf(index int) standing {
 // tightest returns the index of the check whose headers a forwarded request gets, or -1.
 func (s *Stream) tightest() int {
 	best, leastShare := -1, 0.0
-	for i := range s.passed() {
-		c := &s.plan.Checks[i]
+	for i := range s.request.Passed() {
+		c := &s.request.Plan.Checks[i]
 		switch {
 		case c.State == limiter.Failed:
 			return -1
@@ -56,15 +58,49 @@ func (s *Stream) tightest() int {
 	return best
 }
 
+// setLimitHeaders puts the limit headers on a response, except where the backend's own leave the client less.
 func (s *Stream) setLimitHeaders() {
-	p := s.plugin
-	if index := s.tightest(); index >= 0 {
-		p.clearReply()
-		p.addLimitHeaders(s.standingOf(index))
-		for _, header := range p.headers {
-			p.host.SetResponseHeader(header[0], header[1])
+	index := s.tightest()
+	if index < 0 {
+		return
+	}
+	p, st := s.plugin, s.standingOf(index)
+	p.clearReply()
+	if p.policy.Headers.XRateLimit && !isLessThan(p.backendHeader("x-ratelimit-remaining"), st.remaining) {
+		p.addXRateLimit(st)
+	}
+	if p.policy.Headers.IETF && !leavesLess(p.backendHeader("ratelimit"), st.remaining) {
+		p.addIETFHeaders(st)
+	}
+	for _, header := range p.headers {
+		p.host.SetResponseHeader(header[0], header[1])
+	}
+}
+
+func (p *Plugin) backendHeader(name string) string {
+	if p.responseHost == nil {
+		return ""
+	}
+	return p.responseHost.ResponseHeader(name)
+}
+
+// leavesLess reports whether a RateLimit header, of any draft, has an item with less than so much remaining.
+func leavesLess(header string, remaining int64) bool {
+	for parameter := range strings.FieldsFuncSeq(header, func(r rune) bool { return r == ';' || r == ',' }) {
+		name, value, _ := strings.Cut(strings.TrimSpace(parameter), "=")
+		if (name == "r" || name == "remaining") && isLessThan(value, remaining) {
+			return true
 		}
 	}
+	return false
+}
+
+func isLessThan(number string, bound int64) bool {
+	if number == "" {
+		return false // A failed parse would allocate.
+	}
+	value, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	return err == nil && value >= 0 && value < float64(bound)
 }
 
 func (p *Plugin) clearReply() { p.text, p.headers = p.text[:0], p.headers[:0] }
@@ -82,13 +118,20 @@ func (p *Plugin) addNumberHeader(name string, value int64) {
 
 func (p *Plugin) addLimitHeaders(st standing) {
 	if p.policy.Headers.XRateLimit {
-		p.addNumberHeader("x-ratelimit-limit", st.quota.Capacity)
-		p.addNumberHeader("x-ratelimit-remaining", st.remaining)
-		p.addNumberHeader("x-ratelimit-reset", st.reset)
+		p.addXRateLimit(st)
 	}
-	if !p.policy.Headers.IETF {
-		return
+	if p.policy.Headers.IETF {
+		p.addIETFHeaders(st)
 	}
+}
+
+func (p *Plugin) addXRateLimit(st standing) {
+	p.addNumberHeader("x-ratelimit-limit", st.quota.Capacity)
+	p.addNumberHeader("x-ratelimit-remaining", st.remaining)
+	p.addNumberHeader("x-ratelimit-reset", st.reset)
+}
+
+func (p *Plugin) addIETFHeaders(st standing) {
 	start := len(p.text)
 	p.text = appendParameter(appendQuoted(p.text, st.rule), ";q=", st.quota.Count)
 	if st.quota.Algorithm == limiter.Concurrency {
@@ -103,7 +146,7 @@ func (p *Plugin) addLimitHeaders(st standing) {
 	p.addHeader("ratelimit", start)
 }
 
-// appendQuoted needs no escapes, since a rule's name has none of the signs that would.
+// appendQuoted needs no escapes, since a rule's name has none of the characters that would.
 func appendQuoted(dst []byte, name string) []byte {
 	return append(append(append(dst, '"'), name...), '"')
 }

@@ -1,6 +1,6 @@
-// Package filter is the HTTP filter: the plugin that lives on each worker, and
-// the state machine of each stream. It reaches Envoy only through [Host], which
-// package sdk implements.
+// Package filter is the HTTP filter. It translates between Envoy and the engine
+// that decides requests, serves streams in batches, and writes the logs and
+// metrics. It reaches Envoy only through [Host], which package sdk implements.
 package filter
 
 import (
@@ -53,6 +53,15 @@ type Host interface {
 	Record(id MetricID, value uint64)
 }
 
+// A ResponseHost is a Host that can pause a response. Only on such a host does the filter
+// serve streams in batches, and leave a backend's tighter limit headers in place.
+type ResponseHost interface {
+	Host
+	// ResponseHeader returns the first header of that name, or "".
+	ResponseHeader(name string) string
+	ResumeResponse()
+}
+
 // LogLevel is the weight of a log line.
 type LogLevel uint8
 
@@ -85,6 +94,6 @@ const (
 	Hold Action = 1
 	// PushBackBody stops the body, and slows the client once the buffer is full.
 	PushBackBody Action = 2
-	// PushBackAll does that from the headers on. Hold would answer a large upload with 413.
+	// PushBackAll does that from the headers on, in either direction. Hold would answer a large upload with 413.
 	PushBackAll Action = 4
 )

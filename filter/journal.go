@@ -57,12 +57,12 @@ func (j *journal) note(level LogLevel, event, message string) {
 }
 
 func (j *journal) add(s *Stream, e entry, now limiter.Instant) {
-	address, _ := s.request.Address()
+	address, _ := s.request.View.Address()
 	id := append(append(append(append(j.identity[:0], e.event...), e.reason...), ' '), e.rule.Name...)
 	byRule := len(id)
 	id = append(append(id, ' '), e.key...)
 	byKey := len(id)
-	id = append(append(address.AppendTo(id), s.request.Method...), shorten(s.request.SentPath)...)
+	id = append(append(address.AppendTo(id), s.request.View.Method...), shorten(s.request.View.SentPath)...)
 	j.identity = id
 
 	size := len(id)
@@ -93,7 +93,8 @@ func (j *journal) add(s *Stream, e entry, now limiter.Instant) {
 	if size == byKey {
 		common = len(text)
 	}
-	if text = j.appendRequest(text, s, e); size == len(id) {
+	text = j.appendRequest(text, s, e)
+	if size == len(id) {
 		common = len(text)
 	}
 	j.lines[string(id[:size])] = &line{text: slices.Clone(text[:common])}
@@ -101,18 +102,20 @@ func (j *journal) add(s *Stream, e entry, now limiter.Instant) {
 }
 
 func (j *journal) appendRequest(text []byte, s *Stream, e entry) []byte {
-	path, address := shorten(s.request.SentPath), ""
+	path, address := shorten(s.request.View.SentPath), ""
 	if j.concealsPath(e.rule) {
 		path = string(j.concealer.AppendHash(nil, []byte(path)))
 	}
-	if client, _ := s.request.Address(); client.IsValid() {
-		if address = client.String(); j.hashing.Conceals("ip") && e.event != blockEvent {
+	if client, _ := s.request.View.Address(); client.IsValid() {
+		address = client.String()
+		if j.hashing.Conceals("ip") && e.event != blockEvent {
 			address = string(j.concealer.AppendHash(nil, []byte(address)))
 		}
 	}
-	text = appendField(appendField(text, "method", shorten(s.request.Method)), "path", path)
-	if text = appendField(text, "address", address); e.event == blockEvent {
-		text = appendField(text, "user_agent", shorten(s.request.Header("user-agent")))
+	text = appendField(appendField(text, "method", shorten(s.request.View.Method)), "path", path)
+	text = appendField(text, "address", address)
+	if e.event == blockEvent {
+		text = appendField(text, "user_agent", shorten(s.request.View.Header("user-agent")))
 	}
 	if e.key != nil {
 		text = appendParameter(text, `,"retry_after":`, retryAfter(e.wait))
@@ -120,7 +123,7 @@ func (j *journal) appendRequest(text []byte, s *Stream, e entry) []byte {
 	return text
 }
 
-// concealsPath reports whether the path holds a key value that is hashed.
+// concealsPath reports whether the path contains a key value that is hashed.
 func (j *journal) concealsPath(rule *config.Rule) bool {
 	return slices.ContainsFunc(slices.Concat(rule.Key...), func(source *config.Source) bool {
 		return (source.Kind == config.SourcePath || source.Kind == config.SourcePathParameter) && j.hashing.Conceals(source.KeyTag())

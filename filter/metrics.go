@@ -108,7 +108,8 @@ func (m *metrics) add(c *counter, amount int) {
 }
 
 func (m *metrics) count(c *counter, now limiter.Instant) {
-	if m.add(c, 1); now.Sub(m.lastFlush) >= flushInterval {
+	m.add(c, 1)
+	if now.Sub(m.lastFlush) >= flushInterval {
 		m.flush(now)
 	}
 }

@@ -250,5 +250,7 @@ func TestResponseBeforeTheVerdictIsReplaced(t *testing.T) {
 	p.Pass(2, badLogin(ana))
 	early := post("/login?email=ana@example.com").Answer(200, "set-cookie", "session=1")
 	p.Open(early).Answer().WantStopped(400).WantHeader("set-cookie", "")
+	// That success has cleared nothing, and a failure counts although the client is not told of it.
+	p.Open(early.Answer(401)).Answer().WantStopped(400)
 	p.Refuse(badLogin(ana))
 }

@@ -6,6 +6,7 @@ import (
 
 	"weir/config"
 	"weir/filter/plan"
+	"weir/internal/module/engine"
 	"weir/limiter"
 )
 
@@ -24,8 +25,8 @@ type overrideWatch struct {
 	wanted bool
 	// firstUse is when the first request came that an override might concern, or 0.
 	firstUse limiter.Instant
-	// waiting holds such requests until the first copy has loaded, for half a timeout at most.
-	waiting  []*Stream
+	// waiting is such requests, which wait until the first copy has loaded, for half a timeout at most.
+	waiting  []*engine.Request
 	badLines int
 }
 
@@ -45,9 +46,9 @@ func (w *overrideWatch) tick(now limiter.Instant) {
 	w.release(now)
 }
 
-// holds reports whether the request must wait for the first copy.
-func (w *overrideWatch) holds(s *Stream, now limiter.Instant) bool {
-	if w.firstUse != 0 && !w.isLoading(now) || !slices.ContainsFunc(s.plan.Candidates, mayBeOverridden) {
+// await reports whether the request must wait for the first copy.
+func (w *overrideWatch) await(r *engine.Request, now limiter.Instant) bool {
+	if w.firstUse != 0 && !w.isLoading(now) || !slices.ContainsFunc(r.Plan.Candidates, mayBeOverridden) {
 		return false
 	}
 	if w.firstUse == 0 {
@@ -57,7 +58,8 @@ func (w *overrideWatch) holds(s *Stream, now limiter.Instant) bool {
 	if !w.isLoading(now) {
 		return false
 	}
-	if w.waiting = append(w.waiting, s); len(w.waiting) == 1 {
+	w.waiting = append(w.waiting, r)
+	if len(w.waiting) == 1 {
 		w.plugin.remote.wake()
 	}
 	return true
@@ -78,13 +80,14 @@ func (w *overrideWatch) release(now limiter.Instant) {
 	}
 	waiting := w.waiting
 	w.waiting = nil
-	for _, s := range waiting {
-		s.overridesLoaded(now)
+	for _, r := range waiting {
+		r.OverridesLoaded(now)
 	}
 }
 
 func (w *overrideWatch) logBadEntry(by string, err error) {
-	if w.badLines++; w.badLines <= maxBadOverrideLines {
+	w.badLines++
+	if w.badLines <= maxBadOverrideLines {
 		w.plugin.journal.note(Warn, "bad_override", fmt.Sprintf("an override by %.100q is ignored: %.300v", by, err))
 	}
 }

@@ -1,9 +1,11 @@
 package filter
 
 import (
+	"fmt"
+
 	"weir/config"
-	"weir/filter/identity"
 	"weir/filter/plan"
+	"weir/internal/module/engine"
 	"weir/limiter"
 	"weir/limiter/table"
 )
@@ -11,20 +13,21 @@ import (
 // A Plugin applies one policy on one worker.
 type Plugin struct {
 	host Host
-	// properties is host, converted once.
-	properties identity.Properties
-	worker     *Worker
-	policy     *config.Policy
-	planner    *plan.Planner
-	local      *table.Table
+	// responseHost is host, or nil if that is no ResponseHost.
+	responseHost ResponseHost
+	worker       *Worker
+	policy       *config.Policy
+	planner      *plan.Planner
+	engine       *engine.Engine
+	local        *table.Table
 	// remote is nil if the policy counts in shared data.
 	remote *remote
 
-	routes  routeConfigs
-	turns   turns
-	lanes   lanes
-	metrics metrics
-	journal journal
+	batches
+	routes    routeConfigs
+	redirects redirects
+	metrics   metrics
+	journal   journal
 
 	tickPeriod limiter.Duration
 	// retiredAt is when Envoy asked to destroy the plugin, or 0.
@@ -39,15 +42,14 @@ type Plugin struct {
 const (
 	idleTick = 100 * limiter.Millisecond
 	// delayTick is the most by which a delayed request is late.
-	delayTick = limiter.Millisecond
-	// longestRetirement bounds the wait for the last refunds of a replaced plugin.
-	longestRetirement = 2 * limiter.Second
-	maxSpareStreams   = 1024
+	delayTick       = limiter.Millisecond
+	maxSpareStreams = 1024
 )
 
 // Start begins to apply a policy.
 func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
-	p := &Plugin{host: host, properties: host, worker: worker, policy: policy, planner: plan.NewPlanner(policy)}
+	p := &Plugin{host: host, worker: worker, policy: policy, planner: plan.NewPlanner(policy)}
+	p.responseHost, _ = host.(ResponseHost)
 	p.metrics.start(p)
 	p.journal = journal{host: host, concealer: p.planner.Concealer, hashing: policy.Hashing}
 
@@ -65,9 +67,12 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 		return nil, err
 	}
 
+	options := engine.Options{Planner: p.planner, Store: p.local, Local: p.local}
 	if policy.Store.Type != config.LocalStore {
 		p.remote = newRemote(p, prefix)
+		options.Store, options.AwaitOverrides = p.remote.store, p.remote.overrides.await
 	}
+	p.engine = engine.New(options)
 	p.setTick(idleTick)
 	return p, nil
 }
@@ -80,48 +85,57 @@ func (p *Plugin) NewStream(id uint32) *Stream {
 		return s
 	}
 	s := &Stream{plugin: p, id: id}
-	s.plan.Store, s.plan.Local = p.local, p.local
-	if p.remote != nil {
-		s.plan.Store = p.remote.store
-	}
+	s.request.Init(p.engine, effects{s}, listener{s})
+	p.worker.addStream(s)
 	return s
 }
 
 func (p *Plugin) recycle(s *Stream) {
 	s.progress = progress{}
-	s.request.Clear()
 	if len(p.spareStreams) < maxSpareStreams {
 		p.spareStreams = append(p.spareStreams, s)
+	} else {
+		p.worker.removeStream(s)
 	}
 }
 
-// OnWake sends what the streams have queued for Redis.
+// OnWake serves the streams that have gathered, and sends what they have queued for Redis.
 func (p *Plugin) OnWake() {
 	now := p.host.Now()
-	p.beginCallback(now)
-	p.remote.flush(now)
+	p.beginCallback()
+	p.serveBatch(now)
+	p.awake = false
+	if p.remote != nil {
+		p.remote.flush(now)
+	}
+	p.endCallback(now)
 }
 
-// OnTick does what is due.
+// OnTick does what is due, and the work of a wake-up that has failed to come.
 func (p *Plugin) OnTick() {
 	now := p.host.Now()
-	p.beginCallback(now)
+	p.beginCallback()
+	p.serveBatch(now)
+	p.engine.Tick(now)
+	p.awake = false
+
 	period := idleTick
-	if p.local.Announce() && p.remote == nil {
-		p.journal.note(Warn, "local_store", "counting in shared data, for this proxy alone")
-	}
-	p.lanes.admit(&p.turns, now)
 	if p.remote != nil {
 		period = min(period, p.remote.tick(now))
 	}
-	if p.lanes.isBusy() {
+	if p.isTimerNear(now) {
 		period = delayTick
 	}
+	p.setTick(period)
+	p.endCallback(now)
+
+	if p.local.Announce() && p.remote == nil {
+		p.journal.note(Warn, "local_store", "counting in shared data, for this proxy alone")
+	}
+	p.redirects.forgetExpired(now)
 	p.journal.flushDue(now)
 	p.metrics.flush(now)
-	p.setTick(period)
-
-	if p.retiredAt != 0 && (p.remote.store.Idle() || now.Sub(p.retiredAt) > longestRetirement) {
+	if p.retiredAt != 0 && p.remote.mayStop(now.Sub(p.retiredAt)) {
 		p.stop(now)
 		p.host.Done()
 	}
@@ -130,7 +144,7 @@ func (p *Plugin) OnTick() {
 // OnDone reports whether the plugin can be destroyed now. If not, it calls Host.Done when it can.
 func (p *Plugin) OnDone() bool {
 	now := p.host.Now()
-	if p.remote != nil && !p.remote.store.Idle() {
+	if p.remote != nil && !p.remote.mayStop(0) {
 		p.retiredAt = now
 		return false
 	}
@@ -142,8 +156,24 @@ func (p *Plugin) stop(now limiter.Instant) {
 	p.journal.flush(now)
 	p.metrics.flush(now)
 	p.setTick(0)
-	if p.remote != nil {
-		p.worker.releaseOverrides(p.policy)
+	p.worker.removeStreamsOf(p)
+	if p.remote == nil {
+		return
+	}
+	p.worker.releaseOverrides(p.policy)
+	if lost := p.remote.store.Unsettled(); lost > 0 {
+		p.journal.note(Error, "settlements_lost", fmt.Sprintf("a replaced policy gives up on %d refunds, resets and blocks that Redis has not taken", lost))
+	}
+}
+
+func (p *Plugin) isTimerNear(now limiter.Instant) bool {
+	due, isSet := p.engine.NextDue()
+	return isSet && due.Sub(now) <= 2*idleTick
+}
+
+func (p *Plugin) hurryForTimers(now limiter.Instant) {
+	if p.isTimerNear(now) {
+		p.hurry(delayTick)
 	}
 }
 

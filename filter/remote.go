@@ -22,8 +22,12 @@ type remote struct {
 	overrides overrideWatch
 }
 
-// busyLinger spares a steady flow of requests from changing the tick period.
-const busyLinger = limiter.Second
+const (
+	// busyLinger spares a steady flow of requests from changing the tick period.
+	busyLinger = limiter.Second
+	// longestOutage is how long a replaced plugin waits for Redis to come back and take its refunds and blocks.
+	longestOutage = limiter.Hour
+)
 
 func newRemote(p *Plugin, tablePrefix string) *remote {
 	settings := p.policy.Store
@@ -47,7 +51,7 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 
 func (r *remote) wake() {
 	r.plugin.hurry(r.busyTick)
-	r.plugin.host.Wake()
+	r.plugin.wake()
 }
 
 // flush sends what is waiting to be sent.
@@ -71,12 +75,18 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	return idleTick
 }
 
+// mayStop reports whether a plugin that was replaced so long ago can be destroyed.
+func (r *remote) mayStop(retired limiter.Duration) bool {
+	return r.store.Idle() && r.store.Unsettled() == 0 || retired > longestOutage
+}
+
 // Post implements redis.Transport.
 func (r *remote) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
 	p := r.plugin
 	return p.host.Post(p.policy.Store.Cluster, headers, body, timeout, func(response redis.Response, now limiter.Instant) {
-		p.beginCallback(now)
+		p.beginCallback()
 		done(response, now)
+		p.endCallback(now)
 	})
 }
 

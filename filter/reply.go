@@ -1,12 +1,14 @@
 package filter
 
 import (
+	"fmt"
+	"math"
 	"slices"
 
 	"github.com/tidwall/gjson"
 
 	"weir/config"
-	"weir/filter/plan"
+	"weir/internal/module/engine"
 	"weir/limiter"
 )
 
@@ -19,12 +21,28 @@ const (
 
 func retryAfter(wait limiter.Duration) int64 { return max(wait.Seconds(), 1) }
 
-// refuse answers a request that the given check has no room for.
-func (s *Stream) refuse(index int, now limiter.Instant) {
-	p, c := s.plugin, &s.plan.Checks[index]
-	s.phase = finished
-	s.reportRefused(index, now)
+// sendRefusal answers a request that the engine has turned away.
+func (s *Stream) sendRefusal() {
+	s.plugin.clearReply()
+	switch refusal := &s.request.Refusal; refusal.Reason {
+	case engine.StoreFailed:
+		s.addRetryAfter(limiter.Second)
+		s.reply(503, "application/json", []byte(`{"error":"rate_limiter_unavailable","retry_after":1}`), grpcUnavailable)
+	case engine.Rejected:
+		if index := s.tightest(); index >= 0 {
+			s.plugin.addLimitHeaders(s.standingOf(index))
+		}
+		s.replyWithError(refusal.Error.Status, refusal.Error.Code, refusal.Error.Reason, grpcInvalidArgument)
+	case engine.TooCostly:
+		s.replyTooCostly(refusal)
+	default:
+		s.replyOverLimit(refusal.Check)
+	}
+}
 
+// replyOverLimit answers a request that the given check has no room for.
+func (s *Stream) replyOverLimit(index int) {
+	p, c := s.plugin, &s.request.Plan.Checks[index]
 	st := s.standingOf(index)
 	refusal := config.Refusal{
 		Rule: st.rule, Window: "moment", Limit: st.quota.Count, Count: c.Result.Used,
@@ -41,9 +59,8 @@ func (s *Stream) refuse(index int, now limiter.Instant) {
 		refusal.Window = st.quota.Window.Words()
 	}
 
-	p.clearReply()
 	p.addLimitHeaders(st)
-	p.addNumberHeader("retry-after", refusal.RetryAfter)
+	s.addRetryAfter(c.Result.Wait)
 	for _, header := range template.Headers {
 		p.headers = slices.DeleteFunc(p.headers, func(had [2]string) bool { return had[0] == header.Name })
 		start := len(p.text)
@@ -62,49 +79,45 @@ func (s *Stream) template(rule string) *config.Response {
 		if r.Rules != nil && !slices.Contains(r.Rules, rule) {
 			continue
 		}
-		if len(r.Match.Patterns) == 0 || len(r.Match.AppendHits(nil, s.request.Method, s.request.Path())) > 0 {
+		if len(r.Match.Patterns) == 0 || len(r.Match.AppendHits(nil, s.request.View.Method, s.request.View.Path())) > 0 {
 			return r
 		}
 	}
 	return &config.DefaultResponse
 }
 
-// failClosed answers a request whose store failed, for a rule that then denies.
-func (s *Stream) failClosed(index int, now limiter.Instant) {
-	p := s.plugin
-	s.phase = finished
-	s.report(failedClosed, s.plan.Origins[index].Rule, limiter.Second, now)
-	p.clearReply()
-	p.addNumberHeader("retry-after", 1)
-	s.reply(503, "application/json", []byte(`{"error":"rate_limiter_unavailable","retry_after":1}`), grpcUnavailable)
-}
-
-// reject answers a request that cannot be counted. What it has taken stays charged.
-func (s *Stream) reject(rejection *plan.Rejection, now limiter.Instant) {
-	s.phase = finished
-	s.plan.Finish(now)
-	s.sendRejection(rejection, now)
-}
-
-func (s *Stream) sendRejection(rejection *plan.Rejection, now limiter.Instant) {
-	s.report(rejected, rejection.Rule, 0, now)
-	s.plugin.journal.add(s, entry{event: "rejected", rule: rejection.Rule, reason: rejection.Code}, now)
-
-	s.plugin.clearReply()
-	if index := s.tightest(); index >= 0 && s.phase == finished {
-		s.plugin.addLimitHeaders(s.standingOf(index))
+// replyTooCostly leaves out Retry-After and the template's text, which would tell the client to try again.
+func (s *Stream) replyTooCostly(refusal *engine.Refusal) {
+	p, cost := s.plugin, s.request.Plan.Origins[refusal.Check].Cost
+	p.addLimitHeaders(s.standingOf(refusal.Check))
+	if s.request.IsGRPC() {
+		p.addNumberHeader(grpcPushback, -1)
 	}
-	body := gjson.AppendJSONString([]byte(`{"error":`), rejection.Code)
-	body = append(gjson.AppendJSONString(append(body, `,"message":`...), rejection.Reason), '}')
-	s.reply(rejection.Status, "application/json", body, grpcInvalidArgument)
+	message := fmt.Sprintf("The request costs %d, and the limit allows at most %d at once.", cost, refusal.Capacity)
+	s.replyWithError(s.template(refusal.Rule.Name).Status, "cost_exceeds_limit", message, grpcResourceExhausted)
+}
+
+// grpcPushback is the header by which a gRPC client times its retry. A negative value forbids one.
+const grpcPushback = "grpc-retry-pushback-ms"
+
+func (s *Stream) addRetryAfter(wait limiter.Duration) {
+	s.plugin.addNumberHeader("retry-after", retryAfter(wait))
+	if s.request.IsGRPC() {
+		s.plugin.addNumberHeader(grpcPushback, min(max(int64(wait), 1), math.MaxInt32))
+	}
+}
+
+func (s *Stream) replyWithError(status int, code, message string, grpcStatus int) {
+	body := gjson.AppendJSONString([]byte(`{"error":`), code)
+	body = append(gjson.AppendJSONString(append(body, `,"message":`...), message), '}')
+	s.reply(status, "application/json", body, grpcStatus)
 }
 
 // reply sends the headers that the plugin has gathered.
 func (s *Stream) reply(status int, contentType string, body []byte, grpcStatus int) {
 	p := s.plugin
-	if !isGRPCType(s.request.Header("content-type")) {
+	if !s.request.IsGRPC() {
 		p.headers = append(p.headers, [2]string{"content-type", contentType})
 	}
-	s.replied = true
 	p.host.Reply(status, p.headers, body, grpcStatus)
 }

@@ -3,6 +3,7 @@ package filter
 import (
 	"weir/config"
 	"weir/filter/plan"
+	"weir/internal/module/engine"
 	"weir/limiter"
 )
 
@@ -36,6 +37,23 @@ func resultOf(c *limiter.Check) result {
 	return refused
 }
 
+// listener implements engine.Listener, with metrics, the log and the filter state.
+type listener struct{ stream *Stream }
+
+func (l listener) Passed(now limiter.Instant)  { l.stream.reportPassed(now) }
+func (l listener) Refused(now limiter.Instant) { l.stream.reportRefused(now) }
+
+func (l listener) Delayed(rule *config.Rule, now limiter.Instant) {
+	metrics := &l.stream.plugin.metrics
+	metrics.count(&metrics.of(rule).delayed, now)
+}
+
+func (l listener) Blocked(index int, length limiter.Duration, now limiter.Instant) {
+	l.stream.reportBlock(index, length, now)
+}
+
+func (l listener) OnLock(rule *config.Rule) func() { return l.stream.plugin.metrics.of(rule).onLock }
+
 // reportPassed counts a forwarded request once for each rule that applied.
 func (s *Stream) reportPassed(now limiter.Instant) {
 	metrics := &s.plugin.metrics
@@ -44,8 +62,8 @@ func (s *Stream) reportPassed(now limiter.Instant) {
 		rule   *config.Rule
 		wait   limiter.Duration
 	}
-	for i := range s.plan.Candidates {
-		candidate := &s.plan.Candidates[i]
+	for i := range s.request.Plan.Candidates {
+		candidate := &s.request.Plan.Candidates[i]
 		if candidate.Fit == plan.KeyMissing {
 			metrics.count(&metrics.of(candidate.Rule).missingKeys, now)
 		}
@@ -58,7 +76,7 @@ func (s *Stream) reportPassed(now limiter.Instant) {
 			s.logBreach(resultNames[result], index, now)
 		}
 		if result > weightiest.result {
-			weightiest.result, weightiest.rule, weightiest.wait = result, candidate.Rule, s.plan.Checks[index].Result.Wait
+			weightiest.result, weightiest.rule, weightiest.wait = result, candidate.Rule, s.request.Plan.Checks[index].Result.Wait
 		}
 	}
 	if weightiest.result != allowed {
@@ -68,9 +86,9 @@ func (s *Stream) reportPassed(now limiter.Instant) {
 
 // resultFor returns the weightiest result among a rule's checks, and that check's index.
 func (s *Stream) resultFor(rule *config.Rule) (weightiest result, index int) {
-	for i := range s.plan.Checks {
-		if s.plan.Origins[i].Rule == rule {
-			if result := resultOf(&s.plan.Checks[i]); result > weightiest {
+	for i := range s.request.Plan.Checks {
+		if s.request.Plan.Origins[i].Rule == rule {
+			if result := resultOf(&s.request.Plan.Checks[i]); result > weightiest {
 				weightiest, index = result, i
 			}
 		}
@@ -79,28 +97,40 @@ func (s *Stream) resultFor(rule *config.Rule) (weightiest result, index int) {
 }
 
 // reportRefused counts and logs a refusal under the rule that the client is told of.
-func (s *Stream) reportRefused(blamed int, now limiter.Instant) {
-	s.report(refused, s.plan.Origins[blamed].Rule, s.plan.Checks[blamed].Result.Wait, now)
+func (s *Stream) reportRefused(now limiter.Instant) {
+	switch refusal := &s.request.Refusal; refusal.Reason {
+	case engine.StoreFailed:
+		s.report(failedClosed, refusal.Rule, limiter.Second, now)
+	case engine.Rejected:
+		s.report(rejected, refusal.Rule, 0, now)
+		s.plugin.journal.add(s, entry{event: "rejected", rule: refusal.Rule, reason: refusal.Error.Code}, now)
+	default:
+		s.reportOverLimit(refusal.Check, now)
+	}
+}
+
+func (s *Stream) reportOverLimit(blamed int, now limiter.Instant) {
+	s.report(refused, s.request.Refusal.Rule, s.request.Plan.Checks[blamed].Result.Wait, now)
 	s.logBreach(resultNames[refused], blamed, now)
-	for i := range s.plan.Checks {
-		if c := &s.plan.Checks[i]; i != blamed && c.Result.Tripped {
+	for i := range s.request.Plan.Checks {
+		if c := &s.request.Plan.Checks[i]; i != blamed && c.Result.Tripped {
 			s.reportBlock(i, c.Result.Wait, now)
 		}
 	}
 }
 
 func (s *Stream) logBreach(event string, index int, now limiter.Instant) {
-	c := &s.plan.Checks[index]
+	c := &s.request.Plan.Checks[index]
 	if c.Result.Tripped {
 		s.reportBlock(index, c.Result.Wait, now)
 	}
-	s.plugin.journal.add(s, entry{event: event, rule: s.plan.Origins[index].Rule, key: c.Op.Key, wait: c.Result.Wait}, now)
+	s.plugin.journal.add(s, entry{event: event, rule: s.request.Plan.Origins[index].Rule, key: c.Op.Key, wait: c.Result.Wait}, now)
 }
 
 func (s *Stream) reportBlock(index int, length limiter.Duration, now limiter.Instant) {
-	p, rule := s.plugin, s.plan.Origins[index].Rule
+	p, rule := s.plugin, s.request.Plan.Origins[index].Rule
 	p.metrics.count(&p.metrics.of(rule).blocks, now)
-	p.journal.add(s, entry{event: blockEvent, rule: rule, key: s.plan.Checks[index].Op.Key, wait: length}, now)
+	p.journal.add(s, entry{event: blockEvent, rule: rule, key: s.request.Plan.Checks[index].Op.Key, wait: length}, now)
 }
 
 // report counts the result with which a request is turned away.
@@ -111,6 +141,9 @@ func (s *Stream) report(result result, rule *config.Rule, wait limiter.Duration,
 
 // setFilterState leaves the decision for access logs. A plain "allowed" leaves none, and saves a host call.
 func (s *Stream) setFilterState(result result, rule *config.Rule, wait limiter.Duration) {
+	if !s.enter() {
+		return
+	}
 	p := s.plugin
 	p.text = appendQuoted(append(p.text[:0], `{"result":`...), resultNames[result])
 	p.text = appendQuoted(append(p.text, `,"rule":`...), rule.Name)

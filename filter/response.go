@@ -5,121 +5,105 @@ import (
 	"strconv"
 	"strings"
 
-	"weir/config"
-	"weir/filter/body"
-	"weir/filter/plan"
+	"weir/internal/module/engine"
+	"weir/limiter"
 )
 
-var (
-	codeDetailsProperty = []string{"response", "code_details"}
-	errAnsweredEarly    = &body.Error{Status: 400, Code: "answered_before_body", Reason: "The backend answered before the request body was judged."}
-)
+var codeDetailsProperty = []string{"response", "code_details"}
 
-// OnResponseHeaders settles the attempts, and adds the limit headers.
+// OnResponseHeaders settles the attempts and adds the limit headers, now or with the next batch.
 func (s *Stream) OnResponseHeaders(endOfStream bool) Action {
-	switch {
-	case s.phase == finished:
-		return Continue
-	case s.phase == forwarded:
-		s.phase = finished
-	case s.headSent && s.gate == nil:
-		// Only rules that do not enforce are waiting, and they must change nothing.
-		if s.phase != readingBody || s.body.pieces > 0 {
-			s.plugin.host.ResumeRequest()
-		}
-		s.reportPassed(s.plugin.host.Now())
-		s.overtake()
-	default:
-		return s.onEarlyResponse()
+	p := s.beginCallback()
+	s.responded, s.responseEnded = true, endOfStream
+	if s.queued&headersEvent != 0 {
+		s.queued = 0 // Envoy has answered a request that the engine has not seen.
+	}
+	s.catchUp()
+	if s.owed == forward && s.obey() {
+		p.host.ResumeRequest()
 	}
 
-	if slices.ContainsFunc(s.passed(), func(o plan.Origin) bool { return o.Rule.ReadsResponse() }) {
-		s.readResponse(endOfStream)
+	switch {
+	case !s.request.AwaitsResponse():
+	case s.obeyed == forward && s.requestEnded:
+		s.submit(responseEvent)
+	default:
+		// Envoy may close the connection right after a response to half a request, so that cannot wait.
+		s.serveResponse(p.host.Now())
 	}
-	s.setLimitHeaders()
+	switch {
+	case s.queued != 0:
+		s.isResponsePaused = true
+		return PushBackAll
+	case s.owed == reply:
+		s.obey()
+		return Hold
+	}
+	s.owed = none
 	return Continue
 }
 
-// passed returns the origins of the checks that the request has passed, which come first.
-func (s *Stream) passed() []plan.Origin { return s.plan.Origins[:s.plan.RoundStart()] }
-
-// onEarlyResponse deals with a response that comes before the verdict. The
-// backend's could tell a locked-out client whether a password in the head was right.
-func (s *Stream) onEarlyResponse() Action {
-	s.overtake()
-	if !s.headSent {
-		return Continue // Envoy's own, such as a timeout.
+func (s *Stream) serveResponse(now limiter.Instant) {
+	response := s.readResponse()
+	if !s.request.IsForwarded() {
+		details := s.request.View.Property(codeDetailsProperty)
+		response.FromProxy = details != "" && details != "via_upstream"
 	}
-	if details := s.request.Property(codeDetailsProperty); details != "" && details != "via_upstream" {
-		return Continue
+	s.request.Respond(response, now)
+	if s.request.IsForwarded() {
+		s.removeBlockSignals(response.Headers)
+		s.setLimitHeaders()
 	}
-	s.sendRejection(&plan.Rejection{Error: errAnsweredEarly, Rule: s.gate}, s.plugin.host.Now())
-	return Hold
 }
 
-func (s *Stream) readResponse(endOfStream bool) {
-	host := s.plugin.host
-	response := &config.Upstream{GRPCStatus: -1, Headers: host.ResponseHeaders()}
-	isGRPC := isGRPCType(s.request.Header("content-type"))
-	for _, header := range response.Headers {
-		switch header[0] {
-		case ":status":
-			response.Status, _ = strconv.Atoi(header[1])
-		case "grpc-status":
-			response.GRPCStatus = parseGRPCStatus(header[1])
-		case "content-type":
-			isGRPC = isGRPC || isGRPCType(header[1])
-		}
+func (s *Stream) readResponse() engine.Response {
+	response := engine.Response{EndOfStream: s.responseEnded}
+	if s.request.ReadsResponse() {
+		response.Headers = s.plugin.host.ResponseHeaders()
 	}
+	return response
+}
 
-	awaitsTrailers := false
-	for _, origin := range s.passed() {
-		rule := origin.Rule
-		awaitsTrailers = awaitsTrailers || readsGRPCStatus(rule)
-		for _, outcome := range rule.BlockOn {
+// removeBlockSignals keeps from the client the headers with which the backend asks for a block.
+func (s *Stream) removeBlockSignals(headers [][2]string) {
+	if len(headers) == 0 {
+		return
+	}
+	for _, origin := range s.request.Plan.Origins {
+		for _, outcome := range origin.Rule.BlockOn {
 			for _, match := range outcome.Headers {
-				if slices.ContainsFunc(response.Headers, func(header [2]string) bool { return header[0] == match.Name }) {
-					host.RemoveResponseHeader(match.Name)
+				if slices.ContainsFunc(headers, func(header [2]string) bool { return header[0] == match.Name }) {
+					s.plugin.host.RemoveResponseHeader(match.Name)
 				}
 			}
 		}
 	}
-	if awaitsTrailers = awaitsTrailers && isGRPC && response.Status == 200 && response.GRPCStatus < 0 && !endOfStream; awaitsTrailers {
-		s.response = response
-	}
-	s.settle(response, func(rule *config.Rule) bool { return !awaitsTrailers || !readsGRPCStatus(rule) })
-}
-
-func readsGRPCStatus(rule *config.Rule) bool {
-	return rule.Count.ReadGRPCStatus() || rule.Reset.ReadGRPCStatus() || rule.BlockOn.ReadGRPCStatus()
-}
-
-func isGRPCType(contentType string) bool {
-	return contentType == "application/grpc" || strings.HasPrefix(contentType, "application/grpc+")
-}
-
-func parseGRPCStatus(text string) int {
-	if status, err := strconv.Atoi(text); err == nil {
-		return status
-	}
-	return -1
 }
 
 // OnResponseTrailers settles the attempts that waited for a gRPC status.
 func (s *Stream) OnResponseTrailers() Action {
-	if s.response != nil {
-		s.response.GRPCStatus = parseGRPCStatus(s.plugin.host.ResponseTrailer("grpc-status"))
-		s.settle(s.response, readsGRPCStatus)
+	if p := s.beginCallback(); s.request.AwaitsTrailers() {
+		s.request.Trailers(p.host.ResponseTrailer("grpc-status"), p.host.Now())
 	}
 	return Continue
 }
 
-// settle applies the response to the chosen rules.
-func (s *Stream) settle(response *config.Upstream, chosen func(*config.Rule) bool) {
-	now := s.plugin.host.Now()
-	for i, origin := range s.passed() {
-		if rule := origin.Rule; chosen(rule) && s.plan.Respond(i, response, now) {
-			s.reportBlock(i, rule.Penalty.Steps[len(rule.Penalty.Steps)-1], now)
+// OnLog is for Envoy's log phase, which comes just before OnDone and shows a response that no other
+// callback has. Without it, an attempt would count as if its client had hung up. OnDone calls it too.
+func (s *Stream) OnLog() {
+	p := s.beginCallback()
+	switch {
+	case s.queued&responseEvent != 0:
+		s.queued = 0
+		s.request.Respond(s.readResponse(), p.host.Now())
+	case !s.responded && s.obeyed != none:
+		if s.request.View.Property(codeDetailsProperty) == "internal_redirect" {
+			s.followRedirect(p.host.Now())
 		}
+		return
+	}
+	if s.request.AwaitsTrailers() && strings.HasPrefix(s.request.View.Property(codeDetailsProperty), "upstream_") {
+		// The backend has broken off or timed out, and so has judged no password.
+		s.request.Trailers(strconv.Itoa(grpcUnavailable), p.host.Now())
 	}
 }

@@ -57,7 +57,7 @@ func (p *Plugin) routeOf(s *Stream, now limiter.Instant) plan.Route {
 	if len(c.compiled.Rules.All) == 0 {
 		return plan.Route{Config: c.compiled}
 	}
-	return plan.Route{Config: c.compiled, Name: c.nameOf(s.request.Property(virtualHostProperty), s.request.RouteName())}
+	return plan.Route{Config: c.compiled, Name: c.nameOf(s.request.View.Property(virtualHostProperty), s.request.View.RouteName())}
 }
 
 // nameOf returns "VIRTUAL_HOST/ROUTE".
@@ -86,7 +86,7 @@ func (p *Plugin) compileRoute(text string, s *Stream, now limiter.Instant) *rout
 		if !r.hasRoomFor(text) {
 			p.journal.note(Error, "bad_route_config", fmt.Sprintf(
 				"route %q: a worker keeps %d distinct configurations, of %d bytes in all; the policy's rules apply",
-				s.request.RouteName(), MaxRouteConfigs, MaxRouteConfigsBytes))
+				s.request.View.RouteName(), MaxRouteConfigs, MaxRouteConfigsBytes))
 		}
 	}
 	if !r.hasRoomFor(text) {
@@ -95,7 +95,7 @@ func (p *Plugin) compileRoute(text string, s *Stream, now limiter.Instant) *rout
 
 	compiled, err := p.policy.ParseRoute([]byte(text))
 	if err != nil {
-		p.journal.note(Error, "bad_route_config", fmt.Sprintf("route %q: %v; the policy's rules apply", s.request.RouteName(), err))
+		p.journal.note(Error, "bad_route_config", fmt.Sprintf("route %q: %v; the policy's rules apply", s.request.View.RouteName(), err))
 	}
 	digest := config.DigestOf(text)
 	c := &routeConfig{compiled: compiled, digest: fmt.Sprintf("%x", digest[:8])}

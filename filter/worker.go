@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"maps"
+
 	"weir/config"
 	"weir/filter/plan"
 	"weir/limiter/redis"
@@ -12,6 +14,36 @@ import (
 type Worker struct {
 	metrics   map[string]MetricID
 	overrides map[overrideScope]*overrideCopy
+	// streams is every Stream in use or kept for reuse.
+	streams map[*Stream]struct{}
+}
+
+func (w *Worker) addStream(s *Stream) {
+	if w.streams == nil {
+		w.streams = map[*Stream]struct{}{}
+	}
+	w.streams[s] = struct{}{}
+}
+
+func (w *Worker) removeStream(s *Stream) { delete(w.streams, s) }
+
+func (w *Worker) removeStreamsOf(p *Plugin) {
+	maps.DeleteFunc(w.streams, func(s *Stream, _ struct{}) bool { return s.plugin == p })
+}
+
+// AnswerPaused is for a VM that is about to crash, after which nothing would ever resume its streams.
+// Each paused request gets a 503, and each paused response goes on.
+func (w *Worker) AnswerPaused() {
+	for s := range w.streams {
+		p := s.plugin
+		switch {
+		case !s.isOpen:
+		case s.isResponsePaused && p.host.Enter(s.id):
+			p.responseHost.ResumeResponse()
+		case !s.responded && s.obeyed < forward && p.host.Enter(s.id):
+			p.host.Reply(503, [][2]string{{"retry-after", "1"}}, nil, grpcUnavailable)
+		}
+	}
 }
 
 // An overrideScope is all that decides the contents of a copy.
@@ -48,7 +80,8 @@ func (w *Worker) acquireOverrides(policy *config.Policy) *overrideCopy {
 
 func (w *Worker) releaseOverrides(policy *config.Policy) {
 	shared := w.overrides[scopeOf(policy)]
-	if shared.users--; shared.users == 0 {
+	shared.users--
+	if shared.users == 0 {
 		delete(w.overrides, scopeOf(policy))
 	}
 }

@@ -15,10 +15,7 @@ func onResponseBody(id, size, end uint32) uint32 {
 	return sdkOnResponseBody(id, int(size), end != 0)
 }
 
-// onDone already does the SDK's work for these two, which must happen once.
-
-//go:wasmexport proxy_on_log
-func onLog(uint32) {}
-
+// onDone already does the SDK's work for this one, which must happen once.
+//
 //go:wasmexport proxy_on_delete
 func onDelete(uint32) {}

@@ -2,7 +2,11 @@
 
 package abi
 
-import _ "unsafe" // for go:linkname
+import (
+	_ "unsafe" // for go:linkname
+
+	"weir/internal/module/hooks"
+)
 
 // Each pair is a callback of the SDK, and its export. Envoy calls only what a
 // module exports, and every call has a cost, so the callbacks that Weir has no
@@ -40,6 +44,7 @@ func sdkOnTick(id uint32)
 
 //go:wasmexport proxy_on_tick
 func onTick(id uint32) {
+	defer beforeCrash()
 	sdkOnTick(id)
 }
 
@@ -48,6 +53,7 @@ func sdkOnQueueReady(id uint32, queue uint32)
 
 //go:wasmexport proxy_on_queue_ready
 func onQueueReady(id, queue uint32) {
+	defer beforeCrash()
 	sdkOnQueueReady(id, queue)
 }
 
@@ -56,6 +62,7 @@ func sdkOnHttpCallResponse(id uint32, callout uint32, headers int, bodySize int,
 
 //go:wasmexport proxy_on_http_call_response
 func onHttpCallResponse(id, callout, headers, bodySize, trailers uint32) {
+	defer beforeCrash()
 	sdkOnHttpCallResponse(id, callout, int(headers), int(bodySize), int(trailers))
 }
 
@@ -64,6 +71,7 @@ func sdkOnRequestHeaders(id uint32, headers int, end bool) uint32
 
 //go:wasmexport proxy_on_request_headers
 func onRequestHeaders(id, headers, end uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnRequestHeaders(id, int(headers), end != 0)
 }
 
@@ -72,6 +80,7 @@ func sdkOnRequestBody(id uint32, size int, end bool) uint32
 
 //go:wasmexport proxy_on_request_body
 func onRequestBody(id, size, end uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnRequestBody(id, int(size), end != 0)
 }
 
@@ -80,6 +89,7 @@ func sdkOnRequestTrailers(id uint32, trailers int) uint32
 
 //go:wasmexport proxy_on_request_trailers
 func onRequestTrailers(id, trailers uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnRequestTrailers(id, int(trailers))
 }
 
@@ -88,6 +98,7 @@ func sdkOnResponseHeaders(id uint32, headers int, end bool) uint32
 
 //go:wasmexport proxy_on_response_headers
 func onResponseHeaders(id, headers, end uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnResponseHeaders(id, int(headers), end != 0)
 }
 
@@ -96,6 +107,7 @@ func sdkOnResponseTrailers(id uint32, trailers int) uint32
 
 //go:wasmexport proxy_on_response_trailers
 func onResponseTrailers(id, trailers uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnResponseTrailers(id, int(trailers))
 }
 
@@ -112,6 +124,7 @@ func sdkOnDownstreamData(id uint32, size int, end bool) uint32
 
 //go:wasmexport proxy_on_downstream_data
 func onDownstreamData(id, size, end uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnDownstreamData(id, int(size), end != 0)
 }
 
@@ -120,6 +133,7 @@ func sdkOnUpstreamData(id uint32, size int, end bool) uint32
 
 //go:wasmexport proxy_on_upstream_data
 func onUpstreamData(id, size, end uint32) uint32 {
+	defer beforeCrash()
 	return sdkOnUpstreamData(id, int(size), end != 0)
 }
 
@@ -132,14 +146,32 @@ func sdkOnDone(id uint32) bool
 //go:linkname sdkOnDelete github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal.proxyOnDelete
 func sdkOnDelete(id uint32)
 
-// onDone does in one call what Envoy would otherwise make three for, at the end of every stream.
+// The SDK ends a stream in its log callback, which Envoy may put off or leave out on HTTP/3. So onDone ends it.
+//
+//go:wasmexport proxy_on_log
+func onLog(id uint32) {
+	defer beforeCrash()
+	hooks.OnlyLogging = true
+	sdkOnLog(id)
+	hooks.OnlyLogging = false
+}
+
+// onDone also does the work of proxy_on_delete, which spares Envoy a call.
 //
 //go:wasmexport proxy_on_done
 func onDone(id uint32) bool {
+	defer beforeCrash()
 	sdkOnLog(id)
 	done := sdkOnDone(id)
 	if done {
 		sdkOnDelete(id)
 	}
 	return done
+}
+
+func beforeCrash() {
+	if cause := recover(); cause != nil {
+		hooks.BeforeCrash()
+		panic(cause)
+	}
 }

@@ -11,13 +11,18 @@ import (
 
 	"weir/config"
 	"weir/filter"
+	"weir/internal/module/hooks"
 )
 
 // Register makes Weir the module's plugin. It must be called from an init function.
 func Register() { proxywasm.SetVMContext(NewVMContext()) }
 
 // NewVMContext returns what Register registers, for test builds that wrap it.
-func NewVMContext() types.VMContext { return &vmContext{} }
+func NewVMContext() types.VMContext {
+	vm := &vmContext{}
+	hooks.BeforeCrash = vm.worker.AnswerPaused
+	return vm
+}
 
 type vmContext struct {
 	types.DefaultVMContext
@@ -75,7 +80,8 @@ func (c *pluginContext) start(size int) (err error) {
 	if len(policy.Rules.All) >= manyRules {
 		debug.SetGCPercent(largePolicyGCPercent)
 	}
-	if c.isBridge = policy.IsBridge; !c.isBridge {
+	c.isBridge = policy.IsBridge
+	if !c.isBridge {
 		c.plugin, err = filter.Start(c, c.worker, policy)
 	}
 	return err
@@ -147,4 +153,10 @@ func (c httpContext) OnHttpResponseTrailers(int) types.Action {
 	return types.Action(c.stream.OnResponseTrailers())
 }
 
-func (c httpContext) OnHttpStreamDone() { c.stream.OnDone() }
+func (c httpContext) OnHttpStreamDone() {
+	if hooks.OnlyLogging {
+		c.stream.OnLog()
+	} else {
+		c.stream.OnDone()
+	}
+}

@@ -16,7 +16,9 @@ import (
 	"weir/limiter/table"
 )
 
-// These methods implement filter.Host. Those that return no error can fail only
+var _ filter.ResponseHost = (*pluginContext)(nil)
+
+// These methods implement filter.ResponseHost. Those that return no error can fail only
 // for a stream that has moved on, and then nothing is left to do about it.
 
 func (*pluginContext) Get(name string) ([]byte, uint32, error) {
@@ -74,6 +76,11 @@ func (*pluginContext) ResponseHeaders() [][2]string {
 	return headers
 }
 
+func (*pluginContext) ResponseHeader(name string) string {
+	value, _ := proxywasm.GetHttpResponseHeader(name)
+	return value
+}
+
 func (*pluginContext) ResponseTrailer(name string) string {
 	value, _ := proxywasm.GetHttpResponseTrailer(name)
 	return value
@@ -96,6 +103,8 @@ func (*pluginContext) SetFilterState(name string, value []byte) {
 }
 
 func (*pluginContext) ResumeRequest() { _ = proxywasm.ResumeHttpRequest() }
+
+func (*pluginContext) ResumeResponse() { _ = proxywasm.ResumeHttpResponse() }
 
 func (*pluginContext) Reply(status int, headers [][2]string, body []byte, grpcStatus int) {
 	_ = proxywasm.SendHttpResponse(uint32(status), headers, body, int32(grpcStatus))

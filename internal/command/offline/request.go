@@ -14,6 +14,7 @@ import (
 	"weir/config"
 	"weir/filter/identity"
 	"weir/filter/plan"
+	"weir/internal/module/engine"
 )
 
 // A Request is what Envoy would know of a request.
@@ -78,29 +79,39 @@ func withField(object map[string]any, path, value string) map[string]any {
 	return object
 }
 
-// Begin has the planner fill p from the request's head, as the filter does. It leaves view reading the request.
-func (r *Request) Begin(planner *plan.Planner, p *plan.Plan, view *identity.Request, routes Routes) {
+// Show has view read the request, and returns the route that it comes under.
+func (r *Request) Show(policy *config.Policy, view *identity.Request, routes Routes) plan.Route {
 	headers := [][2]string{{":method", r.Method}, {":path", r.Target}, {":authority", r.Host}}
 	for _, header := range r.Headers {
-		if !strings.HasPrefix(header[0], "x-weir-") {
+		if !engine.IsForged(policy, header[0]) {
 			headers = append(headers, header)
 		}
 	}
-	view.Start(planner.Policy, r, headers)
+	view.Start(policy, r, headers)
+	return plan.Route{Name: r.VirtualHost + "/" + r.Route, Config: routes[r.Route]}
+}
+
+// Begin has the planner fill p from the request's headers, and counts nothing. It leaves view reading the request.
+func (r *Request) Begin(planner *plan.Planner, p *plan.Plan, view *identity.Request, routes Routes) {
+	route := r.Show(planner.Policy, view, routes)
 	if len(r.Body) == 0 {
-		_ = view.ReadBody(nil) // An empty body has no fault.
+		_ = view.ReadBody(nil) // An empty body is never an error.
 	}
-	planner.Begin(p, view, plan.Route{Name: r.VirtualHost + "/" + r.Route, Config: routes[r.Route]})
+	planner.Begin(p, view, route)
 }
 
 // AddBody has the planner add the checks that waited for the body.
 func (r *Request) AddBody(planner *plan.Planner, p *plan.Plan, view *identity.Request) {
-	if len(r.Body) > planner.Policy.Body.MaxBytes {
-		_ = view.ReadBody(nil)
-		planner.AddBody(p, view, plan.ErrBodyTooLarge)
-		return
+	body, err := r.BodyUnder(planner.Policy)
+	planner.AddBody(p, view, cmp.Or(err, view.ReadBody(body)))
+}
+
+// BodyUnder returns the body, unless it is larger than the policy reads.
+func (r *Request) BodyUnder(policy *config.Policy) ([]byte, error) {
+	if len(r.Body) > policy.Body.MaxBytes {
+		return nil, plan.ErrBodyTooLarge
 	}
-	planner.AddBody(p, view, view.ReadBody(r.Body))
+	return r.Body, nil
 }
 
 // Routes is the per-route configurations, by the name of their route.

@@ -1,14 +1,15 @@
-// Package replay puts logged requests through a policy, with the filter's own planner and table and on the log's clock.
+// Package replay puts logged requests through a policy, with the filter's own engine and table and on the log's clock.
 package replay
 
 import (
 	"container/heap"
+	"strconv"
 
 	"weir/config"
-	"weir/filter/identity"
 	"weir/filter/plan"
 	"weir/internal/command/accesslog"
 	"weir/internal/command/offline"
+	"weir/internal/module/engine"
 	"weir/limiter"
 	"weir/limiter/table"
 )
@@ -20,8 +21,6 @@ const (
 
 	// redisKeys sizes the table that stands in for Redis, which has no bound of its own.
 	redisKeys = 2_000_000
-	// busyPoll is how often a delayed request asks for a slot, as in the filter.
-	busyPoll = 10 * limiter.Millisecond
 )
 
 // Options say how to read what a log leaves open.
@@ -36,8 +35,8 @@ type Options struct {
 // A Replay is one run over a log.
 type Replay struct {
 	options Options
-	planner *plan.Planner
-	table   *table.Table
+	policy  *config.Policy
+	engine  *engine.Engine
 	sources []*config.Source
 	tally   tally
 
@@ -51,32 +50,29 @@ type request struct {
 	offline.Request
 	status   int
 	duration limiter.Duration
-	arrived  limiter.Instant
 
 	due      limiter.Instant
 	sequence int
-	step     func(*Replay, *request)
-	*decision
-}
+	step     func(*request)
 
-type decision struct {
-	plan plan.Plan
-	view identity.Request
+	replay *Replay
+	// decided is nil until the request arrives.
+	decided *engine.Request
 }
 
 // New starts a replay with no counts.
 func New(policy *config.Policy, options Options) (*Replay, error) {
-	r := &Replay{options: options, planner: plan.NewPlanner(policy)}
+	r := &Replay{options: options, policy: policy}
 	r.tally.start(policy, options.Routes)
 	r.sources = r.tally.sources()
 	maxKeys := policy.Store.MaxKeys
 	if policy.Store.Type != config.LocalStore {
 		maxKeys = redisKeys
 	}
-	var err error
-	r.table, err = table.Open(&table.ProcessMemory{}, table.Options{
+	store, err := table.Open(&table.ProcessMemory{}, table.Options{
 		MaxKeys: maxKeys, OnLoss: func(losses table.Losses) { r.tally.report.Evictions += losses.Evictions },
 	})
+	r.engine = engine.New(engine.Options{Planner: plan.NewPlanner(policy), Store: store, Local: store})
 	return r, err
 }
 
@@ -87,9 +83,12 @@ func (r *Replay) Add(entry *accesslog.Entry) {
 		r.tally.report.OutOfOrder++
 	}
 	r.tally.noteEntry(entry)
-	r.schedule(&request{
+	r.sequence++
+	q := &request{
 		Request: r.requestOf(entry), status: entry.Status, duration: limiter.Duration(entry.Duration.Milliseconds()),
-	}, at, (*Replay).arrive)
+		replay: r, sequence: r.sequence,
+	}
+	q.schedule(at, (*request).arrive)
 	for len(r.pending) > mostPending || at.Sub(r.pending[0].due) > reorderWindow {
 		r.advance()
 	}
@@ -97,73 +96,74 @@ func (r *Replay) Add(entry *accesslog.Entry) {
 
 // Finish plays what is left, and reports the top keys of each rule.
 func (r *Replay) Finish(top int) Report {
-	for len(r.pending) > 0 {
-		r.advance()
+	for r.advance() {
 	}
 	return r.tally.finish(top)
 }
 
-func (r *Replay) schedule(q *request, due limiter.Instant, step func(*Replay, *request)) {
-	if q.sequence == 0 {
-		r.sequence++
-		q.sequence = r.sequence
-	}
-	q.due, q.step = due, step
-	heap.Push(&r.pending, q)
-}
-
-func (r *Replay) advance() {
-	q := heap.Pop(&r.pending).(*request)
-	r.now = max(r.now, q.due)
-	q.step(r, q)
-}
-
-func (r *Replay) arrive(q *request) {
-	q.arrived, q.decision = r.now, &decision{}
-	q.plan.Store, q.plan.Local = r.table, r.table
-	q.Begin(r.planner, &q.plan, &q.view, r.options.Routes)
-	r.ask(q)
-}
-
-func (r *Replay) ask(q *request) {
-	p := &q.plan
-	for i := p.RoundStart(); i < len(p.Checks); i++ {
-		if p.Checks[i].Action == limiter.Deny {
-			p.Checks[i].Op.Patience = max(q.arrived.Add(p.Origins[i].Rule.Delay).Sub(r.now), 0)
-		}
-	}
-	p.Ask(r.now, nil)
-	switch outcome, blamed := p.Conclude(r.now); {
-	case outcome == limiter.Postpone:
-		result := p.Checks[blamed].Result
-		if result.Verdict == limiter.Busy {
-			result.Wait = busyPoll
-		}
-		p.Reopen()
-		r.schedule(q, r.now.Add(max(result.Wait, limiter.Millisecond)), (*Replay).ask)
-	case outcome != limiter.Pass:
-		r.tally.noteRefused(p, blamed, r.now)
-	case p.Rejection != nil:
-		r.tally.report.Rejected++
-		p.Finish(r.now)
-	case p.NeedsBody:
-		q.AddBody(r.planner, p, &q.view)
-		r.ask(q)
+// advance moves the clock to the next thing that happens, and reports whether there was one.
+func (r *Replay) advance() bool {
+	due, isDelaying := r.engine.NextDue()
+	switch {
+	case isDelaying && (len(r.pending) == 0 || due <= r.pending[0].due):
+		r.now = max(r.now, due)
+		r.engine.Tick(r.now)
+	case len(r.pending) > 0:
+		q := heap.Pop(&r.pending).(*request)
+		r.now = max(r.now, q.due)
+		r.engine.Tick(r.now)
+		q.step(q)
 	default:
-		r.tally.notePassed(p, r.now)
-		r.schedule(q, r.now.Add(q.duration), (*Replay).respond)
+		return false
 	}
+	return true
 }
 
-func (r *Replay) respond(q *request) {
+func (q *request) schedule(due limiter.Instant, step func(*request)) {
+	q.due, q.step = due, step
+	heap.Push(&q.replay.pending, q)
+}
+
+func (q *request) arrive() {
+	r := q.replay
+	q.decided = &engine.Request{}
+	q.decided.Init(r.engine, q, q)
+	route := q.Show(r.policy, &q.decided.View, r.options.Routes)
+	q.decided.Begin(engine.Arrival{Route: route, HasBody: len(q.Body) > 0}, r.now)
+	body, err := q.BodyUnder(r.policy)
+	q.decided.Body(body, err, r.now)
+}
+
+func (q *request) respond() {
 	// Envoy logs status 0 when the client hangs up, and then an attempt stays charged.
 	if q.status != 0 {
-		for i := range q.plan.Checks {
-			q.plan.Respond(i, &config.Upstream{Status: q.status, GRPCStatus: -1}, r.now)
-		}
+		q.decided.Respond(engine.Response{Headers: [][2]string{{":status", strconv.Itoa(q.status)}}, EndOfStream: true}, q.replay.now)
 	}
-	q.plan.Finish(r.now)
+	q.end()
 }
+
+func (q *request) end() { q.decided.End(q.replay.now) }
+
+// These methods implement engine.Effects and engine.Listener.
+
+func (q *request) Forward() { q.schedule(q.replay.now.Add(q.duration), (*request).respond) }
+func (q *request) Reply()   { q.schedule(q.replay.now, (*request).end) }
+
+func (q *request) Passed(now limiter.Instant) { q.replay.tally.notePassed(&q.decided.Plan, now) }
+
+func (q *request) Refused(now limiter.Instant) {
+	if refusal := &q.decided.Refusal; refusal.Reason == engine.Rejected {
+		q.replay.tally.report.Rejected++
+	} else {
+		q.replay.tally.noteRefused(&q.decided.Plan, refusal.Check, now)
+	}
+}
+
+func (*request) SendHeaders()                                   {}
+func (*request) Release()                                       {}
+func (*request) Delayed(*config.Rule, limiter.Instant)          {}
+func (*request) Blocked(int, limiter.Duration, limiter.Instant) {}
+func (*request) OnLock(*config.Rule) func()                     { return nil }
 
 // A queue is a heap of requests, the earliest first, and of those the first that was logged.
 type queue []*request

@@ -80,7 +80,10 @@ func (w *worker) setEffectiveContext(a []uint64) status {
 	if !ok {
 		return statusBadArgument
 	}
-	w.effective = s
+	w.effective, w.calls = s, nil
+	if s.stream != nil {
+		w.calls = &s.stream.Calls
+	}
 	return statusOK
 }
 
@@ -94,18 +97,22 @@ func (w *worker) done([]uint64) status {
 	if p == w.current || p.streams > 0 {
 		return statusNotFound
 	}
-	w.deferred = append(w.deferred, func() { w.remove(p) })
+	w.later(func() { w.remove(p) })
 	return statusOK
 }
 
-// continueStream resumes a request once the running call has returned, but hides its headers at once.
+// continueStream resumes a request or a response once the running call has returned, but hides its headers at once.
 func (w *worker) continueStream(a []uint64) status {
-	if uint32(a[0]) != 0 {
-		return notModelled("a paused response")(w, a)
+	const streamResponse = 1
+	s := w.effective.stream
+	if s == nil {
+		return statusOK
 	}
-	if s := w.effective.stream; s != nil {
-		s.maps[mapRequestHeaders], s.maps[mapRequestTrailers] = nil, nil
-		w.deferred = append(w.deferred, s.resume)
+	s.maps[mapRequestHeaders], s.maps[mapRequestTrailers] = nil, nil
+	if uint32(a[0]) == streamResponse {
+		w.later(s.resumeResponse)
+	} else {
+		w.later(s.resume)
 	}
 	return statusOK
 }
@@ -122,7 +129,7 @@ func (w *worker) sendLocalResponse(a []uint64) status {
 	}
 	w.replied = true
 	if s := w.effective.stream; s != nil {
-		w.deferred = append(w.deferred, func() { s.replyLocally(reply) })
+		w.later(func() { s.replyLocally(reply) })
 	}
 	return statusOK
 }

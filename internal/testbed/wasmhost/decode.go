@@ -97,6 +97,9 @@ func (s *Stream) resume() {
 	if s.responding || s.ended || s.iteration == flowing {
 		return
 	}
+	if s.buffering && !s.complete {
+		s.worker.proxy.t.Errorf("resumed while it was told to buffer, so Envoy would lose the next piece: %s", s)
+	}
 	if s.iteration == stopped || !s.hasData && s.request.trailers == nil {
 		s.forward()
 		return

@@ -2,6 +2,7 @@ package wasmhost
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -66,26 +67,63 @@ func grpcStatusOf(status int) int {
 	return unknown
 }
 
-// respond shows a response to the filter and then to the client. One that the filter pauses never arrives.
+// respond shows a response to the filter and then, unless the filter pauses it, to the client.
 func (s *Stream) respond(r Response, details string) {
-	s.responding = true
+	s.responding, s.paused = true, &r
+	s.setDetails(details)
+	if s.show(mapResponseHeaders, &r.Headers, "proxy_on_response_headers", flag(r.Body == "" && r.Trailers == nil && !s.request.breaksOff)) {
+		s.resumeResponse()
+	}
+}
+
+func (s *Stream) setDetails(details string) {
 	s.properties = append(s.properties, textProperty(details, "response", "code_details"))
-	if !s.show(mapResponseHeaders, &r.Headers, "proxy_on_response_headers", flag(r.Body == "" && r.Trailers == nil)) {
+}
+
+func (s *Stream) resumeResponse() {
+	r := s.paused
+	if r == nil || s.ended {
 		return
 	}
+	s.paused, s.maps[mapResponseHeaders] = nil, nil
 	if r.Trailers != nil && !s.show(mapResponseTrailers, &r.Trailers, "proxy_on_response_trailers") {
 		return
 	}
-	s.deliver(r)
+	if s.request.breaksOff {
+		s.setDetails("upstream_reset_after_response_started{remote_reset}")
+	}
+	s.deliver(*r)
 	s.end()
 }
 
+// show calls a callback. Its headers stay in the module's reach while it has them paused.
 func (s *Stream) show(kind int, headers *Headers, callback string, more ...int) (continued bool) {
 	s.maps[kind] = headers
 	action, replied := s.worker.enter(s.scope(), callback, append([]int{len(*headers)}, more...)...)
-	s.maps[kind] = nil
 	s.worker.runDeferred()
 	return action == actionContinue && !replied
+}
+
+// ProxyAnswers has the proxy answer the request itself, as it does when the backend is down.
+func (s *Stream) ProxyAnswers(status int) *Stream {
+	return s.step(func() { s.replyLocally(localReply{status: status, details: "no_healthy_upstream", grpcStatus: -1}) })
+}
+
+// Redirect has the backend give its answer, and the proxy follow it to the given path. It returns the
+// second stream, which the backend answers with 200, and whose address is that of the given last hop.
+func (s *Stream) Redirect(path, lastHop string) *Stream {
+	s.setDetails("internal_redirect")
+	s.paused = &Response{Headers: s.request.answer}
+	s.end()
+
+	next := Get(path).From(lastHop).Header("x-envoy-original-url", "http://example.com"+s.request.headers.Get(":path"))
+	for _, field := range s.request.headers {
+		if strings.HasPrefix(field.Name, "x-") && field.Name != "x-envoy-original-url" {
+			next = next.Header(field.Name, field.Value)
+		}
+	}
+	s.worker.proxy.turn = slices.Index(s.worker.proxy.workers, s.worker)
+	return s.worker.proxy.Do(next)
 }
 
 func (s *Stream) deliver(r Response) {

@@ -24,6 +24,7 @@ type Request struct {
 
 	answer         Headers
 	answerTrailers Headers
+	breaksOff      bool
 }
 
 // NewRequest is a request to example.com from [Client], which the backend answers with 200.
@@ -118,6 +119,12 @@ func (r Request) Trailer(name, value string) Request {
 // Answer sets the backend's status, and its headers as names and values in turn.
 func (r Request) Answer(status int, headers ...string) Request {
 	r.answer = append(headersOf(":status", strconv.Itoa(status)), headersOf(headers...)...)
+	return r
+}
+
+// BreaksOff has the backend reset the stream after the headers of its answer.
+func (r Request) BreaksOff() Request {
+	r.breaksOff = true
 	return r
 }
 

@@ -15,7 +15,7 @@ type Stream struct {
 	Backend Forwarded
 	// FilterState is what the module set for access logs.
 	FilterState map[string]string
-	// Calls counts the work of the stream's own callbacks.
+	// Calls counts the work that the module does for the stream, in any callback.
 	Calls Calls
 
 	id         uint32
@@ -29,6 +29,7 @@ type Stream struct {
 	decoder
 	answersAtOnce bool
 	responding    bool
+	paused        *Response // The response, until it has gone past the filter.
 	ended         bool
 }
 
@@ -123,9 +124,13 @@ func (s *Stream) end() {
 	}
 	s.ended = true
 	s.maps = [len(s.maps)]*Headers{}
-	for _, callback := range []string{"proxy_on_log", "proxy_on_done", "proxy_on_delete"} {
-		s.worker.call(s.scope(), callback)
+	if s.paused != nil {
+		s.maps[mapResponseHeaders] = &s.paused.Headers
 	}
+	s.worker.call(s.scope(), "proxy_on_log")
+	s.maps[mapResponseHeaders] = nil
+	s.worker.call(s.scope(), "proxy_on_done")
+	s.worker.call(s.scope(), "proxy_on_delete")
 	delete(s.worker.scopes, s.id)
 	s.plugin.streams--
 	s.worker.retireIfIdle(s.plugin)

@@ -166,6 +166,17 @@ func (w *worker) enter(s scope, name string, args ...int) (result uint32, replie
 	return result, w.replied
 }
 
+// mostDeferred is how many actions may follow one call. Envoy nests them, and the VM's stack overflows at a few hundred.
+const mostDeferred = 100
+
+// later has an action follow the running call.
+func (w *worker) later(action func()) {
+	w.deferred = append(w.deferred, action)
+	if len(w.deferred) > mostDeferred {
+		w.proxy.t.Errorf("%s has resumed or answered more than %d streams", w.running, mostDeferred)
+	}
+}
+
 func (w *worker) runDeferred() {
 	for len(w.deferred) > 0 {
 		action := w.deferred[0]

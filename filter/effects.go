@@ -1,0 +1,47 @@
+package filter
+
+import "weir/internal/module/engine"
+
+// An order is one of the engine's effects that Envoy must carry out. A later one includes or overrules an earlier.
+type order uint8
+
+const (
+	none order = iota
+	sendHeaders
+	forward
+	reply
+)
+
+// effects implements engine.Effects. It only notes an order, since one stream's callback must not act
+// on another: a local reply sets a flag on the VM, which would stop the first one's request too.
+type effects struct{ stream *Stream }
+
+func (e effects) SendHeaders() { e.stream.owe(sendHeaders) }
+func (e effects) Forward()     { e.stream.owe(forward) }
+func (e effects) Reply()       { e.stream.owe(reply) }
+func (e effects) Release()     { e.stream.plugin.recycle(e.stream) }
+
+func (s *Stream) owe(o order) {
+	p := s.plugin
+	if s.owed == none && p.serving != s {
+		p.owing.push(s)
+	}
+	s.owed = o
+}
+
+// obey carries out what is owed, and reports whether the request should now go on. The stream must have been entered.
+func (s *Stream) obey() (goesOn bool) {
+	o := s.owed
+	switch {
+	case o == none:
+		return false
+	case o == reply:
+		s.sendRefusal()
+	case s.obeyed == none:
+		if flags := s.request.Flags(); flags != "" {
+			s.plugin.host.SetRequestHeader(engine.FlagHeader, flags)
+		}
+	}
+	s.owed, s.obeyed = none, o
+	return o != reply
+}

@@ -1,0 +1,331 @@
+package engine
+
+import (
+	"weir/filter/plan"
+	"weir/limiter"
+)
+
+// A phase is what a request is waiting for.
+//
+//	fresh ─► (awaitingOverrides) ─► asking ─┬─ room ─────────► forwarded ─► answered ─► ended
+//	                                  ▲     ├─ no room ────────────────────► answered
+//	                                  │     ├─ no room yet ──► delayed ───┐
+//	                                  │     ├─ body needed ──► buffering ─┤
+//	                                  └─────┼─────────────────────────────┘
+//	                                        └─ body only watched ─► observing ─► askingLate ─► forwarded
+type phase uint8
+
+const (
+	fresh phase = iota
+	awaitingOverrides
+	// asking waits for the store's answer to a round of checks.
+	asking
+	// delayed waits for room, under a rule with a delay.
+	delayed
+	// buffering waits for the body, and keeps it from the backend.
+	buffering
+	// observing has been forwarded, and waits for the body on behalf of rules that do not enforce.
+	observing
+	// askingLate has been forwarded, and waits for the store's answer for those rules.
+	askingLate
+	// forwarded waits for the response.
+	forwarded
+	// answered has had its response or its refusal, and waits for the end of the stream.
+	answered
+	// outrun has had its response, and orphaned has ended, while the store still has their checks.
+	outrun
+	orphaned
+	ended
+	phaseCount
+)
+
+type event uint8
+
+const (
+	headersCame event = iota
+	overridesCame
+	bodyCame
+	storeAnswered
+	timeCame
+	responseCame
+	trailersCame
+	streamEnded
+	eventCount
+)
+
+type step func(*Request, limiter.Instant)
+
+// transitions says what each event does in each phase. An event that has no entry changes nothing.
+var transitions = [phaseCount][eventCount]step{
+	fresh:             {headersCame: begin, streamEnded: end},
+	awaitingOverrides: {overridesCame: replan, responseCame: interrupt, streamEnded: end},
+	asking:            {storeAnswered: conclude, responseCame: interrupt, streamEnded: orphan},
+	delayed:           {timeCame: askAgain, responseCame: interrupt, streamEnded: end},
+	buffering:         {bodyCame: judgeBody, timeCame: giveUpOnBody, responseCame: interrupt, streamEnded: end},
+	observing:         {bodyCame: judgeBody, responseCame: answer, streamEnded: end},
+	askingLate:        {storeAnswered: conclude, responseCame: answer, streamEnded: orphan},
+	forwarded:         {responseCame: answer, streamEnded: end},
+	answered:          {trailersCame: settle, streamEnded: end},
+	outrun:            {storeAnswered: concludeTooLate, trailersCame: settle, streamEnded: orphan},
+	orphaned:          {storeAnswered: concludeTooLate},
+}
+
+func (r *Request) handle(e event, now limiter.Instant) {
+	if next := transitions[r.phase][e]; next != nil {
+		next(r, now)
+	}
+}
+
+// begin works out which checks the headers give.
+func begin(r *Request, now limiter.Instant) {
+	r.inheritClient()
+	r.makePlan()
+	switch awaitOverrides := r.engine.options.AwaitOverrides; {
+	case len(r.Plan.Candidates) == 0:
+		r.forward()
+		r.phase = answered // No rule has any use for the response.
+		r.reportPassed(now)
+	case awaitOverrides != nil && awaitOverrides(r, now):
+		r.phase = awaitingOverrides
+	default:
+		ask(r, now)
+	}
+}
+
+func replan(r *Request, now limiter.Instant) {
+	r.makePlan()
+	ask(r, now)
+}
+
+func (r *Request) makePlan() {
+	r.engine.options.Planner.Begin(&r.Plan, &r.View, r.route)
+	r.gate = r.Plan.Gate
+	if r.Plan.NeedsBody && r.declaredSize() > uint64(r.engine.policy.Body.MaxBytes) {
+		r.body = requestBody{complete: true, err: plan.ErrBodyTooLarge} // So none of it is buffered.
+	}
+}
+
+// ask puts the open round of checks to the store. A lockout's check reserves an attempt there.
+func ask(r *Request, now limiter.Instant) {
+	r.skipPaidChecks()
+	r.setPatience(now)
+	r.engine.pressure.allowCatchUp(r.openRound(), now)
+	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
+		if rule := r.Plan.Origins[i].Rule; rule.Count != nil {
+			r.Plan.Checks[i].Op.OnLock = r.listener.OnLock(rule)
+		}
+	}
+	r.phase = asking
+	if r.sent == everything {
+		r.phase = askingLate
+	}
+	if r.Plan.Ask(now, r) {
+		conclude(r, now)
+	}
+}
+
+func (r *Request) openRound() []limiter.Check { return r.Plan.Checks[r.Plan.RoundStart():] }
+
+// conclude acts on the store's answers to a round.
+func conclude(r *Request, now limiter.Instant) {
+	outcome, blamed := r.Plan.Conclude(now)
+	if outcome == limiter.Recheck {
+		if r.Plan.Ask(now, r) {
+			conclude(r, now)
+		}
+		return
+	}
+	r.engine.pressure.noteRefusals(r.Plan.Checks, now)
+	if outcome == limiter.Postpone {
+		r.phase = delayed
+		if !r.postpone(blamed, now) {
+			ask(r, now) // Others have taken the last place meanwhile, so this time it cannot wait.
+		}
+		return
+	}
+
+	r.leaveLane(outcome == limiter.Pass)
+	switch {
+	case outcome == limiter.Refuse:
+		r.refuse(r.overLimit(blamed), now)
+	case outcome == limiter.Unavailable:
+		r.refuse(Refusal{Reason: StoreFailed, Rule: r.Plan.Origins[blamed].Rule, Check: blamed}, now)
+	case r.Plan.Rejection != nil:
+		r.refuse(Refusal{Reason: Rejected, Rule: r.Plan.Rejection.Rule, Error: r.Plan.Rejection.Error}, now)
+	case r.Plan.NeedsBody:
+		awaitBody(r, now)
+	default:
+		r.forward()
+		r.phase = forwarded
+		r.reportPassed(now)
+	}
+}
+
+// askAgain follows a delay.
+func askAgain(r *Request, now limiter.Instant) {
+	r.redeemBooking()
+	ask(r, now)
+}
+
+// flagPatience is how long the headers wait for a body that can only flag them. A client may be waiting for a response first.
+const flagPatience = limiter.Second
+
+// awaitBody follows headers that have passed. Only a rule that can refuse the request keeps it waiting for long.
+func awaitBody(r *Request, now limiter.Instant) {
+	r.phase = buffering
+	if r.gate == nil && !r.mayBeFlaggedByBody() {
+		r.forward()
+		r.phase = observing
+	}
+	switch {
+	case r.body.complete:
+		judgeBody(r, now)
+	case r.phase == observing:
+	case r.gate == nil:
+		r.engine.followClock(now)
+		r.engine.timers.set(r, now.Add(flagPatience))
+	case !r.engine.policy.Body.HoldHeaders:
+		// Envoy would not show the body to a filter that has paused the headers.
+		r.sent = headersOnly
+		r.effects.SendHeaders()
+	}
+}
+
+func giveUpOnBody(r *Request, now limiter.Instant) {
+	r.body = requestBody{complete: true, err: errBodyLate}
+	judgeBody(r, now)
+}
+
+// judgeBody adds the checks that the body gives, such as the lockout of the account that it names, and asks for them.
+func judgeBody(r *Request, now limiter.Instant) {
+	r.engine.timers.stop(r)
+	err := r.View.ReadBody(r.body.data)
+	if r.body.err != nil {
+		err = r.body.err
+	}
+	r.body.data = nil
+	r.engine.options.Planner.AddBody(&r.Plan, &r.View, err)
+	r.View.ForgetValues()
+	ask(r, now)
+}
+
+func (r *Request) forward() {
+	if r.sent != everything {
+		r.sent = everything
+		r.effects.Forward()
+	}
+}
+
+func (r *Request) reportPassed(now limiter.Instant) {
+	if r.sent == everything && !r.reported {
+		r.reported = true
+		r.listener.Passed(now)
+	}
+}
+
+// refuse turns the request away.
+func (r *Request) refuse(refusal Refusal, now limiter.Instant) {
+	r.Refusal = refusal
+	r.listener.Refused(now)
+	r.effects.Reply()
+	r.phase = answered
+	settle(r, now)
+}
+
+// answer follows the response.
+func answer(r *Request, now limiter.Instant) {
+	if r.phase == asking || r.phase == askingLate {
+		r.phase = outrun
+	} else {
+		r.phase = answered
+		r.reportPassed(now)
+	}
+	settle(r, now)
+}
+
+// interrupt follows a response that comes before the verdict. The proxy's own, such as a 503, goes to the
+// client. The backend's does not, since it could tell a locked-out client that a password in the headers is right.
+func interrupt(r *Request, now limiter.Instant) {
+	r.stopWaiting(now)
+	r.response.lacksGRPCStatus = false
+	if r.sent == headersOnly && !r.response.fromProxy {
+		r.Refusal = Refusal{Reason: Rejected, Rule: r.gate, Error: errAnsweredEarly}
+		r.listener.Refused(now)
+		r.effects.Reply()
+	}
+	answer(r, now)
+}
+
+// orphan follows the end of a stream whose checks the store still has. Its answer brings the request to its end.
+func orphan(r *Request, now limiter.Instant) {
+	r.stopWaiting(now)
+	r.phase = orphaned
+}
+
+// concludeTooLate follows an answer from the store that can no longer change what the client gets.
+func concludeTooLate(r *Request, now limiter.Instant) {
+	switch outcome, blamed := r.Plan.Conclude(now); outcome {
+	case limiter.Postpone:
+		r.cancelBooking(blamed, now)
+		r.Plan.Reopen()
+	case limiter.Recheck:
+		r.Plan.Withdraw(now)
+	default:
+	}
+	if r.phase == orphaned {
+		end(r, now)
+	} else {
+		answer(r, now)
+	}
+}
+
+// end is the last step of every request.
+func end(r *Request, now limiter.Instant) {
+	r.stopWaiting(now)
+	r.reportPassed(now)
+	r.phase = ended
+	settle(r, now)
+
+	r.Plan.Decision.Clear()
+	r.Plan.Origins, r.responded, r.state = r.Plan.Origins[:0], r.responded[:0], state{}
+	r.View.Clear()
+	r.effects.Release()
+}
+
+// settle is the one place where what a request has reserved is charged or given back. It
+// follows every exit, and does as much as is known by then. Nothing is settled twice.
+func settle(r *Request, now limiter.Instant) {
+	switch {
+	case r.response.upstream != nil && r.sent != nothing:
+		r.applyResponse(now)
+	case r.sent == nothing || r.Refusal.Reason != NotRefused:
+		// The client has learnt nothing from the backend, so it has made no attempt.
+		for i := range r.Passed() {
+			r.Plan.Settle(i, limiter.Void, now)
+		}
+	}
+	if r.phase == ended {
+		// Concurrency slots come back. An attempt whose client did not wait for the response counts as a failure.
+		r.Plan.Finish(now)
+	}
+}
+
+// applyResponse has the response decide each attempt: a failure counts, a success clears, and any other is given back.
+func (r *Request) applyResponse(now limiter.Instant) {
+	for i, origin := range r.Passed() {
+		if i == len(r.responded) {
+			r.responded = append(r.responded, false)
+		}
+		if r.responded[i] || r.response.lacksGRPCStatus && readsGRPCStatus(origin.Rule) {
+			continue
+		}
+		r.responded[i] = true
+		if r.sent != everything {
+			r.Plan.Origins[i].MayReset = false // The backend has not seen the login.
+		}
+		if r.Plan.Respond(i, r.response.upstream, now) {
+			steps := origin.Rule.Penalty.Steps
+			r.listener.Blocked(i, steps[len(steps)-1], now)
+		}
+	}
+}

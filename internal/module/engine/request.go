@@ -1,0 +1,198 @@
+package engine
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/filter/plan"
+	"weir/limiter"
+)
+
+// A Request is one request in the engine. After Effects.Release it can serve another, and then allocates nothing.
+type Request struct {
+	// View reads the request. The driver starts it, before it calls Begin.
+	View identity.Request
+	Plan plan.Plan
+
+	engine   *Engine
+	effects  Effects
+	listener Listener
+	// responded[i] means that the response has been applied to Plan.Checks[i].
+	responded []bool
+	state
+}
+
+// state is what starts afresh with each request.
+type state struct {
+	// Refusal says why the request is turned away, once Effects.Reply has been called.
+	Refusal Refusal
+
+	phase    phase
+	sent     portion
+	arrived  limiter.Instant
+	sequence uint64
+	route    plan.Route
+	earlier  *Leg
+	// gate is an enforcing rule that waits or has waited for the body, or nil.
+	gate     *config.Rule
+	body     requestBody
+	response response
+	// reported means that the listener has heard that the request passed.
+	reported bool
+	wait
+}
+
+// A portion is how much of a request may go to the backend.
+type portion uint8
+
+const (
+	nothing portion = iota
+	headersOnly
+	everything
+)
+
+type requestBody struct {
+	// complete means that there is nothing more to wait for: data is the whole body, or err says why it is not.
+	complete bool
+	data     []byte
+	err      error
+}
+
+// Init ties a Request to its engine and its driver, for all the requests that it will serve.
+func (r *Request) Init(e *Engine, effects Effects, listener Listener) {
+	r.engine, r.effects, r.listener = e, effects, listener
+	r.Plan.Store, r.Plan.Local = e.options.Store, e.options.Local
+}
+
+// An Arrival is what a driver knows of a request, besides what the View reads.
+type Arrival struct {
+	Route plan.Route
+	// HasBody means that a body may follow the headers.
+	HasBody bool
+	// Earlier is the request that the proxy has redirected to this one, or nil.
+	Earlier *Leg
+}
+
+// Begin reports the request's headers.
+func (r *Request) Begin(arrival Arrival, now limiter.Instant) {
+	r.engine.arrivals++
+	r.arrived, r.sequence, r.route, r.earlier = now, r.engine.arrivals, arrival.Route, arrival.Earlier
+	if !arrival.HasBody || r.isTunnel() {
+		_ = r.View.ReadBody(nil) // An empty body is never an error.
+	}
+	r.handle(headersCame, now)
+}
+
+// OverridesLoaded ends the wait that Options.AwaitOverrides began.
+func (r *Request) OverridesLoaded(now limiter.Instant) { r.handle(overridesCame, now) }
+
+// Body reports the whole body, or the *body.Error that kept the driver from reading it.
+func (r *Request) Body(data []byte, err error, now limiter.Instant) {
+	if r.WantsBody() {
+		r.body = requestBody{complete: true, data: data, err: err}
+		r.handle(bodyCame, now)
+	}
+}
+
+// StoreAnswered implements limiter.Waiter.
+func (r *Request) StoreAnswered(now limiter.Instant) { r.handle(storeAnswered, now) }
+
+// Respond reports the response's headers.
+func (r *Request) Respond(response Response, now limiter.Instant) {
+	if r.AwaitsResponse() {
+		r.response.read(&response, r.IsGRPC())
+		r.handle(responseCame, now)
+	}
+}
+
+// Trailers reports the value of grpc-status at the response's end, or "" if there is none.
+func (r *Request) Trailers(grpcStatus string, now limiter.Instant) {
+	if r.AwaitsTrailers() {
+		r.response.readTrailers(grpcStatus)
+		r.handle(trailersCame, now)
+	}
+}
+
+// End reports the end of the stream, however it went. Effects.Release follows, at once or when the store has answered.
+func (r *Request) End(now limiter.Instant) { r.handle(streamEnded, now) }
+
+// WantsBody reports whether a rule needs the body, and has not had it.
+func (r *Request) WantsBody() bool { return r.Plan.NeedsBody && !r.body.complete && r.AwaitsResponse() }
+
+// BlocksOnBody reports whether the request cannot be forwarded until all of its body has come.
+func (r *Request) BlocksOnBody() bool { return r.gate != nil && r.WantsBody() }
+
+// IsForwarded reports whether Effects.Forward has been called.
+func (r *Request) IsForwarded() bool { return r.sent == everything }
+
+// AwaitsResponse reports whether Respond has anything to do.
+func (r *Request) AwaitsResponse() bool { return transitions[r.phase][responseCame] != nil }
+
+// ReadsResponse reports whether Respond needs the response's headers.
+func (r *Request) ReadsResponse() bool {
+	return slices.ContainsFunc(r.Plan.Origins, func(o plan.Origin) bool { return o.Rule.ReadsResponse() })
+}
+
+// AwaitsTrailers reports whether a rule waits for the response's gRPC status.
+func (r *Request) AwaitsTrailers() bool {
+	return r.response.lacksGRPCStatus && slices.ContainsFunc(r.Plan.Origins, func(o plan.Origin) bool { return readsGRPCStatus(o.Rule) })
+}
+
+// NeedsTimeToEnd reports whether End uses its time. If not, a driver can spare itself a look at the clock.
+func (r *Request) NeedsTimeToEnd() bool { return r.phase != answered || r.Plan.Unfinished() }
+
+// IsGRPC reports whether the request is a gRPC call.
+func (r *Request) IsGRPC() bool { return isGRPCType(r.View.Header("content-type")) }
+
+// Passed returns the origins of the checks that the request has passed, which come first in its Plan.
+func (r *Request) Passed() []plan.Origin { return r.Plan.Origins[:r.Plan.RoundStart()] }
+
+// Flags returns the value of FlagHeader, or "" if no rule of this policy flags the request.
+func (r *Request) Flags() string {
+	var flags []string
+	for i := range r.Plan.Checks {
+		if c := &r.Plan.Checks[i]; c.Action == limiter.Flag && c.Exceeds() {
+			flags = append(flags, r.Plan.Origins[i].Rule.Name)
+		}
+	}
+	for i := range r.Plan.Candidates {
+		if c := &r.Plan.Candidates[i]; c.Unread && c.Rule.Action == limiter.Flag {
+			flags = append(flags, c.Rule.Name)
+		}
+	}
+	if flags == nil {
+		return ""
+	}
+	if ahead := r.View.Header(FlagHeader); ahead != "" {
+		flags = append(strings.Split(ahead, ","), flags...)
+	}
+	var distinct []string
+	for _, flag := range flags {
+		if !slices.Contains(distinct, flag) {
+			distinct = append(distinct, flag)
+		}
+	}
+	return strings.Join(distinct, ",")
+}
+
+// isTunnel reports whether what follows the headers is no body, but a stream that only a response will start.
+func (r *Request) isTunnel() bool {
+	v := &r.View
+	return v.Method == "CONNECT" ||
+		v.Method == "GET" && v.Header("upgrade") != "" && v.Header("transfer-encoding") == "" && r.declaredSize() == 0
+}
+
+func (r *Request) declaredSize() uint64 {
+	size, _ := strconv.ParseUint(r.View.Header("content-length"), 10, 64)
+	return size
+}
+
+// mayBeFlaggedByBody reports whether the headers should wait for a flag that depends on the body.
+func (r *Request) mayBeFlaggedByBody() bool {
+	return r.engine.policy.Body.HoldHeaders && slices.ContainsFunc(r.Plan.Candidates, func(c plan.Candidate) bool {
+		return c.Fit == plan.Undecided && c.Rule.Action == limiter.Flag && c.Rule.EnforcedShare > 0
+	})
+}

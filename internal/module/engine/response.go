@@ -1,0 +1,67 @@
+package engine
+
+import (
+	"strconv"
+	"strings"
+
+	"weir/config"
+)
+
+// A Response is the start of a response, as a driver reports it.
+type Response struct {
+	// Headers include :status. They may be left out unless [Request.ReadsResponse].
+	Headers [][2]string
+	// FromProxy means that the proxy made the response itself. It may be left out once [Request.IsForwarded].
+	FromProxy   bool
+	EndOfStream bool
+}
+
+// response is what the engine keeps of a Response.
+type response struct {
+	// upstream is nil until the response comes, and if no rule reads it.
+	upstream  *config.Upstream
+	fromProxy bool
+	// lacksGRPCStatus means that the status of a gRPC call is still to come, in the trailers.
+	lacksGRPCStatus bool
+}
+
+const noGRPCStatus = -1
+
+func (r *response) read(given *Response, isGRPC bool) {
+	r.fromProxy = given.FromProxy
+	if len(given.Headers) == 0 {
+		return
+	}
+	u := &config.Upstream{GRPCStatus: noGRPCStatus, Headers: given.Headers}
+	for _, header := range given.Headers {
+		switch header[0] {
+		case ":status":
+			u.Status, _ = strconv.Atoi(header[1])
+		case "grpc-status":
+			u.GRPCStatus = parseGRPCStatus(header[1])
+		case "content-type":
+			isGRPC = isGRPC || isGRPCType(header[1])
+		}
+	}
+	r.upstream = u
+	r.lacksGRPCStatus = isGRPC && u.Status == 200 && u.GRPCStatus == noGRPCStatus && !given.EndOfStream
+}
+
+func (r *response) readTrailers(grpcStatus string) {
+	r.upstream.GRPCStatus, r.lacksGRPCStatus = parseGRPCStatus(grpcStatus), false
+}
+
+func parseGRPCStatus(text string) int {
+	if status, err := strconv.Atoi(text); err == nil {
+		return status
+	}
+	return noGRPCStatus
+}
+
+func readsGRPCStatus(rule *config.Rule) bool {
+	return rule.Count.ReadGRPCStatus() || rule.Reset.ReadGRPCStatus() || rule.BlockOn.ReadGRPCStatus()
+}
+
+func isGRPCType(contentType string) bool {
+	return contentType == "application/grpc" || strings.HasPrefix(contentType, "application/grpc+")
+}
