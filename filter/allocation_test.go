@@ -50,6 +50,45 @@ func (*quietHost) SetTickPeriod(limiter.Duration)           {}
 func (*quietHost) DefineMetric(MetricKind, string) MetricID { return 0 }
 func (*quietHost) AddToCounter(MetricID, uint64)            {}
 
+// A batchingHost has the filter pause its streams, and counts those that it resumes.
+type batchingHost struct {
+	*quietHost
+	resumed int
+}
+
+func (*batchingHost) Wake()                        {}
+func (*batchingHost) Enter(uint32) bool            { return true }
+func (*batchingHost) ResponseHeader(string) string { return "" }
+func (h *batchingHost) ResumeRequest()             { h.resumed++ }
+func (h *batchingHost) ResumeResponse()            { h.resumed++ }
+
+// serveBatch returns a function that takes two allowed requests through a batch, and their responses through another.
+func serveBatch(tb testing.TB, quiet *quietHost, policy *config.Policy) func() {
+	host := &batchingHost{quietHost: quiet}
+	plugin, err := Start(host, &Worker{}, policy)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return func() {
+		host.now, host.limited, host.resumed = host.now+100, 0, 0
+		streams := [...]*Stream{plugin.NewStream(1), plugin.NewStream(2)}
+		for _, s := range streams {
+			s.OnRequestHeaders(true)
+		}
+		plugin.OnWake()
+		for _, s := range streams {
+			s.OnResponseHeaders(false)
+		}
+		plugin.OnWake()
+		for _, s := range streams {
+			s.OnDone()
+		}
+		if host.resumed != 4 || host.limited < 6 {
+			tb.Fatalf("%d streams were resumed, with %d limit headers", host.resumed, host.limited)
+		}
+	}
+}
+
 // allowedRequests returns, for several policies, a function that serves one allowed request on a warm plugin.
 func allowedRequests(tb testing.TB) map[string]func() {
 	policies := map[string]string{
@@ -89,8 +128,13 @@ func allowedRequests(tb testing.TB) map[string]func() {
 			}
 			s.OnDone()
 		}
+		if name != "leaky_bucket" { // It has no room for two at once.
+			requests[name+" in a batch"] = serveBatch(tb, host, policy)
+		}
+	}
+	for _, serve := range requests {
 		for range 1000 {
-			requests[name]()
+			serve()
 		}
 	}
 	return requests

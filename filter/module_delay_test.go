@@ -141,3 +141,31 @@ func TestWaitingRequestOutlivesItsPolicy(t *testing.T) {
 	p.Advance(2 * time.Second)
 	wantWaited(t, waiter, time.Second)
 }
+
+func TestNoRequestWaitsBeyondItsDelay(t *testing.T) {
+	for _, limit := range []string{
+		`"limit": 1, "algorithm": "concurrency"`, `"limit": "5/s", "algorithm": "leaky_bucket"`,
+		`"limit": ["5/s", "100/m"], "algorithm": "leaky_bucket"`, `"limit": "2/400ms", "algorithm": "sliding_log"`,
+	} {
+		p := startRule(t, limit+`, "delay": "500ms"`)
+		var streams []*wasmhost.Stream
+		for range 20 {
+			streams = append(streams, p.Send(root))
+		}
+		p.Advance(502 * time.Millisecond)
+		for _, s := range streams {
+			if s.Response.Status == 0 {
+				s.WantInFlight()
+			}
+		}
+	}
+}
+
+func TestClockThatStepsBackLengthensNoDelay(t *testing.T) {
+	p := startRule(t, oneASecond+`, "delay": "2s"`)
+	p.Pass(1, root)
+	waiter := p.Do(root)
+	p.StepBack(time.Hour)
+	p.Advance(1200 * time.Millisecond)
+	waiter.WantPassed()
+}

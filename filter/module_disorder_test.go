@@ -17,13 +17,18 @@ const disorderPolicy = `{"body": {"hold_headers": %t, "max_bytes": 200}, "rules"
 	{"name": "account", "match": "POST *", "key": "body:email", "limit": "100/s", "algorithm": "leaky_bucket", "delay": "20ms",
 	 "override": {"by": "claim:org"}},
 	{"name": "lockout", "match": "POST *", "when": {"body:email": "ana@example.com"}, "key": "body:email", "limit": "5/1d",
-	 "count": {"status": 401}}]}`
+	 "count": {"status": 401}},
+	{"name": "watch", "match": "PUT *", "key": "body:email", "limit": "1/m", "count": {"status": 401}, "action": "shadow"}]}`
 
 // A visitor sends its body a piece at a time.
 type visitor struct {
 	*wasmhost.Stream
 	body, unsent string
 	hungUp       bool
+	// isWatched means that only a shadow rule reads the body, which so goes on as it comes.
+	isWatched bool
+	// racedItsBody means that the answer may have come while the body waited for a batch, which then passed it.
+	racedItsBody bool
 }
 
 func (v *visitor) sendPiece(size int) {
@@ -43,13 +48,26 @@ type crowd struct {
 	policy   string
 	onRedis  bool
 	visitors []*visitor
+	// isTogether means that the module gets no wake-up between the steps, which so fall into one batch.
+	isTogether bool
+}
+
+func (c *crowd) together() {
+	c.isTogether = true
+	c.proxy.Together(func() {
+		for range 12 {
+			c.step()
+		}
+	})
+	c.isTogether = false
 }
 
 func (c *crowd) arrive() {
 	bodies := []string{anaJSON, fmt.Sprintf(`{"email": "user%d"}`, c.IntN(3)), `{}`, strings.Repeat(" ", 300)}
 	body := bodies[c.IntN(len(bodies))]
-	r := post("/login").From(fmt.Sprint("192.0.2.", c.IntN(3))).JSON(body).Answer(401)
-	v := &visitor{body: body}
+	method := []string{"POST", "POST", "POST", "PUT"}[c.IntN(4)]
+	r := wasmhost.NewRequest(method, "/login").From(fmt.Sprint("192.0.2.", c.IntN(3))).JSON(body).Answer(401)
+	v := &visitor{body: body, isWatched: method == "PUT"}
 	switch c.IntN(3) {
 	case 0:
 		v.Stream = c.proxy.Send(r)
@@ -70,12 +88,18 @@ func (c *crowd) step() {
 		v.sendPiece(1 + c.IntN(150))
 	case n < 70 && v.Answerable() && (v.Backend.Complete || n < 45):
 		v.Answer()
+		v.racedItsBody = c.isTogether
 	case n >= 70 && n < 76:
 		v.HangUp()
 		v.hungUp = true
-	case n == 76 && c.IntN(5) == 0:
+	case n == 76 && c.IntN(5) == 0 && !c.isTogether:
 		c.policy += " "
 		c.proxy.Reload(c.policy)
+	case n >= 78 && n < 84 && !c.isTogether:
+		c.together()
+	case n == 84 && v.Response.Status == 0 && !v.Backend.Complete:
+		v.ProxyAnswers(503)
+	case c.isTogether:
 	case n == 77 && c.onRedis:
 		c.proxy.SlowRedis(time.Duration(c.IntN(20)) * time.Millisecond)
 	default:
@@ -108,7 +132,13 @@ func (c *crowd) check(t *testing.T) {
 		if v.Response.Status == 0 && !v.hungUp {
 			t.Errorf("never answered: %s", v)
 		}
-		if got != "" && (got != v.body || len(got) > 200) || v.Response.Status == 401 && !v.Backend.Complete {
+		if v.isWatched {
+			if !strings.HasPrefix(v.body, got) || v.Backend.Complete && got != v.body {
+				t.Errorf("the backend got %q of %q: %s", got, v.body, v)
+			}
+			continue
+		}
+		if got != "" && (got != v.body || len(got) > 200) || v.Response.Status == 401 && !v.Backend.Complete && !v.racedItsBody {
 			t.Errorf("the backend got %q of %q: %s", got, v.body, v)
 		}
 		if got == anaJSON {

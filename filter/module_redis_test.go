@@ -42,6 +42,14 @@ func TestSameResults(t *testing.T) {
 		TestOverrideReplacesTheWholeLimit, TestShadowRuleCountsAndLogsButLetsPass, TestFlaggedRequestPassesAndSettlesLikeAnyOther,
 		TestFlagOnABodyKeyNeedsHeldHeaders, TestWaitsAreRoundedUp, TestHeaderForms, TestMetricsCountByRuleAndResultAcrossWorkers,
 
+		TestBatchGivesEachRequestItsOwnAnswer, TestBatchOfLoginsLetsOnlyTheLimitThrough, TestHangUpInABatchCostsTheOthersNothing,
+		TestResponseThatIsWaitingForItsBatchSettlesAfterAHangUp, TestBatchOutlivesItsPolicy,
+
+		TestProxysOwnReplySettlesAnAttempt, TestLoginThatNeverReachedTheBackendIsNoFailure, TestRedirectedLoginIsSettledByTheRedirect,
+		TestRedirectedClientPaysOnce, TestCallThatTheBackendBreaksOffIsNoFailure, TestGoodLoginsWaitForEachOther,
+		TestCostAboveTheLimitIsNotToldToRetry, TestShadowRuleNeverKeepsABodyBack, TestFlagRuleWaitsASecondForTheBody,
+		TestNoRequestWaitsBeyondItsDelay,
+
 		TestReloadKeepsCounts, TestChangedCountActsAtOnce, TestStreamsSettleAfterTheirPolicyIsReplaced,
 	)
 }

@@ -100,3 +100,45 @@ func TestEnforcePercentAlwaysPicksTheSameKeys(t *testing.T) {
 		}
 	}
 }
+
+func TestShadowRuleNeverKeepsABodyBack(t *testing.T) {
+	for _, rollout := range []string{`"action": "shadow"`, `"enforce_percent": 0`} {
+		rule := `{"name": "r", "key": "body:email", "limit": "2/15m", "count": {"status": 401}, ` + rollout + `}`
+		inBothModes(t, rule, func(t *testing.T, p *wasmhost.Proxy) {
+			stream := p.Open(post("/a.B/Chat").Body("application/grpc", "")).Write("one message")
+			if got := string(stream.Backend.Body); got != "one message" {
+				t.Fatalf("the backend has %q of a stream that waits for its answer", got)
+			}
+			stream.Answer().WantHeader(":status", "200")
+
+			// It still counts what it sees.
+			p.Pass(2, badLogin(ana).Chunked(5))
+			p.Pass(1, badLogin(ana))
+			p.Advance(time.Second)
+			wantDecisions(t, p, "r", "shadowed", 1)
+		})
+	}
+}
+
+func TestFlagRuleWaitsASecondForTheBody(t *testing.T) {
+	p := startHolding(t, `{"name": "r", "key": "body:email", "limit": "2/m", "action": "flag"}`)
+	stream := p.Open(post("/a.B/Chat")).Write("one").WantHeld()
+	p.Advance(1100 * time.Millisecond)
+	if got := string(stream.WantFlag("r").Write(" two").Backend.Body); got != "one two" {
+		t.Errorf("the backend has %q", got)
+	}
+	p.Pass(1, goodLogin(ana).Chunked(5)).WantFlag("")
+}
+
+func TestFlagOfAWeirInFrontIsKeptOnlyBehindOne(t *testing.T) {
+	const rules = `"rules": [{"name": "inner", "limit": "1/m", "action": "flag"}]`
+	flagged := root.Header("x-weir-flag", "outer").Header("x-weir-other", "forged")
+	start(t, `{`+rules+`}`).Pass(1, flagged).WantFlag("")
+
+	p := start(t, `{"behind_weir": true, `+rules+`}`)
+	if s := p.Pass(1, flagged).WantFlag("outer"); s.Backend.Headers.Get("x-weir-other") != "" {
+		t.Errorf("the backend got %v", s.Backend.Headers)
+	}
+	p.Pass(1, flagged).WantFlag("outer,inner")
+	p.Pass(1, root.Header("x-weir-flag", "inner")).WantFlag("inner")
+}

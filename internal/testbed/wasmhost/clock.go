@@ -45,8 +45,20 @@ func (p *Proxy) after(d time.Duration, run func()) {
 	p.agenda = slices.Insert(p.agenda, i, appointment{at, run})
 }
 
+// Together has all that events does happen in one turn of Envoy's event loop, before any wake-up of the module.
+func (p *Proxy) Together(events func()) {
+	p.inOneTurn = true
+	events()
+	p.inOneTurn = false
+	p.settle()
+}
+
 // settle runs everything that is due now.
-func (p *Proxy) settle() { p.runUntil(p.now) }
+func (p *Proxy) settle() {
+	if !p.inOneTurn {
+		p.runUntil(p.now)
+	}
+}
 
 func (p *Proxy) runUntil(end time.Time) {
 	for len(p.agenda) > 0 && !p.agenda[0].at.After(end) {

@@ -34,6 +34,8 @@ type Proxy struct {
 	random  *rand.ChaCha8
 	agenda  []appointment
 	relay   *relay
+	// inOneTurn keeps the agenda waiting, during Together.
+	inOneTurn bool
 
 	shared  sharedData
 	queues  []*queue
