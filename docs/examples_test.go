@@ -1,4 +1,4 @@
-// These tests hold the manual to the code.
+// These tests check the manual against the code.
 package docs_test
 
 import (
@@ -39,7 +39,7 @@ func glob(t *testing.T, pattern string) []string {
 	t.Helper()
 	paths, err := filepath.Glob(pattern)
 	if err != nil || len(paths) == 0 {
-		t.Fatalf("nothing fits %s: %v", pattern, err)
+		t.Fatalf("nothing matches %s: %v", pattern, err)
 	}
 	return paths
 }

@@ -66,7 +66,7 @@ func section(page, title string) string {
 	return text
 }
 
-func TestReferencePatternsFitWhatItSays(t *testing.T) {
+func TestReferencePatternsMatchWhatItSays(t *testing.T) {
 	row := regexp.MustCompile("(?m)^\\| `(.+)` \\| `(.+)` \\| `(.+)` \\|$")
 	rows := row.FindAllStringSubmatch(section(read(t, "policy.md"), "Route patterns"), -1)
 	if len(rows) == 0 {
@@ -83,7 +83,7 @@ func TestReferencePatternsFitWhatItSays(t *testing.T) {
 			var path route.Path
 			path.Set(text, false)
 			if got := len(set.AppendHits(nil, "GET", &path)) > 0; got != want {
-				t.Errorf("%s fits %s: %v", cells[1], text, got)
+				t.Errorf("%s matches %s: %v", cells[1], text, got)
 			}
 		}
 	}
