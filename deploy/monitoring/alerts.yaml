@@ -35,7 +35,7 @@ groups:
     annotations:
       summary: '{{ $labels.rule }} answers 503, because its store fails.'
 
-  # Rules that fall back to local counts raise neither of the two above.
+  # Rules that fall back to local counts fire neither of the two alerts above.
   - alert: WeirStoreDown
     expr: max by (instance) (weir_breaker_open) > 0
     for: 3m
