@@ -1,9 +1,8 @@
 // Package account decides which spellings of a name are one account.
 //
-// Backends differ in what they ignore when they look an account up, and every
-// spelling that Weir tells apart but a backend does not is a fresh set of
-// guesses. So [Fold] errs towards merging, and [Exact] is there to keep the
-// owners of merged names from clearing each other's failures.
+// Backends differ in what they ignore when they look up an account. If Weir tells two spellings
+// apart and the backend does not, an attacker gets a fresh set of guesses. So [Fold] merges names
+// when in doubt, and [Exact] keeps the owners of merged names from clearing each other's failures.
 package account
 
 import (
@@ -17,19 +16,18 @@ import (
 const (
 	// maxMarks is how many combining marks one letter keeps; no script needs more.
 	maxMarks = 8
-	// maxNonASCII is how many characters outside ASCII a name keeps. It is far above
-	// any real name, and bounds the work on one that expands eighteenfold (U+FDFA).
+	// maxNonASCII is how many non-ASCII characters a name keeps. It is far above any real
+	// name, and bounds the work on a character such as U+FDFA, which decomposes into eighteen.
 	maxNonASCII = 1024
 )
 
-// Fold returns the account that name stands for: compatibility forms, case,
-// accents, white space and invisible characters make no difference to it. The
-// marks with which a script spells, such as Indic vowel signs and the voicing of
-// kana, do. Each byte that is not UTF-8 becomes U+FFFD, and the result ends at its
-// 1,024th character outside ASCII.
+// Fold normalizes an account name, so that compatibility forms, case, accents, white
+// space and invisible characters make no difference. It keeps marks that are part of a
+// script's spelling, such as Indic vowel marks and the voicing of kana. Each byte that
+// is not UTF-8 becomes U+FFFD, and the result ends at its 1,024th non-ASCII character.
 //
-// Fold is idempotent, and does not allocate for ASCII that is already folded.
-// Stored keys derive from its result, so changing it orphans counters and locks.
+// Fold is idempotent, and does not allocate for ASCII that is already folded. Stored
+// keys are built from its result, so changing it loses existing counters and locks.
 func Fold(name string) string {
 	if isFoldedASCII(name) {
 		return name
@@ -67,8 +65,8 @@ func isFoldedASCII(s string) bool {
 // A folder builds a folded name from decomposed characters.
 type folder struct {
 	out      strings.Builder
-	base     rune // the character that the next mark would sit on
-	marks    int  // how many that one has
+	base     rune // the character that the next mark would attach to
+	marks    int  // how many marks base already has
 	nonASCII int
 }
 
@@ -102,7 +100,7 @@ func (f *folder) write(r rune) {
 	f.out.WriteRune(r)
 }
 
-// isBlank reports whether r is white space, a control or otherwise not drawn.
+// isBlank reports whether r is white space, a control character or otherwise invisible.
 func isBlank(r rune) bool {
 	const arabicTatweel, brailleBlank = '\u0640', '\u2800'
 	if r <= unicode.MaxASCII {
@@ -113,10 +111,10 @@ func isBlank(r rune) bool {
 			unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
 }
 
-// spellsWith reports whether mark makes base another letter or syllable, as
-// opposed to decorating it. That takes a mark of the letter's own script, which
-// Unicode keeps in the same run of 256 code points. The scripts before Thaana
-// (Latin, Greek, Cyrillic, Hebrew, Arabic) have only accents and optional vowels.
+// markChangesLetter reports whether mark turns base into another letter or syllable,
+// and is not just an accent. Such a mark belongs to the letter's own script, which
+// Unicode keeps in the same run of 256 code points. The scripts before Thaana (Latin,
+// Greek, Cyrillic, Hebrew, Arabic) have only accents and optional vowels.
 func spellsWith(base, mark rune) bool {
 	const thaana, kanaVoiced, kanaSemiVoiced = '\u0780', '\u3099', '\u309a'
 	if base < thaana || base>>8 != mark>>8 {
@@ -149,7 +147,7 @@ func plainForm(r rune) string {
 	if !unicode.IsDigit(r) {
 		return ""
 	}
-	// Every script's digits run from zero to nine, some runs back to back.
+	// Every script's digits are in order from zero to nine, and some of these runs are adjacent.
 	zero := r
 	for unicode.IsDigit(zero - 1) {
 		zero--

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// folds pins the stored format: a changed row orphans the counters of such names.
+// folds is part of the stored format: changing a row loses the counters of such names.
 var folds = []struct{ name, in, want string }{
 	{"already folded", "ana@example.com", "ana@example.com"},
 	{"empty", "", ""},
@@ -87,7 +87,7 @@ func TestFoldOfEveryCharacter(t *testing.T) {
 		}
 		name := string(r)
 		checkFold(t, name)
-		// The one mark with a case: its capital is the letter iota.
+		// This is the only mark that has a case. Its capital is the letter iota.
 		const ypogegrammeni = '\u0345'
 		if other := unicode.SimpleFold(r); r != ypogegrammeni && other != ypogegrammeni && Fold(string(other)) != Fold(name) {
 			t.Errorf("%U and %U differ only in case, but fold apart", r, other)

@@ -5,16 +5,15 @@ import (
 	"unicode"
 )
 
-// Spelling returns name with only case and outer white space set aside. Names
-// of one spelling are the same account to most backends, whereas names
-// that merely [Fold] alike may have different owners.
+// Spelling returns name in lower case and without surrounding white space. Most backends treat names with
+// the same Spelling as one account, whereas names that only [Fold] alike may have different owners.
 func Spelling(name string) string {
 	return strings.Map(lowerIfPaired, strings.TrimSpace(name))
 }
 
-// Exact returns the form in which two names are certainly one account. That is
-// the [Spelling] of an email address. Any other name stays as it is: to Django,
-// alice and Alice are two users.
+// Exact returns a form of name that is equal only for names that are certainly the
+// same account. For an email address that is its [Spelling]. Any other name is
+// unchanged, because alice and Alice are two users in Django.
 func Exact(name string) string {
 	if local, domain, _ := strings.Cut(strings.TrimSpace(name), "@"); local != "" && strings.Contains(domain, ".") {
 		return Spelling(name)
@@ -22,8 +21,8 @@ func Exact(name string) string {
 	return name
 }
 
-// lowerIfPaired leaves alone a look-alike such as the Kelvin sign, whose lower
-// case is k although it is not the capital of k.
+// lowerIfPaired lower-cases r only if r is the capital of the result. That leaves
+// out look-alikes such as the Kelvin sign, whose lower case is k.
 func lowerIfPaired(r rune) rune {
 	if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {
 		return lower

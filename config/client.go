@@ -14,8 +14,8 @@ type Client struct {
 	IPv6Prefix int
 }
 
-// AppendKey appends an address as a key has it. An IPv6 client owns its whole
-// prefix, unless that prefix is a translator's, with many clients behind it.
+// AppendKey appends an address in the form that keys use. An IPv6 client is its whole
+// prefix, unless the prefix belongs to a translator, which has many clients behind it.
 func (c Client) AppendKey(dst []byte, address netip.Addr) []byte {
 	if address.Is4() || c.IPv6Prefix == 128 {
 		return address.AppendTo(dst)
@@ -29,11 +29,12 @@ func (c Client) AppendKey(dst []byte, address netip.Addr) []byte {
 var (
 	// These end in the client's IPv4 address: NAT64 (RFC 6052) and SIIT (RFC 2765).
 	nat64, siit = netip.MustParsePrefix("64:ff9b::/96"), netip.MustParsePrefix("::ffff:0:0:0/96")
-	// localNAT64 (RFC 8215) has it in a place that the operator chose, and teredo (RFC 4380) at the end, inverted.
+	// localNAT64 (RFC 8215) has the IPv4 address at a position that the operator
+	// chose. teredo (RFC 4380) has it at the end, inverted.
 	localNAT64, teredo = netip.MustParsePrefix("64:ff9b:1::/48"), netip.MustParsePrefix("2001::/32")
 )
 
-// translatedClient returns the address that stands for an IPv4 client, if it came through a translator.
+// translatedClient returns the address that identifies an IPv4 client who came through a translator.
 func translatedClient(address netip.Addr) (netip.Addr, bool) {
 	b := address.As16()
 	switch {

@@ -9,17 +9,17 @@ import (
 // A Condition is one entry of "when" or "unless".
 type Condition struct {
 	Source *Source
-	// anyValue is "*": the source need only be present.
+	// anyValue is set by "*", which is true whenever the source is present.
 	anyValue bool
 	values   map[string]bool
 	networks []netip.Prefix
 }
 
-// Accepts reports whether the condition holds for a value of its source.
+// Accepts reports whether the condition is true for a value of its source.
 func (c *Condition) Accepts(value string) bool { return c.anyValue || c.values[value] }
 
-// AcceptsAddress reports whether a condition on ip holds. A claim to be
-// loopback that came in a header is believed by none but "*".
+// AcceptsAddress reports whether a condition on ip is true. A loopback address
+// that came from a header may be forged, so only "*" accepts it.
 func (c *Condition) AcceptsAddress(address netip.Addr, fromHeader bool) bool {
 	if c.anyValue || fromHeader && address.IsLoopback() {
 		return c.anyValue

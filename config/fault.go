@@ -8,9 +8,9 @@ import (
 	"unicode/utf8"
 )
 
-// A Fault is one thing wrong with a policy.
+// A Fault is one error in a policy.
 type Fault struct {
-	// Path is where it is, such as rules[1].limit. It is empty for the document as a whole.
+	// Path locates the error, as in rules[1].limit. It is empty for the document as a whole.
 	Path string
 	// Steps is Path as field names and list indexes.
 	Steps   []string
@@ -28,7 +28,7 @@ func (f Fault) Error() string {
 	return f.Path + ": " + f.Message
 }
 
-// Faults is everything wrong with a policy, in the order of its text.
+// Faults is all the errors in a policy, in the order of its text.
 type Faults []Fault
 
 func (f Faults) Error() string {

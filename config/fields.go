@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// fields lists what each kind of object may hold, besides "description" and "$schema".
+// fields lists the fields of each kind of object, besides "description" and "$schema".
 var fields = map[string][]string{
 	"policy": {
 		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
@@ -30,8 +30,7 @@ var fields = map[string][]string{
 	"response_condition": {"status", "header", "grpc_status"},
 }
 
-// Fields returns the field names of each kind of object. Any object may also
-// hold "description" and "$schema".
+// Fields returns the field names of each kind of object. Any object may also have "description" and "$schema".
 func Fields() map[string][]string { return maps.Clone(fields) }
 
 // suggestion returns `, did you mean "limit"?` if one of the known words is close to word.

@@ -8,9 +8,9 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// The ends of error messages that show what to write. They know the words that other limiters use.
+// Hints are added to error messages to show what to write. They recognize the field names of other rate limiters.
 
-// fieldHints answers field names that people expect an object of some kind to have.
+// fieldHints has a hint for each field name that people wrongly expect in a kind of object.
 var fieldHints = []struct{ kind, names, hint string }{
 	{"rule", "path paths url uri route prefix pattern endpoint endpoints method methods", `write methods and paths as "match": "POST /login"`},
 	{"exemption", "path paths url uri route prefix pattern method methods", `write methods and paths as "match": "GET /health"`},
@@ -26,7 +26,7 @@ var fieldHints = []struct{ kind, names, hint string }{
 	{"store", "url address host port password", `the proxy connects to Redis; give its address to weir render, as --redis HOST:PORT`},
 }
 
-// fieldHint follows "unknown field".
+// fieldHint returns the text that follows "unknown field".
 func fieldHint(kind, name string) string {
 	word := strings.ReplaceAll(strings.ToLower(name), "-", "_")
 	for _, h := range fieldHints {
@@ -46,7 +46,8 @@ func fieldHint(kind, name string) string {
 	return "; the fields here are " + strings.Join(fields[kind], ", ")
 }
 
-// objectExample returns an object of a kind, built around the value that stands in its place if that makes sense.
+// objectExample returns an example of a kind of object. Where it can, it uses the
+// value that the author wrote instead.
 func objectExample(kind string, got gjson.Result) string {
 	text := strings.ToLower(got.String())
 	switch kind {
@@ -80,7 +81,8 @@ func objectExample(kind string, got gjson.Result) string {
 	return ""
 }
 
-// sourceHint follows "unknown source". The text has been cut at its first colon, into word and name.
+// sourceHint returns the text that follows "unknown source". word and name are the
+// parts of text around its first colon.
 func sourceHint(text, word, name string) string {
 	text = strings.TrimSpace(text)
 	first, rest := word, ""

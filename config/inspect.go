@@ -2,14 +2,14 @@ package config
 
 import "weir/limiter"
 
-// What the weir command asks of a policy, and the filter does not.
+// The weir command uses the methods in this file. The filter does not.
 
 // AcceptsNothing reports whether the condition's list of values is empty.
 func (c *Condition) AcceptsNothing() bool {
 	return !c.anyValue && len(c.values) == 0 && len(c.networks) == 0
 }
 
-// IsOneClient reports whether text is an address, or a range that a key takes for one client, as it does an IPv6 prefix.
+// IsOneClient reports whether text is a single address, or an IPv6 prefix that keys treat as one client.
 func (p *Policy) IsOneClient(text string) bool {
 	network, ok := parseNetwork(text)
 	return ok && (network.IsSingleIP() || network.Addr().Is6() && network.Bits() == p.Client.IPv6Prefix)

@@ -13,7 +13,7 @@ import (
 // A Limit is a limit as written, before a rule gives it an algorithm. It is empty for "unlimited".
 type Limit []Window
 
-// A Window is "Count/Length". Length is 0 for a bare count.
+// A Window is "Count/Length". Length is 0 for a bare count, which is one written without a window.
 type Window struct {
 	Count  int64
 	Length limiter.Duration

@@ -1,8 +1,8 @@
 package config
 
-// Limits, set above real use. Going past one is a fault that names it.
+// These bounds are well above real use. Exceeding one is an error that names it.
 const (
-	// MaxPolicyBytes leaves room for 100,000 hashed overrides.
+	// MaxPolicyBytes is enough for 100,000 hashed overrides.
 	MaxPolicyBytes      = 16 << 20
 	MaxRouteConfigBytes = 256 << 10
 	MaxDepth            = 32
@@ -20,6 +20,6 @@ const (
 	// MaxWaiting bounds "max_waiting".
 	MaxWaiting = 100_000
 
-	// maxFaults bounds the list of faults, which goes into a log.
+	// maxErrors bounds the list of errors, because it is written to a log.
 	maxFaults = 100
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// A parser gathers faults and goes on, so that one run reports them all.
+// A parser collects errors and continues, so that one run reports them all.
 type parser struct {
 	text    string
 	policy  *Policy
@@ -39,17 +39,17 @@ func newParser(data []byte, maxBytes int, policy *Policy) (*parser, node) {
 	return p, node{parser: p, json: root, place: &place{offset: start}}
 }
 
-// A node is a value in the policy, or the absence of one. Its methods read it
-// as a type: a wrong value is a fault, and an absent one gives the default.
+// A node is a value in the policy, or a missing one. Its methods read it as a type.
+// They record an error for a wrong value, and return the default for a missing one.
 type node struct {
 	parser *parser
 	json   gjson.Result
 	place  *place
-	// expanded marks a string that held variables, and so may hold JSON.
+	// expanded marks a string whose variables were replaced. Its text may be JSON.
 	expanded bool
-	// fromVariable marks what came out of such a string, which has no place in the text.
+	// fromVariable marks a value parsed from such a string, which has no position in the policy's text.
 	fromVariable bool
-	// broken marks a value that has been faulted already.
+	// broken marks a value that already has an error.
 	broken bool
 }
 
@@ -61,7 +61,7 @@ type place struct {
 	offset  int
 }
 
-// path returns the way from the root, as text and as steps.
+// path returns the path from the root, as text and as steps.
 func (p *place) path() (path string, steps []string) {
 	for at := p; at.parent != nil; at = at.parent {
 		steps = slices.Insert(steps, 0, at.step)
@@ -128,7 +128,7 @@ func (n node) withVariables() node {
 	return n
 }
 
-// asJSON reads a variable's text as JSON, where the field wants more than a string.
+// asJSON parses a variable's text as JSON, for a field that needs something other than a string.
 func (n node) asJSON() node {
 	if n.expanded && !n.broken {
 		if fault, _ := checkSyntax(n.json.Str); fault == "" {
@@ -166,7 +166,7 @@ func (n node) oneOrMore() []node {
 	return []node{n}
 }
 
-// atLeastOne is oneOrMore for a list that means nothing when it is empty.
+// atLeastOne is oneOrMore, but records an error for a list that is empty or has more than most items.
 func (n node) atLeastOne(most int) []node {
 	items := n.oneOrMore()
 	if n.exists() && len(items) == 0 {
@@ -206,7 +206,7 @@ func (n node) members() (members []member, ok bool) {
 	return members, true
 }
 
-// entries returns the members of an object whose names are data, with all variables replaced.
+// entries returns the members of an object whose names the author chooses, with all variables replaced.
 func (n node) entries() []member {
 	members, _ := n.members()
 	for i, m := range members {
@@ -266,7 +266,7 @@ func (o object) require(name string) node {
 	return n
 }
 
-// forbid faults each of the named fields that is present.
+// forbid records an error for each of the named fields that is present.
 func (o object) forbid(reason string, names ...string) {
 	for _, m := range o.known {
 		if slices.Contains(names, m.name) {

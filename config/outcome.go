@@ -8,10 +8,10 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Outcomes is a rule's "count", "reset" or "block_on": response conditions, of which any may fit.
+// Outcomes is a rule's "count", "reset" or "block_on". It matches a response if any of its conditions does.
 type Outcomes []Outcome
 
-// An Outcome fits a response if all its fields do.
+// An Outcome matches a response if all its fields do.
 type Outcome struct {
 	statuses     []statusRange
 	grpcStatuses []int
@@ -20,10 +20,10 @@ type Outcome struct {
 
 type statusRange struct{ least, most int }
 
-// A HeaderMatch fits if the response has the header, with one of the values.
+// A HeaderMatch matches if the response has the header with one of the values.
 type HeaderMatch struct {
 	Name string
-	// globs are the values, split at their stars.
+	// globs are the values, each split at its asterisks.
 	globs [][]string
 }
 
@@ -35,7 +35,7 @@ type Upstream struct {
 	Headers    [][2]string
 }
 
-// Fit reports whether any of the outcomes fits the response.
+// Fit reports whether any of the outcomes matches the response.
 func (outcomes Outcomes) Fit(response *Upstream) bool {
 	for i := range outcomes {
 		if outcomes[i].fits(response) {

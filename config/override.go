@@ -15,16 +15,16 @@ type Override struct {
 	Values map[Digest][]limiter.Quota
 }
 
-// A Digest stands for an overridden value, so that a secret one need not be written down.
+// A Digest is the hash of an overridden value, so that a secret value need not be in the policy.
 type Digest [16]byte
 
-// DigestOf digests a value as its source gave it.
+// DigestOf hashes a value that was read from a request.
 func DigestOf(value string) Digest {
 	sum := sha256.Sum256([]byte(value))
 	return Digest(sum[:len(Digest{})])
 }
 
-// ParseDigest digests a value that a person wrote, in clear or as sha256:HEX.
+// ParseDigest hashes a value that a person wrote, as plain text or as sha256:HEX.
 func (p *Policy) ParseDigest(by *Source, written string) (Digest, error) {
 	digits, isHashed := strings.CutPrefix(written, "sha256:")
 	if !isHashed {
@@ -46,7 +46,7 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 	if override.By == nil {
 		return nil
 	}
-	// Many values share few limits.
+	// Many values have the same limit, so each distinct limit is compiled once.
 	compiled := map[string][]limiter.Quota{}
 	for _, entry := range o.field("values").entriesLike(`{"acme": "500/1m"}`) {
 		quotas, known := compiled[entry.value.json.Raw]

@@ -205,7 +205,7 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// wantUsable checks what the filter divides by or indexes without looking.
+// wantUsable checks the values that the filter divides by or indexes with, since the filter does not check them.
 func wantUsable(t *testing.T, rule *config.Rule) {
 	for _, counter := range append([]config.Counter{rule.Default}, rule.Routes...) {
 		for _, q := range counter.Quotas {

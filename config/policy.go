@@ -36,7 +36,7 @@ type Env = func(name string) (value string, ok bool)
 
 // An Exemption lets requests pass uncounted.
 type Exemption struct {
-	// Match is empty if every route fits.
+	// Match is empty if the exemption is for every route.
 	Match route.Set
 	When  []Condition
 }
@@ -122,7 +122,7 @@ func (p *parser) parsePolicy(root node) {
 		return
 	}
 
-	// The rules depend on these.
+	// These are parsed first, because the rules depend on them.
 	p.parseStore(top.field("store"))
 	p.parseClient(top.field("client"))
 	policy.Fallback = parseFallback(top.field("on_store_error"), limiter.FailOpen)
@@ -159,7 +159,7 @@ func parseFallback(n node, inherited limiter.Fallback) limiter.Fallback {
 	return limiter.Fallback(n.choice("allow", "local", "deny"))
 }
 
-// parseStore reads only the fields that the type uses, so that a variable can switch it.
+// parseStore reads only the fields that the store's type uses, so that one variable can switch the type.
 func (p *parser) parseStore(n node) {
 	o, ok := n.object("store")
 	if !ok {
@@ -183,7 +183,7 @@ func (p *parser) parseStore(n node) {
 }
 
 func (p *parser) parseExempt(n node) {
-	// The plain patterns share one index.
+	// Patterns without conditions go in one exemption, so that they share an index.
 	var plain Exemption
 	for _, item := range n.oneOrMore() {
 		if !item.isObject() {

@@ -13,7 +13,7 @@ import (
 
 // A Response is a template for refusals.
 type Response struct {
-	// Match and Rules are empty if every route, or every rule, fits.
+	// Match and Rules are empty if the template is for every route, or for every rule.
 	Match route.Set
 	Rules []string
 
@@ -29,7 +29,7 @@ type HeaderTemplate struct {
 	Value Template
 }
 
-// DefaultResponse is the refusal where no template fits.
+// DefaultResponse is the refusal that is used when no template matches.
 var DefaultResponse = Response{
 	Status:      429,
 	ContentType: "application/json",
@@ -60,7 +60,7 @@ const (
 
 var placeholderNames = []string{"", "rule", "window", "limit", "count", "retry_after", "reset"}
 
-// Refusal holds what a template can say. None of it comes from the client, and none needs escaping.
+// Refusal has the values of a template's placeholders. None comes from the client, and none needs escaping.
 type Refusal struct {
 	Rule, Window                    string
 	Limit, Count, RetryAfter, Reset int64
@@ -97,7 +97,7 @@ func parseResponse(n node) Response {
 	response.Status = int(o.field("status").integerOr(int64(response.Status), 200, 599))
 
 	if body := o.field("body"); body.exists() {
-		// A string that holds a JSON object is a JSON body too.
+		// A string whose text is a JSON object is a JSON body too.
 		body.expanded = body.json.Type == gjson.String
 		if document := body.asJSON(); document.json.Type == gjson.JSON {
 			response.Body = body.template(string(document.appendJSON(nil)))

@@ -14,14 +14,14 @@ import (
 // A Rule is one compiled entry of "rules".
 type Rule struct {
 	Name string
-	// Index is the rule's place in the "rules" list that it came from.
+	// Index is the rule's index in the "rules" list that it came from.
 	Index int
-	// Order ranks the rule among a policy's and a route's together.
+	// Order is the rule's position when the policy's rules and a route's rules are merged.
 	Order int
 	// PerRoute marks a rule from route metadata, which counts for that route alone unless it names a bucket.
 	PerRoute bool
 
-	// Match is empty if every request fits.
+	// Match is empty if the rule is for every request.
 	Match        []*route.Pattern
 	Except       route.Set
 	When, Unless []Condition
@@ -29,13 +29,14 @@ type Rule struct {
 
 	Key    []KeyPart
 	Bucket string
-	// Default is the rule's own limit. Routes[i] replaces it where RouteSet.Patterns[i] fits, most specific first.
+	// Default is the rule's own limit. Routes[i] replaces it where
+	// RouteSet.Patterns[i] matches. The most specific pattern is first.
 	Default   Counter
 	Routes    []Counter
 	RouteSet  route.Set
 	Override  *Override
 	LimitFrom *Source
-	// Cost counts unless CostFrom is set and holds a positive integer.
+	// Cost is used unless CostFrom is set and its value is a positive integer.
 	Cost     int64
 	CostFrom *Source
 
@@ -46,11 +47,12 @@ type Rule struct {
 	MaxWaiting            int
 
 	Action limiter.Action
-	// EnforcedShare is the part of all keys for which Action holds, out of WholeShare.
+	// EnforcedShare is the share of all keys to which Action applies, out of WholeShare.
 	EnforcedShare int
 	Fallback      limiter.Fallback
 
-	// KeyReadsBody and TermsReadBody say what needs the body: the key, or a condition, the cost or the limit.
+	// KeyReadsBody means that the key needs the body. TermsReadBody means that a
+	// condition, the cost or the limit does.
 	KeyReadsBody, TermsReadBody bool
 
 	algorithm limiter.Algorithm
@@ -80,7 +82,8 @@ func (r *Rule) Counters() []Counter {
 // IsConcurrency reports whether the rule limits requests in flight.
 func (r *Rule) IsConcurrency() bool { return r.algorithm == limiter.Concurrency }
 
-// Hold returns Op.Hold for the rule under the given quotas.
+// Hold returns how long a request's cost may stay reserved under the given quotas,
+// or 0 if the rule charges it at once.
 func (r *Rule) Hold(quotas []limiter.Quota) (hold limiter.Duration) {
 	if r.IsConcurrency() {
 		return r.maxAge
@@ -88,7 +91,7 @@ func (r *Rule) Hold(quotas []limiter.Quota) (hold limiter.Duration) {
 	if r.Count == nil {
 		return 0
 	}
-	// An attempt that is never settled stays held for as long as it would have counted.
+	// An attempt that is never settled stays reserved for as long as a failure would have counted.
 	hold = limiter.Minute
 	for _, quota := range quotas {
 		if hold = max(hold, quota.Window); quota.Window == limiter.Month {
@@ -239,7 +242,7 @@ func (r *Rule) parseBlock(o object) {
 	}
 }
 
-// checkSources notes which sources need the body, and faults those that the rule cannot read.
+// checkSources notes which sources need the body, and records an error for those that the rule cannot read.
 func (p *parser) checkSources(o object, r *Rule) {
 	check := func(field string, source *Source) (readsBody bool) {
 		if source == nil {

@@ -11,9 +11,9 @@ import (
 // A RuleSet is the enabled rules of a policy or a route, indexed by what they match.
 type RuleSet struct {
 	All []*Rule
-	// Everywhere holds the rules that have no "match".
+	// Everywhere lists the rules that have no "match".
 	Everywhere []*Rule
-	// Patterns holds the "match" of all the others. Owners[i] is the rule of pattern i.
+	// Patterns has the "match" of all the other rules. Owners[i] is the rule of pattern i.
 	Patterns route.Set
 	Owners   []*Rule
 
@@ -70,7 +70,7 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 		if routeConfig != nil {
 			rule.PerRoute, rule.Order = true, MaxRules+i
 			if replaced := p.policy.Rules.Named(rule.Name); replaced != nil && routeConfig.Inherit {
-				rule.Order = replaced.Order // It keeps its place in a group.
+				rule.Order = replaced.Order // This keeps its position in a group.
 			}
 		}
 		if _, taken := set.byName[rule.Name]; taken && rule.Name != "" {
@@ -109,7 +109,7 @@ func (s *RuleSet) add(rule *Rule) {
 	}
 }
 
-// A bucketShape is how the first rule that named a bucket counts in it.
+// A bucketShape is the algorithm and windows of the first rule that named a bucket.
 type bucketShape struct{ rule, shape string }
 
 func joinBucket(buckets map[string]bucketShape, rule *Rule) (theirs bucketShape, ours string, agree bool) {

@@ -12,11 +12,11 @@ import (
 	"weir/limiter"
 )
 
-// nameSigns may stand in a name, beside letters and digits. Names go into
-// metrics, headers and Redis keys as they are.
+// extraNameCharacters are allowed in a name, besides letters and digits. Names go
+// unescaped into metrics, headers and Redis keys.
 const nameSigns = "_.-"
 
-// hasOnly reports whether text is made of ASCII letters, digits and the given signs.
+// hasOnly reports whether text is made of ASCII letters, digits and the given characters.
 func hasOnly(text, signs string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool {
 		isLetter := r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z'
@@ -24,7 +24,7 @@ func hasOnly(text, signs string) bool {
 	})
 }
 
-// text returns a copy of a string, so that the compiled policy does not keep its source alive.
+// text returns a copy of a string, so that the compiled policy does not keep the whole document in memory.
 func (n node) text() (string, bool) {
 	if n.json.Type != gjson.String {
 		if n.exists() {
@@ -42,7 +42,7 @@ func (n node) textOrEmpty() string {
 	return ""
 }
 
-// filledTextOr takes an empty string, as from an unset variable, for an absent one.
+// nonEmptyTextOr returns fallback for a missing string, and also for an empty one, which an unset variable gives.
 func (n node) filledTextOr(fallback string) string {
 	if text := n.textOrEmpty(); text != "" {
 		return text

@@ -20,9 +20,9 @@ import (
 
 const schemaFile = "policy.schema.json"
 
-// A schemaHome is the least document that holds one kind of object.
+// A schemaHome is the smallest document that contains one kind of object.
 type schemaHome struct {
-	around string // The document, with %s where the object stands.
+	around string // The document, with %s in place of the object.
 	base   string // The object's other fields.
 }
 
@@ -42,7 +42,7 @@ var schemaHomes = map[string]schemaHome{
 	"response_condition": {`{"rules": [{"name": "r", "limit": "1/m", "count": %s}]}`, `{"status": 401}`},
 }
 
-// schemaBases replaces a home's base for the fields that need other company.
+// schemaBases replaces a home's base for the fields that need other fields beside them.
 var schemaBases = map[string]string{
 	"policy.role":       `{}`,
 	"store.type":        `{}`,
@@ -54,7 +54,7 @@ var schemaBases = map[string]string{
 	"rule.max_waiting":  `{"name": "r", "limit": "1/m", "delay": "1s"}`,
 }
 
-// A schemaField puts values into one field, and asks the schema and the parser what they make of them.
+// A schemaField puts values into one field, and checks them with both the schema and the parser.
 type schemaField struct {
 	t          *testing.T
 	kind, name string
@@ -104,7 +104,7 @@ func forEachSchemaField(t *testing.T, test func(f schemaField)) {
 	}
 }
 
-// document holds value in the field, or lacks the field if value is empty.
+// document returns the document with value in the field, or without the field if value is empty.
 func (f schemaField) document(value string) string {
 	home := schemaHomes[f.kind]
 	if base, ok := schemaBases[f.kind+"."+f.name]; ok {
@@ -145,7 +145,8 @@ func (f schemaField) wantBoth(accept bool, value string) {
 	}
 }
 
-// choices lists the words that the field may hold, which stand first in it or in the definition that it starts with.
+// choices lists the words that the field accepts. They are its first alternative,
+// or that of the definition that it starts with.
 func (f schemaField) choices() []gjson.Result {
 	described := f.described
 	if name, ok := strings.CutPrefix(described.Get("anyOf.0.$ref").Str, "#/$defs/"); ok {
@@ -209,7 +210,7 @@ func TestSchemaHasTheParsersChoicesBoundsAndDefaults(t *testing.T) {
 	})
 }
 
-// The parser knows more than a schema can, so it may turn down more, but never less.
+// The parser checks more than a schema can, so it may reject more than the schema, but never less.
 func TestSchemaTurnsDownNothingThatTheParserTakes(t *testing.T) {
 	values := []string{
 		`true`, `0`, `1`, `-1`, `1.5`, `401`, `""`, `"x"`, `"1"`, `"1h30m"`, `"2 days"`, `"5 / 1m"`, `"/a"`, `"get, post /a"`, `"ip"`, `"4XX"`,

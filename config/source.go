@@ -49,8 +49,8 @@ type Source struct {
 
 func (s *Source) String() string { return s.text }
 
-// KeyTag returns the source as a key names it. All of a body's fields share
-// one tag, since equal text is one account whichever field held it.
+// KeyTag returns the source's name in a key. All body fields share one tag,
+// because the same text is the same account whichever field it came in.
 func (s *Source) KeyTag() string {
 	if s.Kind == SourceBody {
 		return "body"
@@ -58,7 +58,7 @@ func (s *Source) KeyTag() string {
 	return s.text
 }
 
-// IsAccount reports whether the source holds an account name, which is folded in a key.
+// IsAccount reports whether the source's value is an account name, which keys normalize with [account.Fold].
 func (s *Source) IsAccount() bool { return s.Kind == SourceBody || s.Kind == SourceBasic }
 
 // IsClientChosen reports whether a client can send any value that it likes, and several at once.
@@ -100,7 +100,7 @@ func ParseSource(text string) (*Source, error) {
 	return s, nil
 }
 
-// Normalize returns a value that a person wrote, as the source would give it for a request.
+// Normalize converts a value that a person wrote to the form in which the source reads it from a request.
 func (p *Policy) Normalize(source *Source, value string) string {
 	switch source.Kind {
 	case SourceIP:
@@ -134,7 +134,7 @@ func HostName(authority string) string {
 	return strings.ToLower(strings.TrimSuffix(authority, "."))
 }
 
-// source returns one *Source for each text, so that a request reads each once.
+// source returns the same *Source for equal texts, so that a request reads each source once.
 func (p *parser) source(n node, text string) *Source {
 	source, err := ParseSource(text)
 	if err != nil {
@@ -155,7 +155,7 @@ func (p *parser) optionalSource(n node) *Source {
 	return nil
 }
 
-// A KeyPart is alternatives, of which the first that is present counts.
+// A KeyPart is a list of alternative sources. The first that is present supplies the value.
 type KeyPart []*Source
 
 func (p *parser) parseKey(n node) (parts []KeyPart) {

@@ -8,7 +8,7 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// A syntaxChecker finds the first fault in a JSON text. gjson can say that
+// A syntaxChecker finds the first syntax error in a JSON text. gjson can say that
 // there is one, but not where or why.
 type syntaxChecker struct {
 	text   string
@@ -31,7 +31,7 @@ func (c *syntaxChecker) skipSpace() {
 	c.offset = len(c.text) - len(strings.TrimLeft(c.text[c.offset:], " \t\r\n"))
 }
 
-// accept steps over the next sign, if it is the given one.
+// accept skips the next character, if it is the given one.
 func (c *syntaxChecker) accept(sign byte) bool {
 	if c.skipSpace(); c.offset < len(c.text) && c.text[c.offset] == sign {
 		c.offset++
@@ -104,7 +104,7 @@ func (c *syntaxChecker) restOfString() bool {
 	return c.unexpected("the string's closing quote")
 }
 
-// unexpected records a fault at the present offset, and returns false.
+// unexpected records an error at the current offset, and returns false.
 func (c *syntaxChecker) unexpected(want string) bool {
 	r, size := utf8.DecodeRuneInString(c.text[c.offset:])
 	switch {

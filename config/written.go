@@ -2,18 +2,18 @@ package config
 
 import "github.com/tidwall/gjson"
 
-// Written is a value in a policy as its author wrote it, with variables replaced. Compiling hashes and normalizes
-// values, so the weir command reads this to find text that loads but cannot mean what was intended.
-// An absent value has no fields, items or text.
+// Written is a value in a policy as its author wrote it, with variables replaced.
+// Compiling hashes and normalizes values, so the weir command reads this instead to find
+// likely mistakes in a policy that loads. A missing value has no fields, items or text.
 type Written struct{ node node }
 
-// A WrittenEntry is a member of an object whose names are data, such as "when".
+// A WrittenEntry is a member of an object whose names the author chooses, such as "when".
 type WrittenEntry struct {
 	Name  string
 	Value Written
 }
 
-// AsWritten returns the root of a text that has loaded: the policy's own, or that of one of its routes.
+// AsWritten returns the root of a text that has already loaded: the policy itself, or a route's configuration.
 func (p *Policy) AsWritten(data []byte) Written {
 	parser, root := newParser(data, MaxPolicyBytes, p)
 	if !root.exists() {
@@ -56,5 +56,5 @@ func (w Written) Text() string {
 	return text
 }
 
-// Path returns where the value stands, in the two forms that a [Fault] has.
+// Path returns where the value is, in the two forms that a [Fault] has.
 func (w Written) Path() (path string, steps []string) { return w.node.place.path() }

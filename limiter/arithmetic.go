@@ -2,8 +2,8 @@ package limiter
 
 import "math/bits"
 
-// ceiling is where counts and quotients saturate. It leaves room for sums
-// below 2^53, so that the doubles of Redis's Lua hold them exactly.
+// ceiling is where counts and quotients saturate. Sums of such numbers stay below
+// 2^53, so the doubles of Redis's Lua represent them exactly.
 const ceiling = 1 << 50
 
 // mulDiv returns a*b/c and its remainder, for a, b >= 0 and c > 0, without overflow.
@@ -27,5 +27,5 @@ func mulDiv(a, b, c int64) (quotient, remainder int64) {
 
 func ceilDiv(a, b int64) int64 { return (a + b - 1) / b }
 
-// roundUp counts a remainder as one more.
+// roundUp adds one to quotient if there is a remainder.
 func roundUp(quotient, remainder int64) int64 { return quotient + min(remainder, 1) }

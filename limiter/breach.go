@@ -2,11 +2,10 @@ package limiter
 
 import "slices"
 
-// A remote store takes a request's checks all at once, and what a refused
-// request took comes back a moment later. Meanwhile another request can find a
-// quota full that is not. As a refusal that is brief, but as a breach it would
-// bring a long block. So where that can happen, a check first goes without its
-// penalty, and is asked again, behind the refunds, only if it is refused.
+// A remote store charges all of a request's checks at once, and a refused request is refunded a moment
+// later. In between, another request can find a quota full when it is not. A wrong refusal is brief,
+// but a wrong breach would start a long block. So where this can happen, a check is first sent without
+// its penalty. If it is refused, it is sent again with the penalty, after the refunds.
 
 func (d *Decision) withholdPenalties() {
 	for i := d.round; i < len(d.Checks); i++ {
@@ -23,13 +22,14 @@ func (d *Decision) anotherCanRefuse(index int) bool {
 	return slices.ContainsFunc(d.Checks[d.round:index], denies) || slices.ContainsFunc(d.Checks[index+1:], denies)
 }
 
-// suspectsBreach gives the checks their penalties back, and reports whether some must be asked again.
+// prepareBreachRecheck restores the checks' penalties, and reports whether some checks must be sent again.
 func (d *Decision) suspectsBreach(now Instant) (again bool) {
 	final := false
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
 		if c.suspected.Verdict != Allowed {
-			// With no block, the room that was lacking has come back, or is not known to be gone.
+			// The second answer did not confirm the breach: the quota was refunded, or the
+			// store failed. The refusal stands, with a short wait.
 			if !c.Exceeds() {
 				c.State, c.Result = Answered, c.suspected
 				c.Result.Wait = min(c.Result.Wait, BusyWait)

@@ -1,11 +1,11 @@
 package limiter
 
-// A bucket's level is the tokens that are out of it: used whole ones, and carry
-// parts of one in units of 1/window. It falls by the quota's count in each window.
+// A bucket's level is the number of tokens in use: used whole tokens, plus
+// carry/window of a token. The level falls by the quota's count in each window.
 //
-// A booking raises the level above the capacity, and the request then waits
-// until that much has drained. Catching up lets the level fall below zero, but
-// only in memory: it is stored as a positive level at an earlier start.
+// A booking charges a delayed request in advance. It raises the level above the capacity, and
+// the request waits until the excess has drained. Catching up (see Op.CatchUp) lets the level
+// fall below zero, but only in memory: it is stored as a positive level with an earlier start.
 
 // advanceBucket drains the bucket up to now. catchUp is how much unused time it may keep as credit.
 func (c *counter) advanceBucket(q *Quota, now Instant, catchUp Duration) {
@@ -16,7 +16,7 @@ func (c *counter) advanceBucket(q *Quota, now Instant, catchUp Duration) {
 	c.start = now
 }
 
-// lower takes whole tokens and part of one off the level.
+// lower subtracts whole tokens and a fraction of one from the level.
 func (c *counter) lower(whole, part int64) {
 	c.used, c.carry = c.used-whole, c.carry-part
 	if c.carry < 0 {
@@ -24,7 +24,7 @@ func (c *counter) lower(whole, part int64) {
 	}
 }
 
-// limitCredit keeps the level from lying more than the given amount below zero.
+// limitCredit keeps the level from falling more than the given amount below zero.
 func (c *counter) limitCredit(whole, part int64) {
 	var lowest counter
 	lowest.window = c.window
@@ -37,17 +37,17 @@ func (c *counter) limitCredit(whole, part int64) {
 // fill raises the level by cost, up to most.
 func (c *counter) fill(now Instant, cost, most int64) {
 	if used := min(c.used+cost, most); used > c.used {
-		c.used, c.expires = used, 0 // seal sets the new expiry.
+		c.used, c.expires = used, 0 // setExpiry sets the new expiry.
 	}
 	c.charged = now
 }
 
-// refundBucket gives back as much of a cost as nobody else has come to rely on.
+// refundBucket refunds the part of a cost that later requests do not depend on.
 func (c *counter) refundBucket(q *Quota, now, at Instant, cost int64) {
 	window := int64(c.window)
 	switch {
 	case at > now:
-		// A booking. Those made behind it keep their times, so their share stays.
+		// This cancels a booking. Later bookings keep their times, so the amount that they booked is not refunded.
 		then := *c
 		then.lower(mulDiv(int64(at.Sub(now)), q.Count, window))
 		behind := max(roundUp(then.used, then.carry)-q.Capacity, 0)
@@ -55,7 +55,8 @@ func (c *counter) refundBucket(q *Quota, now, at Instant, cost int64) {
 	case c.charged <= at:
 		c.lower(cost, 0)
 	default:
-		// Others have been charged since, and may be using what has drained. Only the rest is ours.
+		// Other requests have been charged since, and may be using the tokens that have
+		// drained. Refund only what has not drained.
 		if whole, part := mulDiv(int64(now.Sub(at)), q.Count, window); whole < cost {
 			c.lower(cost-roundUp(whole, part), (window-part)%window)
 		}
@@ -71,13 +72,13 @@ func (c *counter) bucketWait(q *Quota, now Instant, level int64) Duration {
 	whole, part := mulDiv(c.used-level, int64(c.window), q.Count)
 	wait := min(Duration(whole+ceilDiv(part+c.carry, q.Count)), MaxDuration)
 	if c.expires > now {
-		// A bucket that was filled under a higher rate is forgotten when that rate would have emptied it.
+		// A bucket that was filled under a higher rate expires when that rate would have emptied it.
 		wait = min(wait, c.expires.Sub(now))
 	}
 	return wait
 }
 
-// sealBucket sets the expiry, and turns any credit into an earlier start.
+// setBucketExpiry sets the expiry, and turns any credit into an earlier start.
 func (c *counter) sealBucket(q *Quota, now Instant, catchUp Duration) {
 	if c.charged != now {
 		catchUp = 0

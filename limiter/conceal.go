@@ -59,7 +59,7 @@ func (c *Concealer) digest(value []byte) []byte {
 	return c.hash.Sum(c.sum[:0])
 }
 
-// Spelling digests the way an account name was written.
+// Spelling returns the digest of how an account name and its path were written.
 func (c *Concealer) Spelling(text string) Spelling {
 	digest := c.digest([]byte("spelling:" + text))
 	return max(Spelling(binary.BigEndian.Uint64(digest)>>16), MixedSpelling+1)
@@ -93,8 +93,8 @@ func (c *Concealer) AppendHash(dst, value []byte) []byte {
 	return hex.AppendEncode(append(dst, '#'), c.digest(value)[:digestSize])
 }
 
-// appendEscaped percent-encodes the separator, whatever is not visible ASCII,
-// and the braces with which a client could pick its Redis Cluster slot.
+// appendEscaped percent-encodes the separator and every byte that is not visible ASCII. It
+// also encodes braces, with which a client could choose its Redis Cluster slot.
 func appendEscaped(dst, text []byte, separator byte) []byte {
 	const digits = "0123456789ABCDEF"
 	for _, b := range text {

@@ -1,18 +1,18 @@
 package limiter
 
-// A counter is the state of one window. It belongs to an algorithm and a
-// window but to no count, so a changed count acts at once.
+// A counter is the state of one window. It is identified by its algorithm and
+// window and not by the limit's count, so a changed count takes effect at once.
 type counter struct {
 	algorithm Algorithm
 	window    Duration
-	// expires is when the state comes to mean nothing.
+	// expires is when the counter no longer affects any decision.
 	expires Instant
 
 	// start is when the window began, or when the bucket was last drained.
 	start Instant
-	// used is the window's count, or the whole tokens out of the bucket.
+	// used is the window's count, or the bucket's whole tokens in use.
 	used int64
-	// carry is the previous window's count, or the part of a further token, in 1/window.
+	// carry is the previous window's count, or a bucket's fraction of a token in units of 1/window.
 	carry int64
 	// charged is when the bucket was last charged.
 	charged Instant
@@ -26,7 +26,8 @@ func (c *counter) clear() {
 
 func (c *counter) isEmpty() bool { return c.used == 0 && c.carry == 0 && c.entries.isEmpty() }
 
-// advance brings the counter up to now. It reports whether that shortened a log, which is worth storing.
+// advance brings the counter up to now. It reports whether that shortened a log,
+// in which case the record should be stored.
 func (c *counter) advance(q *Quota, now Instant, catchUp Duration) bool {
 	if c.algorithm == SlidingLog {
 		return c.entries.expire(now, c.window)
@@ -77,7 +78,7 @@ func (c *counter) charge(q *Quota, now Instant, cost int64) {
 		c.entries.add(now, cost)
 		c.entries.foldBeyond(q.Count)
 	case TokenBucket, LeakyBucket:
-		// Charged refusals overdraw a bucket by one window at most, as they do the other algorithms.
+		// Charged refusals can overdraw a bucket by at most one window, as with the other algorithms.
 		c.fill(now, cost, q.Capacity+q.Count)
 	case SlidingWindow, FixedWindow, AnchoredWindow:
 		c.used = min(c.used+cost, ceiling)
@@ -90,7 +91,7 @@ func (c *counter) covers(at Instant) bool {
 	return at >= c.start || c.algorithm != FixedWindow && c.algorithm != AnchoredWindow
 }
 
-// refund gives back a cost that was charged at the given time.
+// refund undoes a charge of cost that was made at the given time.
 func (c *counter) refund(q *Quota, now, at Instant, cost int64) {
 	switch {
 	case c.algorithm == SlidingLog:
@@ -142,7 +143,7 @@ func (c *counter) reset(q *Quota, now Instant) Duration {
 	}
 }
 
-// seal works out when the counter expires, after a change.
+// setExpiry computes when the counter expires. Call it after a change.
 func (c *counter) seal(q *Quota, now Instant, catchUp Duration) {
 	switch {
 	case c.algorithm.IsBucket():

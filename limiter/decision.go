@@ -1,45 +1,45 @@
 package limiter
 
-// Outcome is what becomes of a request after a round of checks.
+// Outcome is what happens to a request after a round of checks.
 type Outcome uint8
 
 // The outcomes.
 const (
-	// Pass lets the request go on.
+	// Pass lets the request continue.
 	Pass Outcome = iota
-	// Refuse turns it away: a limit has no room.
+	// Refuse stops the request, because it is over a limit.
 	Refuse
-	// Postpone has it wait for room, and then ask again. If the check to blame
-	// IsBooked, its room is certain, and Redeem comes first.
+	// Postpone delays the request, which must then ask again. If the check that caused
+	// this IsBooked, its cost is already charged: call Redeem before asking again.
 	Postpone
-	// Unavailable turns it away: the store failed, and a rule fails closed.
+	// Unavailable stops the request, because the store failed and a rule fails closed.
 	Unavailable
-	// Recheck has it Ask again at once, to see whether a breach is real.
+	// Recheck means that the caller must Ask again at once, to see whether a breach is real.
 	Recheck
 )
 
-// Settlement is what a response makes of an attempt.
+// Settlement is how a response ends a reserved attempt.
 type Settlement uint8
 
 // The settlements.
 const (
-	// Void gives the attempt back.
+	// Void refunds the attempt.
 	Void Settlement = iota
-	// Failure counts it.
+	// Failure counts the attempt as a failure.
 	Failure
-	// Success gives it back and clears the earlier failures.
+	// Success refunds the attempt and clears the earlier failures.
 	Success
 )
 
-// A Decision is one request's passage through its checks, in rounds: first
-// those that its head gives, then those that its body adds.
+// A Decision takes one request through its checks, in rounds. The first round has the
+// checks that need only the headers, and the next has those that need the body.
 type Decision struct {
 	Store Store
 	// Local answers at once, for rules that count locally while Store fails.
 	Local  Store
 	Checks []Check
 
-	round int // the index of the open round's first check
+	round int // the index of the current round's first check
 }
 
 // Clear readies the Decision for another request.
@@ -48,8 +48,8 @@ func (d *Decision) Clear() { d.Checks, d.round = d.Checks[:0], 0 }
 // RoundStart returns the index of the first check that has not yet passed.
 func (d *Decision) RoundStart() int { return d.round }
 
-// Ask puts the open round to the store. If it returns false, waiter will be
-// told. Either way, Conclude comes next.
+// Ask sends the current round to the store. If it returns false, the store calls
+// waiter when it has answered. Either way, call Conclude next.
 func (d *Decision) Ask(now Instant, waiter Waiter) (done bool) {
 	if d.Store != d.Local {
 		d.withholdPenalties()
@@ -57,8 +57,8 @@ func (d *Decision) Ask(now Instant, waiter Waiter) (done bool) {
 	return d.round == len(d.Checks) || d.Store.Take(d.Checks[d.round:], now, waiter)
 }
 
-// Conclude weighs the open round's answers. Unless the request passes, it
-// returns the index of the check to blame, and gives back what was taken.
+// Conclude combines the current round's answers. Unless the request passes, it refunds
+// what was charged, and returns the index of the check that caused the outcome.
 func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
 	if d.Store != d.Local && d.suspectsBreach(now) {
 		return Recheck, -1
@@ -97,8 +97,8 @@ func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
 	return Pass, -1
 }
 
-// fallBack is the one place where a store's failure is dealt with. It returns
-// the index of a check that fails closed, or -1.
+// fallBack is the one place that handles a store's failure. It returns the index
+// of a check that fails closed, or -1.
 func (d *Decision) fallBack(now Instant) (closed int) {
 	closed = -1
 	for i := d.round; i < len(d.Checks); i++ {
@@ -114,7 +114,7 @@ func (d *Decision) fallBack(now Instant) (closed int) {
 	return closed
 }
 
-// Withdraw gives back all that a refused request took, except from rules that count refusals.
+// Withdraw refunds everything that a refused request was charged, except under rules that count refusals.
 func (d *Decision) Withdraw(now Instant) {
 	for i := range d.Checks {
 		switch c := &d.Checks[i]; {
@@ -128,8 +128,8 @@ func (d *Decision) Withdraw(now Instant) {
 	}
 }
 
-// undoRound gives back what the open round took, so that it can be asked
-// again. It leaves out the check with the given index, and those that are redeemed.
+// undoRound refunds the current round, so that it can be asked again. It skips the
+// check with the given index, and those that are redeemed.
 func (d *Decision) undoRound(now Instant, except int) {
 	for i := d.round; i < len(d.Checks); i++ {
 		if c := &d.Checks[i]; i != except && c.Result.Taken && !c.settled && !c.redeemed {
@@ -138,7 +138,7 @@ func (d *Decision) undoRound(now Instant, except int) {
 	}
 }
 
-// Reopen forgets the open round's answers, after Postpone. Bookings stay.
+// Reopen discards the current round's answers, after Postpone. It keeps bookings.
 func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
 		if c := &d.Checks[i]; !c.IsBooked() && !c.redeemed {
@@ -156,7 +156,7 @@ func (d *Decision) Redeem(index int) {
 	c.redeemed = true
 }
 
-// Cancel gives back the booking of the check with the given index, which can then be asked again.
+// Cancel refunds the booking of the check with the given index, which can then be asked again.
 func (d *Decision) Cancel(index int, now Instant) { d.settle(&d.Checks[index], Refund, now) }
 
 // Settle applies a response to the check with the given index.
@@ -171,7 +171,7 @@ func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
 	case settlement == Success:
 		d.settle(c, Reset, now)
 	case settlement == Failure && isAttempt && (held || !c.Result.Taken):
-		// A flagged or shadowed attempt holds nothing, and counts all the same.
+		// A flagged or shadowed attempt has no reservation, but it still counts.
 		d.settle(c, Confirm, now)
 	case held:
 		d.settle(c, Refund, now)
@@ -222,7 +222,7 @@ func (d *Decision) settle(c *Check, kind Kind, now Instant) {
 		c.Op.At = c.Result.At
 	}
 	if c.Result.Verdict != Allowed || !c.Result.Taken {
-		c.Op.Ticket = 0 // Nothing is held under it.
+		c.Op.Ticket = 0 // Nothing was reserved under this ticket.
 	}
 	c.Op.Kind = kind
 	if c.local {

@@ -108,7 +108,7 @@ func appendNumbers(dst []byte, numbers ...int64) []byte {
 	return dst
 }
 
-// A reader decodes varints. After a fault it is empty and returns zeros.
+// A reader decodes varints. After an error it is empty and returns zeros.
 type reader struct {
 	data   []byte
 	failed bool

@@ -12,8 +12,8 @@ var everyAlgorithm = []Quota{
 	{AnchoredWindow, 10, Hour, 10}, {TokenBucket, 10, Minute, 10}, {LeakyBucket, 10, Minute, 10},
 }
 
-// version1 has every section of the format: a breach remembered, three charges, and two held.
-// Every later release must read it, so it never changes.
+// version1 has every section of the format: a remembered breach, three charges and
+// two reservations. Every later release must read it, so it never changes.
 const version1 = "b8abe0c9b13401e0d403889207b817030002e0d403f8cc03d00fe80703050001e807020300c8c4e3a705b883b1d50403000480dddb01b0cddb01d00f030005e0d403807d0002c0b802e80706e0d403807d0002c0b802e8071080dddb0100000202000211e89be0c9b1340180ccf9f2b134124d"
 
 func TestVersion1Opens(t *testing.T) {

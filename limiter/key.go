@@ -5,10 +5,9 @@ import (
 	"encoding/hex"
 )
 
-// A Key names a Record: a counter, then the (source, value) parts that say
-// whose it is. Each piece carries its length, so different tuples never give
-// the same bytes. A Key holds its values in clear, and only the forms that a
-// [Concealer] writes may leave the process.
+// A Key names a Record: a counter, then the (source, value) parts that identify the caller. Each
+// piece is prefixed with its length, so different tuples never give the same bytes. A Key's values
+// are not hashed, so only the forms that a [Concealer] writes may leave the process.
 type Key []byte
 
 // AppendCounter starts a key. The counter's name is the given strings, joined.
@@ -33,12 +32,12 @@ func (k Key) AppendPart(source, value string) Key {
 	return k.appendPiece(source).appendPiece(value)
 }
 
-// longestWholeValue bounds the memory that a client can make a key take. A longer value stands as its SHA-256.
+// longestWholeValue bounds the memory that a client can make a key use. A longer value is replaced by its SHA-256.
 const longestWholeValue = 512
 
 func (k Key) appendPiece(text string) Key { return append(appendNumbers(k, int64(len(text))), text...) }
 
-// Parts returns the key without its counter: the caller, whatever rule counts them.
+// Parts returns the key without its counter. This identifies the caller under any rule.
 func (k Key) Parts() []byte {
 	in := reader{data: k}
 	in.bytes()

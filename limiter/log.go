@@ -5,13 +5,13 @@ import (
 	"slices"
 )
 
-// A log is a list of (time, amount) entries in order of time, one for each
-// millisecond. It stays encoded, as pairs of varints (time since the entry
-// before, amount), so that a request touches only its ends.
+// A log is a list of (time, amount) entries in order of time, with at most one for
+// each millisecond. It stays encoded as pairs of varints (gap since the previous
+// entry, amount), so that a request touches only its ends.
 type log struct {
 	first, last Instant // the times of the oldest and newest entries
 	total       int64
-	head        int // where the oldest entry starts in data; its own gap means nothing
+	head        int // where the oldest entry starts in data; that entry's gap is ignored
 	data        []byte
 }
 
@@ -113,7 +113,7 @@ func (l *log) remove(at Instant, amount int64) {
 	}
 }
 
-// whenFreed returns the time of the entry with which amount will have left the log.
+// whenFreed returns the time of the entry whose expiry brings the total expired to amount.
 func (l *log) whenFreed(amount int64) Instant {
 	_, freed, offset := l.entryAt(l.head)
 	when := l.first
@@ -124,9 +124,9 @@ func (l *log) whenFreed(amount int64) Instant {
 	return when
 }
 
-// foldBeyond merges all that is older than the newest keep into one entry. No
-// verdict under a limit of keep depends on those times, and a flood of charged
-// refusals would otherwise grow the log without end.
+// mergeOldest merges the entries that are older than the newest keep units into
+// one. Their times cannot affect a verdict under a limit of keep, and a flood of
+// charged refusals would otherwise grow the log without end.
 func (l *log) foldBeyond(keep int64) {
 	for l.total > keep {
 		_, oldest, second := l.entryAt(l.head)
@@ -137,14 +137,14 @@ func (l *log) foldBeyond(keep int64) {
 		l.dropOldest()
 		var entry [2 * binary.MaxVarintLen64]byte
 		merged := appendNumbers(entry[:0], 0, oldest+amount)
-		l.head = end - len(merged) // two entries are never shorter than their merger
+		l.head = end - len(merged) // the merged entry is never longer than the two that it replaces
 		copy(l.data[l.head:], merged)
 		l.total += oldest
 	}
 }
 
 // coarsen halves the log by moving every other entry to the time of the next.
-// Amounts then leave later than they should, never sooner.
+// Amounts then expire later than they should, but never sooner.
 func (l *log) coarsen() (shrunk bool) {
 	var coarse log
 	when := l.first

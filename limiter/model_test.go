@@ -16,7 +16,7 @@ type event struct {
 	cost int64
 }
 
-// usedAt is each algorithm as its definition has it: from the whole history, in exact fractions.
+// usedAt computes each algorithm by its definition, from the whole history and in exact fractions.
 func usedAt(q Quota, history []event, now Instant) *big.Rat {
 	window := Instant(q.Window)
 	sum := func(from, to Instant) *big.Rat {
@@ -82,7 +82,7 @@ func TestAlgorithmsAgreeWithANaiveModel(t *testing.T) {
 	for algorithm := SlidingWindow; algorithm < Concurrency; algorithm++ {
 		t.Run(algorithm.String(), rapid.MakeCheck(func(t *rapid.T) {
 			q, scale := drawQuota(t, algorithm)
-			// A bucket's overdraft has a bound that the model lacks.
+			// A real bucket can be overdrawn only so far, and the model has no such bound.
 			countRefused := !algorithm.IsBucket() && rapid.Bool().Draw(t, "count_refused")
 
 			var record Record
@@ -114,7 +114,8 @@ func TestAlgorithmsAgreeWithANaiveModel(t *testing.T) {
 	}
 }
 
-// A refund may come long after its take. Whatever came between, it must not open room that the survivors lack.
+// A refund may come long after its Take. Whatever happened in between, it must not
+// free capacity that other requests are using.
 func TestRefundsNeverAdmitTooMuch(t *testing.T) {
 	for _, algorithm := range []Algorithm{SlidingWindow, SlidingLog, FixedWindow, TokenBucket} {
 		t.Run(algorithm.String(), rapid.MakeCheck(func(t *rapid.T) {

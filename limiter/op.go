@@ -5,17 +5,17 @@ type Kind uint8
 
 // The kinds of Op.
 const (
-	// Take asks for room, and takes it if every quota has some.
+	// Take charges or reserves the cost, if it is within every quota.
 	Take Kind = iota + 1
-	// Refund gives back what the Take at Op.At took.
+	// Refund undoes the Take that was made at Op.At.
 	Refund
-	// Confirm charges an attempt, and ends its hold if it has one.
+	// Confirm charges an attempt, and ends its reservation if it has one.
 	Confirm
-	// Reset ends an attempt's hold and clears the counts, if they were spelt alike.
+	// Reset ends an attempt's reservation, and clears the counts if they have the Op's Spelling.
 	Reset
 	// Block blocks the key for the last step of the penalty.
 	Block
-	// Tally reports refusals that a proxy made at Op.At without asking, and charges Cost for them.
+	// Tally reports refusals that a proxy answered from its cache, and charges Cost for them as of Op.At.
 	Tally
 	// Inspect reads the record and changes nothing.
 	Inspect
@@ -25,32 +25,32 @@ const (
 type Op struct {
 	Kind Kind
 	Key  Key
-	// Quotas must not change while any store may hold the Op. With none, only a block can refuse.
+	// Quotas must not change while a store may still refer to the Op. If there are none, only a block can refuse.
 	Quotas []Quota
-	// Cost 0 checks that the key is within its quotas, and takes nothing.
+	// A Cost of 0 checks that the key is within its quotas, and charges nothing.
 	Cost int64
-	// Hold makes a Take reserve its cost instead of charging it, for at most
-	// this long. Lockouts and concurrency slots are holds.
+	// Hold makes a Take reserve its cost for at most this long, instead of charging
+	// it. Login attempts and concurrency slots are reserved.
 	Hold Duration
-	// Patience is how long the request could wait. A refusal that it can wait
-	// out is no breach: it is neither charged nor punished.
+	// Patience is how long the request may be delayed. If the wait is no longer than
+	// this, the refusal is not charged and starts no block.
 	Patience Duration
-	// Books lets a Take that can wait for room pay for it now: see [Op.CanBook].
-	// Its Result is Exceeded and Taken, and the room is its own once Wait has passed.
+	// Books lets a Take that can be delayed pay its cost in advance; see [Op.CanBook].
+	// Its Result is Exceeded and Taken, and the request may pass once Wait is over.
 	Books bool
-	// CatchUp lets a Take use the room that a bucket had to spare in so much of
-	// the recent past. Requests reach a store in clumps, and without this a
-	// bucket that refills between two clumps would fall short of its rate.
+	// CatchUp lets a Take use the tokens that a full bucket could not store during
+	// this much of the recent past. Requests reach a store in bursts, and without this
+	// a bucket that refills between two bursts would fall short of its rate.
 	CatchUp Duration
 	// CountRefused charges a Take that is refused.
 	CountRefused bool
-	// DryRun keeps an allowed Take from taking anything.
+	// DryRun keeps an allowed Take from charging or reserving anything.
 	DryRun   bool
 	Penalty  Penalty
 	Spelling Spelling
-	// At is Result.At of the Take that this Op settles, or 0 if that took nothing.
+	// At is Result.At of the Take that this Op settles, or 0 if that Take charged and reserved nothing.
 	At Instant
-	// Ticket names an attempt's hold in a store whose replies can get lost. That store sets it.
+	// Ticket identifies an attempt's reservation in a store whose replies can get lost. That store sets it.
 	Ticket Ticket
 	// OnLock, if set, is called when a Confirm uses up the last attempt.
 	OnLock func()
@@ -64,12 +64,13 @@ func (op *Op) catchUp() Duration {
 	return op.CatchUp
 }
 
-// IsConcurrency reports whether the Op's holds are concurrency slots.
+// IsConcurrency reports whether the Op reserves concurrency slots.
 func (op *Op) IsConcurrency() bool {
 	return len(op.Quotas) == 1 && op.Quotas[0].Algorithm == Concurrency
 }
 
-// CanBook reports whether the Op's room lies at a time that is known in advance, as it does in a single bucket.
+// CanBook reports whether it is known in advance when the Op will be within its
+// limit, as it is for a single bucket.
 func (op *Op) CanBook() bool {
 	return len(op.Quotas) == 1 && op.Quotas[0].Algorithm.IsBucket() && op.Hold == 0 && op.Cost > 0
 }
@@ -77,7 +78,8 @@ func (op *Op) CanBook() bool {
 // A Ticket is a positive number below 2^53, or 0 for none.
 type Ticket int64
 
-// A Penalty is the blocks that follow breaches. The zero Penalty blocks nothing.
+// A Penalty is the blocks that follow breaches. A breach is a request over the
+// limit. The zero Penalty blocks nothing.
 type Penalty struct {
 	// Steps are the lengths of the first block, the second, and so on. The last one repeats.
 	Steps []Duration
@@ -85,10 +87,11 @@ type Penalty struct {
 	Memory Duration
 }
 
-// Spelling is a 48-bit digest of how an account name was written, or 0 for a key that is no account.
+// Spelling is a 48-bit digest of how an account name and its path were written, or
+// 0 if there is nothing to compare.
 type Spelling int64
 
-// MixedSpelling stands for several spellings.
+// MixedSpelling means that there were several spellings. No success clears such failures.
 const MixedSpelling Spelling = 1
 
 // Verdict is the answer to a Take. The Lua script knows these numbers.
@@ -97,11 +100,11 @@ type Verdict uint8
 // The verdicts.
 const (
 	Allowed Verdict = iota
-	// Exceeded means that a quota has no room.
+	// Exceeded means that the cost would exceed a quota.
 	Exceeded
-	// Busy means that the room which is left is held by requests in flight.
+	// Busy means that requests in flight have reserved the rest of a quota.
 	Busy
-	// Blocked means that the key is serving a block.
+	// Blocked means that the key is blocked.
 	Blocked
 )
 
@@ -113,26 +116,26 @@ const BusyWait = Second
 // A Result is what an Op found and did.
 type Result struct {
 	Verdict Verdict
-	// Taken reports that the cost was charged or held.
+	// Taken reports that the cost was charged or reserved.
 	Taken bool
 	// Tripped reports that this Op began a block, or that a Confirm began a lock.
 	Tripped bool
 	// At is the time on the store's clock.
 	At Instant
-	// Wait is how long a refused request must wait for room.
+	// Wait is the time until a refused request would be within its quotas.
 	Wait Duration
 
 	// Quota is the index of the quota that Used and Reset describe: the one
 	// with the longest wait, or else with the least share left.
 	Quota int
-	// Used includes holds, and this request if it was Taken.
+	// Used includes reservations, and this request if it was Taken.
 	Used int64
-	// Reset is the time until the window ends, the log's oldest entry leaves,
-	// or the bucket is whole again. It is never less than Wait.
+	// Reset is the time until the window ends, the log's oldest entry expires, or the
+	// bucket has refilled. It is never less than Wait.
 	Reset Duration
 }
 
-// CanWaitOut reports whether the Op's patience covers the refusal.
+// CanWaitOut reports whether the request can be delayed instead of refused, given the Op's Patience.
 func (op *Op) CanWaitOut(r *Result) bool {
 	return op.Patience > 0 && r.Verdict != Blocked && (r.Verdict == Busy || r.Wait <= op.Patience)
 }

@@ -35,7 +35,7 @@ type Quota struct {
 	Algorithm Algorithm
 	// Count is how much is allowed in each Window, or at once for Concurrency.
 	Count int64
-	// Window is positive or Month. For Concurrency it is the longest life of a slot.
+	// Window is positive or Month. For Concurrency it is the longest time that a slot stays reserved.
 	Window Duration
 	// Capacity is the most that can be in use: a bucket's burst, and otherwise Count.
 	Capacity int64
@@ -52,15 +52,15 @@ func (q Quota) String() string {
 	return count + "/" + q.Window.String()
 }
 
-// Remaining returns the room that is left when used is taken.
+// Remaining returns how much of the quota is left when used is in use.
 func (q Quota) Remaining(used int64) int64 { return max(q.Capacity-used, 0) }
 
 // Share returns the remaining part of the quota, from 0 to 1. It only ranks
 // quotas; no admission depends on it.
 func (q Quota) Share(used int64) float64 { return float64(q.Remaining(used)) / float64(q.Capacity) }
 
-// LeastTimeFor returns the least time in which the quota admits amount more,
-// once it has just been given room.
+// LeastTimeFor returns the shortest time in which the quota can admit amount more,
+// starting from when it has just stopped being full.
 func (q Quota) LeastTimeFor(amount int64) Duration {
 	var least int64
 	switch {
@@ -73,8 +73,8 @@ func (q Quota) LeastTimeFor(amount int64) Duration {
 	return Duration(least)
 }
 
-// WaitAfter returns a wait, from refused.At, that leaves room for cost although
-// extra has been charged since the refusal.
+// WaitAfter returns a wait, from refused.At, after which cost is within the quota
+// although extra has been charged since the refusal.
 func (q Quota) WaitAfter(refused *Result, extra, cost int64) Duration {
 	switch {
 	case q.Algorithm == SlidingLog:

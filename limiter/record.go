@@ -1,9 +1,8 @@
 package limiter
 
-// A Record is everything known about one key under one rule or bucket. The
-// zero Record knows nothing.
+// A Record is everything known about one key under one rule or bucket. The zero Record is empty.
 type Record struct {
-	// seen is the time of the last change. A clock that steps back waits for it.
+	// seen is the time of the last change. If the clock steps back, this time is used until the clock catches up.
 	seen     Instant
 	counters []counter
 	spelling Spelling
@@ -16,7 +15,8 @@ type Record struct {
 	rememberedUntil Instant
 }
 
-// staleHold is the age at which a hold is taken for a dead proxy's, and no longer for a request in flight.
+// staleReservation is the age at which a reservation is assumed to belong to a
+// dead proxy, and not to a request in flight.
 const staleHold = Minute
 
 // Apply does op at the given time, and reports whether the record changed and must be stored.
@@ -117,7 +117,7 @@ func (r *Record) take(op *Op, result *Result) {
 			result.Taken, result.Reset = true, r.counters[0].reset(&op.Quotas[0], now)
 		}
 	case result.Verdict == Busy && !op.IsConcurrency():
-		// The attempts in flight may all succeed, so this is no breach.
+		// The attempts in flight may all succeed, so this is not a breach.
 	case len(op.Penalty.Steps) > 0:
 		r.punish(op.Penalty, result)
 	case op.CountRefused && op.Cost > 0:
@@ -127,7 +127,7 @@ func (r *Record) take(op *Op, result *Result) {
 	}
 }
 
-// judge says whether there is room for op's cost, and changes nothing.
+// evaluate sets the verdict on op's cost, and does not change the record.
 func (r *Record) judge(op *Op, result *Result) {
 	now := result.At
 	if now < r.blockedUntil {
@@ -158,7 +158,7 @@ func (r *Record) judge(op *Op, result *Result) {
 	}
 }
 
-// describe reports on the quota with the least share left.
+// describe fills result from the quota with the smallest share left.
 func (r *Record) describe(op *Op, result *Result) {
 	if len(op.Quotas) == 0 {
 		return
@@ -218,7 +218,7 @@ func (r *Record) confirm(op *Op, result *Result) {
 	result.Tripped = !wasLocked && r.lockedFor(op, now) > 0
 }
 
-// lockedFor returns how long the counts alone leave no room for another attempt.
+// lockedFor returns how long the counts prevent another attempt, ignoring reservations.
 func (r *Record) lockedFor(op *Op, now Instant) (longest Duration) {
 	for i := range op.Quotas {
 		q, c := &op.Quotas[i], &r.counters[i]

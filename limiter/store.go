@@ -1,12 +1,12 @@
 package limiter
 
-// A Store applies Ops atomically. It belongs to one thread.
+// A Store applies Ops atomically. It is not safe for concurrent use.
 type Store interface {
-	// Take answers every check whose State is Pending, or marks it Failed. It
-	// returns true if it has done so. Otherwise it calls waiter once, later,
-	// and never from within Take or Settle; until then the checks are its own.
+	// Take answers every check whose State is Pending, or marks it Failed. It returns
+	// true if it has already done so. Otherwise it calls waiter once, later, and never
+	// from within Take or Settle. Until then the store owns the checks.
 	//
-	// Once one of the checks Refuses, a store may spare itself work: see [Check.Moot].
+	// Once one of the checks Refuses, a store may skip some of the others; see [Check.Moot].
 	Take(checks []Check, now Instant, waiter Waiter) (done bool)
 
 	// Settle applies an Op whose result no request waits for, ahead of any
@@ -19,7 +19,7 @@ type Waiter interface {
 	StoreAnswered(now Instant)
 }
 
-// Action is what follows when a check has no room.
+// Action is what happens when a check is over its limit.
 type Action uint8
 
 // The actions.
@@ -34,7 +34,7 @@ var ActionNames = []string{"deny", "shadow", "flag"}
 
 func (a Action) String() string { return ActionNames[a] }
 
-// Fallback is what follows when the store fails.
+// Fallback is what happens when the store fails.
 type Fallback uint8
 
 // The fallbacks.
@@ -44,7 +44,7 @@ const (
 	FailClosed
 )
 
-// State is how far a Check has come.
+// State says whether the store has answered a Check.
 type State uint8
 
 // The states of a Check.
@@ -53,7 +53,7 @@ const (
 	Answered
 	// Failed means that the store gave no answer.
 	Failed
-	// Skipped means that the request was refused whatever the answer.
+	// Skipped means that the check was not sent, because another had already refused the request.
 	Skipped
 )
 
@@ -68,18 +68,18 @@ type Check struct {
 
 	local   bool // answered by the fallback store
 	settled bool
-	// redeemed marks a booking whose time has come, which stays while the rest of its round is asked again.
+	// redeemed marks a booking whose wait is over. It is kept while the rest of its round is asked again.
 	redeemed bool
-	// withheld is the Op's penalty, while the first ask goes without it.
+	// withheld saves the Op's penalty while the check is first sent without it.
 	withheld Penalty
-	// suspected is that ask's refusal, while a second looks into it.
+	// suspected saves the first refusal while the check is sent again to confirm the breach.
 	suspected Result
 }
 
-// Exceeds reports whether the store found no room.
+// Exceeds reports whether the store found the check over its limit, busy or blocked.
 func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict != Allowed }
 
-// IsBooked reports whether the check has paid for room that it must wait for.
+// IsBooked reports whether the check has been charged in advance, and must now wait.
 func (c *Check) IsBooked() bool {
 	return c.Op.Books && c.Result.Taken && !c.settled && c.Exceeds() && c.Op.CanWaitOut(&c.Result)
 }
@@ -87,7 +87,7 @@ func (c *Check) IsBooked() bool {
 // Refuses reports whether the check stops the request.
 func (c *Check) Refuses() bool { return c.Action == Deny && c.Exceeds() }
 
-// Moot reports whether the check should take nothing once another has refused the request.
+// Moot reports whether the check should charge nothing once another has refused the request.
 func (c *Check) Moot() bool { return !c.Op.CountRefused && c.suspected.Verdict == Allowed }
 
 // Quota returns the quota that the result describes, or the zero Quota if the check has none.
@@ -98,7 +98,7 @@ func (c *Check) Quota() Quota {
 	return Quota{}
 }
 
-// AnyRefuses reports whether one of the checks stops the request, and for longer than it can wait.
+// AnyRefuses reports whether one of the checks stops the request for longer than it can be delayed.
 func AnyRefuses(checks []Check) bool {
 	for i := range checks {
 		if c := &checks[i]; c.Refuses() && !c.Op.CanWaitOut(&c.Result) {

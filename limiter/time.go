@@ -80,7 +80,7 @@ func (d Duration) Words() string {
 	return count + " " + word + "s"
 }
 
-// Aligned returns the window of length d that holds now, counted from the epoch.
+// Aligned returns the window of length d that contains now. Windows are counted from the epoch.
 func (d Duration) Aligned(now Instant) (start, end Instant) {
 	if d != Month {
 		start = now - now%Instant(d)

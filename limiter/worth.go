@@ -1,8 +1,8 @@
 package limiter
 
-// Worth tells a store that is running out of room what it would lose with a record.
+// Worth says how important a record is, so that a full store can choose which to evict.
 type Worth struct {
-	// Expires is when the record comes to mean nothing.
+	// Expires is when the record no longer affects any decision.
 	Expires Instant
 	// LockedUntil is when the record's lock or block ends.
 	LockedUntil Instant
@@ -11,7 +11,7 @@ type Worth struct {
 	Rank uint8
 }
 
-// Worth weighs the record as op has just left it.
+// Worth returns the record's importance just after op has been applied.
 func (r *Record) Worth(op *Op) Worth {
 	worth := Worth{Expires: max(r.holdsExpire, r.blockedUntil, r.rememberedUntil), LockedUntil: r.blockedUntil}
 	for i := range r.counters {

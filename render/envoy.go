@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// The addresses that an Envoy has unless it is told otherwise.
+// These are Envoy's default addresses.
 const (
 	DefaultListen = "127.0.0.1:10000"
 	DefaultAdmin  = "127.0.0.1:9901"
@@ -39,8 +39,8 @@ type Envoy struct {
 	BufferLimit  int    // bytes, for a connection and for an HTTP/2 stream; 0 is Envoy's default
 	ExactBalance bool   // give each new connection to the worker that has the fewest
 
-	// ListenerFile moves the listener out of the bootstrap, into a file that holds RenderListener's output.
-	// Envoy loads a new policy, without a restart, whenever another file is moved to that path.
+	// ListenerFile moves the listener out of the bootstrap, into a file that contains RenderListener's
+	// output. Envoy loads a new policy, without a restart, whenever another file is moved to that path.
 	ListenerFile string
 }
 
@@ -51,12 +51,12 @@ type Backend struct {
 	HTTP2  bool   // speak HTTP/2 to it, as gRPC needs
 }
 
-// JWT makes Envoy verify bearer tokens, and leave their claims for Weir.
-// A request without a good token passes on as anonymous: refusing it is the backend's job.
+// JWT makes Envoy verify bearer tokens, and pass their claims to Weir. A request without a
+// valid token continues as anonymous, because refusing it is the backend's job.
 type JWT struct {
 	Issuer    string
 	Audiences []string
-	// Exactly one of these.
+	// Set exactly one of these.
 	JWKS    []byte
 	JWKSURL string
 }

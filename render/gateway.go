@@ -23,7 +23,7 @@ type envoyGatewayView struct {
 // Render returns the manifest, as YAML.
 func (g EnvoyGateway) Render() ([]byte, error) {
 	g.Namespace = cmp.Or(g.Namespace, "default")
-	g.Weir.FailurePolicy = cmp.Or(g.Weir.FailurePolicy, FailOpen) // it cannot reload, and FailClosed would be a lasting outage
+	g.Weir.FailurePolicy = cmp.Or(g.Weir.FailurePolicy, FailOpen) // Envoy Gateway cannot reload, and FailClosed would be a lasting outage
 	if err := cmp.Or(g.check(), validateLabel("namespace", g.Namespace)); err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 type Workload struct {
 	Namespace string            // default istio-system for a gateway; required for a sidecar
 	Labels    map[string]string // of the pods; default istio=ingressgateway for a gateway; required for a sidecar
-	Sidecar   bool              // limit what comes in to a sidecar, not what passes a gateway
+	Sidecar   bool              // limit a sidecar's inbound requests, and not a gateway's
 }
 
 // EnvoyFilter loads Weir into Istio's proxies with an EnvoyFilter, after authentication and CORS. It can run every policy.
@@ -24,15 +24,15 @@ type EnvoyFilter struct {
 	TrustedHops int     // for a gateway; 0 keeps what Istio has set
 }
 
-// WasmPlugin loads Weir into Istio's proxies with a WasmPlugin, which can neither reach Redis nor hold headers.
-// Istio puts it after authentication, but before CORS.
+// WasmPlugin loads Weir into Istio's proxies with a WasmPlugin, which can neither
+// reach Redis nor buffer headers. Istio puts it after authentication, but before CORS.
 type WasmPlugin struct {
 	Weir     Weir
 	Workload Workload
 	Routes   []Route // by their names in a VirtualService; they become an EnvoyFilter
 }
 
-// istioView is what the templates of both read.
+// istioView is what the EnvoyFilter and WasmPlugin templates read.
 type istioView struct {
 	Workload
 	Plugin      *plugin

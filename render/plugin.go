@@ -13,7 +13,7 @@ import (
 	"weir/config"
 )
 
-// The variables through which the shipped policies follow the proxy.
+// The shipped policies read these variables, so that they agree with the proxy's configuration.
 const (
 	storeVariable       = "WEIR_STORE"
 	clusterVariable     = "WEIR_CLUSTER"
@@ -42,16 +42,16 @@ type plugin struct {
 	Policy        policyText
 	Env           map[string]string
 	HostEnv       []string
-	Compiled      *config.Policy // empty for a faulty policy that is Unchecked
+	Compiled      *config.Policy // empty for an Unchecked policy with errors
 	Bridge        *bridge        // with Redis
 	Gateway       *upstream      // with Webdis
 }
 
-// A host is what a target offers the plugin.
+// A host describes what a target can provide to the plugin.
 type host struct {
 	routes  []Route
 	cluster string // for a policy that names none; default NAME_redis
-	noEnv   bool   // it cannot set variables
+	noEnv   bool   // the target cannot set variables
 
 	// refuse says why the target cannot run a policy. Nil accepts all.
 	refuse func(*config.Policy) error
@@ -66,7 +66,7 @@ func (w Weir) Compile() (*config.Policy, error) {
 	return p.Compiled, nil
 }
 
-// resolve settles what the policy leaves to the proxy, and checks the result.
+// resolve fills in the settings that the policy leaves to the proxy, and checks the result.
 func (w Weir) resolve(h host) (*plugin, error) {
 	p := &plugin{Name: cmp.Or(w.Name, "weir"), Module: w.Module, FailurePolicy: cmp.Or(w.FailurePolicy, DefaultFailurePolicy)}
 	if err := errors.Join(validateLabel("name", p.Name), p.Module.validate(), p.FailurePolicy.validate(), w.validate()); err != nil {
@@ -103,7 +103,7 @@ func (p *plugin) compile(w Weir, h host) error {
 	compiled, err := config.Parse(p.Policy, func(name string) (string, bool) {
 		switch {
 		case w.Webdis != nil && name == w.Webdis.AuthorizationEnv:
-			return "Basic unknown", true // only the proxy needs to know
+			return "Basic unknown", true // only the proxy needs the real value
 		case w.LookupEnv != nil && slices.Contains(p.HostEnv, name):
 			return w.LookupEnv(name)
 		}
@@ -123,7 +123,7 @@ func (p *plugin) compile(w Weir, h host) error {
 			continue
 		}
 		if _, err := compiled.ParseRoute(route.ConfigText()); err != nil {
-			return fmt.Errorf("route %q:\n%s", route.Name, err.Error()) // not wrapped: config.Faults are the policy's
+			return fmt.Errorf("route %q:\n%s", route.Name, err.Error()) // not wrapped, because callers take config.Faults to be about the policy's file
 		}
 	}
 	if h.refuse != nil {
@@ -181,8 +181,9 @@ func (w Weir) completePolicy(cluster string) policyText {
 	return policy
 }
 
-// environment splits the variables in use into those with a written value and those left to the proxy.
-// The ones that must agree with the proxy's configuration are always written.
+// environment splits the variables in use into those whose value is written in the
+// output, and those that the proxy reads from its environment. Variables that must
+// agree with the proxy's configuration are always written.
 func (w Weir) environment(policy policyText, cluster string, routes []Route) (written map[string]string, fromHost []string) {
 	names := policy.variables()
 	for _, route := range routes {

@@ -20,7 +20,7 @@ var (
 // A policyText is a policy as its author wrote it. Edits keep the layout, and leave text that is not a JSON object alone.
 type policyText []byte
 
-// newPolicyText undoes what some editors do: UTF-16, a byte-order mark, carriage returns.
+// newPolicyText converts UTF-16, and removes a byte-order mark and carriage returns, which some editors write.
 func newPolicyText(data []byte) policyText {
 	return policyText(strings.TrimSpace(strings.ReplaceAll(config.DecodeText(data), "\r\n", "\n")))
 }
@@ -49,7 +49,7 @@ func (p policyText) withDefault(section, field, value string) policyText {
 	return p
 }
 
-// prepend makes member the first of the object that opens at brace, indented like the one that was.
+// prepend inserts member at the start of the object that opens at brace, indented like the object's first member.
 func (p policyText) prepend(brace int, member string) policyText {
 	inside := p[brace+1:]
 	first := bytes.TrimLeft(inside, " \t\n")

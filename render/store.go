@@ -16,13 +16,13 @@ type Redis struct {
 	ServerName string // that the certificate must have; default the first address's host
 
 	Username    string
-	PasswordEnv string // the proxy's environment variable that holds the password
+	PasswordEnv string // the proxy's environment variable that has the password
 }
 
 // Webdis is an HTTP gateway to Redis.
 type Webdis struct {
 	Address          string // HOST:PORT
-	AuthorizationEnv string // the proxy's environment variable that holds an Authorization header's value
+	AuthorizationEnv string // the proxy's environment variable that has an Authorization header's value
 }
 
 // A bridge is the internal listener that turns callouts into Redis commands, and the clusters on both of its sides.
@@ -46,7 +46,8 @@ func newBridge(redis *Redis, name string, timeout time.Duration) (*bridge, error
 	case redis.PasswordEnv != "" && !variableName.MatchString(redis.PasswordEnv):
 		return nil, errors.New("want the name of the password's environment variable, such as REDIS_PASSWORD")
 	}
-	// A callout outlives its request's wait by this much, so that a slow reply does not cost the connection.
+	// redis_proxy waits at least a second, longer than a request usually does, so that
+	// a slow reply does not close the connection.
 	b := &bridge{Redis: redis, Name: name, Upstream: upstream{Name: name + "_upstream"}, OpTimeout: max(time.Second, timeout)}
 	for _, address := range redis.Addresses {
 		server, err := parseEndpoint(address)

@@ -18,8 +18,8 @@ import (
 //go:embed templates
 var templateFiles embed.FS
 
-// templates holds a file for each target, and the fragments that they share.
-// Text from the user reaches the output only through str, text or yaml.
+// templates has a file for each target, and the fragments that they share. Text
+// from the user reaches the output only through str, text or yaml.
 var templates = func() *template.Template {
 	t := template.New("")
 	return template.Must(t.Funcs(template.FuncMap{
@@ -102,7 +102,7 @@ func jsonToYAML(text []byte) (string, error) {
 	return strings.Join(lines, "\n"), nil
 }
 
-// indent moves every line but the first, which the template has placed, to the right.
+// indent indents every line except the first, which the template has already placed.
 func indent(depth int, text string) string {
 	lines := strings.Split(text, "\n")
 	for i := 1; i < len(lines); i++ {

@@ -1,9 +1,9 @@
 // Package render writes the configuration that puts Weir in front of a service: a complete Envoy bootstrap ([Envoy]),
 // or manifests for Istio ([EnvoyFilter], [WasmPlugin]) and Envoy Gateway ([EnvoyGateway]).
 //
-// Each target has a [Weir], which says what to load, and a Render method. Render makes the policy and the proxy
-// agree on the store and on holding headers, and refuses what the target cannot run.
-// For a faulty policy its error is config.Faults.
+// Each target has a [Weir], which says what to load, and a Render method. Render makes
+// the policy and the proxy agree on the store and on buffering headers, and fails if
+// the target cannot run the policy. For a policy with errors it returns config.Faults.
 package render
 
 import (
@@ -25,11 +25,11 @@ type Weir struct {
 	// policy names is read from the proxy's environment when it runs, so secrets belong there.
 	Env map[string]string
 
-	// HoldHeaders keeps a request's head from the backend until its body has been judged, unless the policy says otherwise.
+	// HoldHeaders buffers a request's headers until its body has been checked, unless the policy says otherwise.
 	HoldHeaders   bool
 	FailurePolicy FailurePolicy
 
-	// At most one of these. With neither, the policy must use the local store.
+	// Set at most one of these. With neither, the policy must use the local store.
 	Redis  *Redis
 	Webdis *Webdis
 	// StoreTimeout is store.timeout for a policy that leaves it out; 0 keeps the module's default.
@@ -37,7 +37,7 @@ type Weir struct {
 
 	// LookupEnv stands in for the proxy's environment while the policy is checked. Nil is an empty one.
 	LookupEnv func(name string) (string, bool)
-	// Unchecked renders a policy that is faulty, or at odds with the proxy, to test what the module then does.
+	// Unchecked renders a policy that has errors or conflicts with the proxy, to test what the module then does.
 	Unchecked bool
 }
 

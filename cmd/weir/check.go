@@ -14,7 +14,7 @@ import (
 	"weir/internal/command/policyfile"
 )
 
-// findings is what check has to say of all its files.
+// findings is the errors and warnings of all the files that check reads.
 type findings struct {
 	OK       bool              `json:"ok"`
 	Faults   policyfile.Faults `json:"faults"`

@@ -15,7 +15,7 @@ import (
 	"weir/internal/command/offline"
 )
 
-// requestFlags describe a request, in curl's words where it has any.
+// requestFlags describe a request. They have curl's names where curl has such a flag.
 type requestFlags struct {
 	method, user, ip       string
 	headers, data, cookies []string
@@ -122,7 +122,7 @@ func (f *requestFlags) addSources(r *offline.Request) error {
 	return nil
 }
 
-// splitURL leaves the path as it was typed, since its spelling may be the very question.
+// splitURL does not clean the path, because the user may be asking about that exact spelling.
 func splitURL(url string) (host, target string) {
 	url, _, _ = strings.Cut(url, "#")
 	if strings.HasPrefix(url, "/") {

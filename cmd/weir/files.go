@@ -17,7 +17,7 @@ const stdinPath = "-"
 
 var errStdinTwice = errors.New("standard input can be read only once, but - is given twice")
 
-// readPolicy reads a file, standard input, or a shipped policy that the working directory lacks.
+// readPolicy reads a file or standard input. If a file under policies/ is missing, it reads the installed copy.
 func readPolicy(cmd *cobra.Command, path string) (*policyfile.File, error) {
 	if path == stdinPath {
 		return policyfile.ReadFrom("<stdin>", cmd.InOrStdin())

@@ -16,7 +16,7 @@ import (
 	"weir/limiter/redis"
 )
 
-// A fleet makes records as proxies do, with their planner and script, and runs commands on them.
+// A fleet writes records with the proxies' planner and script, and runs commands on them.
 type fleet struct {
 	t      *testing.T
 	client goredis.UniversalClient

@@ -16,7 +16,7 @@ func printJSON(out io.Writer, value any) error {
 	return encoder.Encode(value)
 }
 
-// A textTable lines up its columns when it is flushed.
+// A textTable aligns its columns when it is flushed.
 type textTable struct{ *tabwriter.Writer }
 
 func newTable(out io.Writer, headings ...any) textTable {
@@ -33,7 +33,7 @@ func (t textTable) row(cells ...any) {
 	fmt.Fprintln(t, strings.Join(texts, "\t"))
 }
 
-// printable quotes text that could otherwise steer a terminal or break a table.
+// printable quotes text that could otherwise control a terminal or break a table.
 func printable(text string) string {
 	if text == "" {
 		return "-"
@@ -44,7 +44,7 @@ func printable(text string) string {
 	return text
 }
 
-// counted writes "1 rule" or "2 rules".
+// pluralize returns "1 rule" or "2 rules".
 func counted(n int, noun string) string {
 	if n != 1 {
 		noun += "s"

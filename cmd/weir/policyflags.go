@@ -12,7 +12,7 @@ import (
 	"weir/internal/command/policyfile"
 )
 
-// policyFlags are those of every command that reads a policy itself, and does not hand it to a proxy.
+// policyFlags are the flags of every command that evaluates a policy itself, without a proxy.
 type policyFlags struct {
 	env    []string
 	routes []string
@@ -32,7 +32,7 @@ type loadedPolicy struct {
 	*config.Policy
 	file   *policyfile.File
 	routes offline.Routes
-	// routeFiles has the file of each route, by the same name.
+	// routeFiles maps each route's name to its file.
 	routeFiles map[string]*policyfile.File
 }
 
@@ -63,7 +63,7 @@ func (f *policyFlags) load(cmd *cobra.Command, path string) (p loadedPolicy, err
 		if err != nil {
 			return p, err
 		}
-		name, _, _ := strings.Cut(selector, ":") // render's NAME:/PREFIX=FILE serves here too
+		name, _, _ := strings.Cut(selector, ":") // render's NAME:/PREFIX=FILE is accepted here too
 		if p.routes[name], err = p.ParseRoute(file.JSON); err != nil {
 			return p, file.Place(err)
 		}
@@ -84,7 +84,7 @@ func parseAssignments(flag string, assignments []string) (map[string]string, err
 	return values, nil
 }
 
-// parseSourceAssignments reads SOURCE=TEXT, and spells each source in its one way.
+// parseSourceAssignments reads SOURCE=TEXT pairs, and puts each source in its canonical spelling.
 func parseSourceAssignments(flag string, assignments []string) (map[string]string, error) {
 	written, err := parseAssignments(flag, assignments)
 	values := map[string]string{}

@@ -58,7 +58,7 @@ func failurePolicyWord(policy render.FailurePolicy) string {
 	return strings.ToLower(strings.TrimPrefix(string(policy), "FAIL_"))
 }
 
-// parseFailurePolicy reads an empty word as the target's default.
+// parseFailurePolicy returns an empty policy for an empty word, which selects the target's default.
 func parseFailurePolicy(word string) (render.FailurePolicy, error) {
 	for _, policy := range []render.FailurePolicy{"", render.FailOpen, render.FailClosed, render.FailReload} {
 		if word == failurePolicyWord(policy) {
@@ -84,7 +84,7 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 		}
 		weir.Env[name] = value
 	}
-	// Any flag of a store's selects it, so that one given without the address is an error and not ignored.
+	// Any flag of a store selects that store, so that a flag given without the address is an error and is not ignored.
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch store, _, _ := strings.Cut(flag.Name, "-"); store {
 		case "redis":
@@ -103,12 +103,12 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 // A renderer is one of package render's targets.
 type renderer interface{ Render() ([]byte, error) }
 
-// render returns the target's configuration, or the policy's faults at their places in the file.
+// render returns the target's configuration, or the policy's errors with their positions in the file.
 func (f *pluginFlags) render(target renderer) ([]byte, error) {
 	output, err := target.Render()
 	faults, _ := errors.AsType[config.Faults](err)
 	for i, fault := range faults {
-		// The renderer has added fields to the text, so only the fault's path still holds.
+		// The renderer has added fields to the text, so the line and column are off. Only the path is still right.
 		if fault.Path != "" {
 			position := f.file.Locate(fault.Steps...)
 			faults[i].Line, faults[i].Column = position.Line, position.Column

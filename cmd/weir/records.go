@@ -17,7 +17,7 @@ const keyHelp = `
 KEY is a plain value such as an email or an address, SOURCE=VALUE, or a key as a log line shows it.
 Several are the parts of one key. A part that is left out stands for any.`
 
-// queryFlags narrow down the records that a KEY means.
+// queryFlags narrow down which records a KEY selects.
 type queryFlags struct {
 	rule string
 	with []string
@@ -91,7 +91,7 @@ func newUnlockCommand() *cobra.Command {
 				return s.say("Nothing refuses this key. To clear its counts all the same, name a --rule.")
 			}
 			if len(cleared) > 0 {
-				_ = s.say("Cleared:") // The table's error is the same.
+				_ = s.say("Cleared:") // Printing the table would return the same error.
 			}
 			return s.printStandings(cleared, "No rule has a record of this key.")
 		})
@@ -170,7 +170,8 @@ func newTopCommand() *cobra.Command {
 	})
 }
 
-// checkRule is for a search that found nothing. Before that, the name might have been a route's rule.
+// checkRule fails if the policy has no such rule. Call it only after a search found
+// nothing, because the records of a route's rule can be found without its file.
 func (s session) checkRule(name string) error {
 	if name != "" && !s.HasRule(name) {
 		return fmt.Errorf("there is no enabled rule named %q", name)
@@ -178,7 +179,7 @@ func (s session) checkRule(name string) error {
 	return nil
 }
 
-// explainNothing points out the mistakes that look like a clean record.
+// explainNoRecords points out the mistakes that make a search find nothing although the caller has records.
 func (s session) explainNothing(query admin.Query, keys []string) error {
 	if len(keys) > 1 && s.HasRule(keys[0]) {
 		return fmt.Errorf("no key has %q as a part; to name the rule, write --rule %[1]s", keys[0])

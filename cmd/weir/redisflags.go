@@ -17,7 +17,7 @@ const (
 	passwordVariable = "REDIS_PASSWORD"
 )
 
-// redisFlags are those of the commands that work on a policy's records.
+// redisFlags are the flags of the commands that work on a policy's records.
 type redisFlags struct {
 	policyFlags
 	server      admin.Server
@@ -32,7 +32,8 @@ type session struct {
 	json   bool
 }
 
-// withRedis gives a command the flags, and runs it connected. Its first argument is the policy, and run gets the rest.
+// withRedis adds the Redis flags to a command, and connects before it calls run.
+// The command's first argument is the policy, and run gets the rest.
 func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *cobra.Command {
 	var f redisFlags
 	flags := cmd.Flags()
@@ -63,7 +64,7 @@ func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *co
 	return cmd
 }
 
-// complete fills in what the environment says.
+// complete fills in the address and the password from the environment.
 func (f *redisFlags) complete(policy *config.Policy) error {
 	if addresses := os.Getenv(addressVariable); f.server.Addresses == nil && addresses != "" {
 		f.server.Addresses = strings.Split(addresses, ",")

@@ -27,7 +27,7 @@ so a secret never has to appear in the output.`,
 			}
 			return fmt.Errorf("want a target first: envoy, istio, wasmplugin or envoy-gateway; got %q", args[0])
 		},
-		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true}, // the missing target is the better complaint
+		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true}, // a missing target is the more useful error
 	}
 	cmd.AddCommand(newRenderEnvoyCommand(), newRenderIstioCommand(), newRenderWasmPluginCommand(), newRenderEnvoyGatewayCommand())
 	return cmd
@@ -120,7 +120,7 @@ func warnOfSharedPrefix(cmd *cobra.Command, weir render.Weir, workload render.Wo
 		"rules of the same name count each request twice. To count apart, %s\n", policy.Store.RedisPrefix(), fix)
 }
 
-// prefixVariable is the one from which the shipped policies read store.prefix.
+// prefixVariable is the variable from which the shipped policies read store.prefix.
 const prefixVariable = "WEIR_PREFIX"
 
 // withoutPrefix hides a prefix that is set only in the shell that renders, since it does not reach the manifest.

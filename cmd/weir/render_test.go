@@ -22,7 +22,7 @@ func runProxyCommand(t *testing.T, line string) (stdout, stderr string, err erro
 	return out.String(), errOut.String(), err
 }
 
-// Each example starts with a comment whose last line is the command that wrote it.
+// Each example starts with a comment whose last line is the command that generated it.
 func TestExampleManifestsAreInStepWithTheRenderer(t *testing.T) {
 	t.Chdir("../..")
 	istio, _ := filepath.Glob("deploy/istio/*.yaml")

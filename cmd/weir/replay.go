@@ -76,7 +76,7 @@ func newReplayCommand() *cobra.Command {
 	return cmd
 }
 
-// progressInterval is long enough for a short log to go by in silence.
+// progressInterval is long enough that a short log prints no progress.
 const progressInterval = 2 * time.Second
 
 // logInput returns the log at path, which reports its progress when there is a tick.
@@ -106,7 +106,7 @@ func logInput(cmd *cobra.Command, path string, ticks <-chan time.Time) replay.In
 	}
 }
 
-// shareRead returns "" for a file with no size, such as a pipe.
+// percentRead returns how much of the file has been read, or "" for a file with no size, such as a pipe.
 func shareRead(file *os.File) string {
 	info, statErr := file.Stat()
 	offset, err := file.Seek(0, io.SeekCurrent)
@@ -148,7 +148,7 @@ func printReport(out io.Writer, r replay.Report) error {
 	return nil
 }
 
-// caveatsOf lists what keeps the report from being exact.
+// caveatsOf lists the reasons why the report may not be exact.
 func caveatsOf(r replay.Report) (caveats []string) {
 	add := func(needed bool, format string, args ...any) {
 		if needed {
@@ -171,7 +171,7 @@ func caveatsOf(r replay.Report) (caveats []string) {
 	return caveats
 }
 
-// ruleLabel names a rule with the route that has it and the entry of "routes" that is meant.
+// ruleLabel returns a rule's name, with its entry of "routes" and its Envoy route if it has them.
 func ruleLabel(rule, route, pattern string) string {
 	if pattern != "" {
 		rule += "[" + pattern + "]"

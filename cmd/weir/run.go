@@ -50,7 +50,7 @@ command, unless --wasm names another. Envoy is the one that ENVOY_PATH names, or
 }
 
 func runEnvoy(cmd *cobra.Command, envoy render.Envoy, bootstrap []byte) error {
-	// Envoy would share a busy port with another Envoy, without a word.
+	// Envoy would silently share a port that another Envoy is listening on.
 	if err := cmp.Or(checkFree(envoy.Listen, "--listen"), checkFree(envoy.Admin, "--admin")); err != nil {
 		return err
 	}

@@ -1,8 +1,7 @@
 // Package route matches requests against a policy's route patterns.
 //
-// Backends disagree on which paths are the same, so a path is matched in
-// several forms. The caller takes the strictest reading: a limit applies if any
-// form fits, and an exemption only if all do.
+// Backends disagree on which paths are the same, so a path is matched in several forms. The caller
+// uses the strictest result: a limit applies if any form matches, and an exemption only if all do.
 package route
 
 import (
@@ -24,8 +23,8 @@ const (
 	// Lenient has escapes decoded and case folded, and is without dot segments,
 	// doubled and trailing slashes, ;parameters and a format suffix.
 	Lenient
-	// Unresolved is Lenient with dot segments and escaped slashes left in place,
-	// as a router sees it that ignores case but resolves nothing. Most paths lack it.
+	// Unresolved is Lenient with dot segments and escaped slashes left in place. It is the path
+	// for a router that ignores case but resolves nothing. Most paths do not have this form.
 	Unresolved
 	formCount
 )
@@ -33,13 +32,13 @@ const (
 // Forms is a set of forms.
 type Forms uint8
 
-// Only returns the set that holds just f.
+// Only returns the set that contains just f.
 func (f Form) Only() Forms { return 1 << f }
 
 var suffixes = [...]string{".json", ".xml", ".html"}
 
 // A Path is a request's path in all its forms. Set reuses its memory, so the
-// strings that it gives out last only until then.
+// strings that it returns are valid only until the next Set.
 type Path struct {
 	forms Forms
 	text  [formCount]string
@@ -85,7 +84,7 @@ func (p *Path) Forms() Forms { return p.forms }
 // Text returns the path in one of its forms.
 func (p *Path) Text(form Form) string { return p.text[form] }
 
-// Canonical returns the form that many spellings share.
+// Canonical returns the lenient form, which many spellings share. For a strict path it returns the path as sent.
 func (p *Path) Canonical() string {
 	if p.forms&Lenient.Only() != 0 {
 		return p.text[Lenient]
@@ -102,9 +101,9 @@ type Stems struct {
 // All returns the stems, of which most paths have none.
 func (s *Stems) All() []string { return s.texts[:s.count] }
 
-// Stems returns what a lenient form may stand for to a router that takes any suffix for a
-// format, as Rails takes /login.js for /login. GET and HEAD have none, so that the static
-// file /login.js does not count as the page.
+// Stems returns the paths that a lenient form may mean to a router that treats any
+// suffix as a format, as Rails routes /login.js to /login. GET and HEAD have no
+// stems, so that the static file /login.js does not count as the login page.
 func (p *Path) Stems(method string, form Form) (stems Stems) {
 	if method == "GET" || method == "HEAD" || form == AsSent || p.forms&form.Only() == 0 {
 		return stems
@@ -148,7 +147,8 @@ func (p *Path) appendSegments(dst []byte, path string, resolve bool) []byte {
 	return dst
 }
 
-// cutSegment splits decoded text at a slash of either kind, or hides the slashes if they are not to count.
+// cutSegment splits decoded text at a slash or a backslash. Unless resolve is set, it
+// instead turns slashes into backslashes, so that they do not separate segments.
 func cutSegment(text []byte, resolve bool) (segment, rest []byte) {
 	segment = text
 	for i, b := range text {
@@ -167,7 +167,7 @@ func cutSegment(text []byte, resolve bool) (segment, rest []byte) {
 	return segment, rest
 }
 
-// unescape decodes in place, more than once since a chain of proxies may.
+// unescape decodes in place. It decodes repeatedly, because each proxy in a chain may decode once.
 func unescape(text []byte) []byte {
 	for range 3 {
 		if bytes.IndexByte(text, '%') < 0 {
@@ -229,7 +229,7 @@ func trimSuffix(path []byte) []byte {
 	return path
 }
 
-// FoldSegment returns one segment of a path as the lenient forms have it.
+// FoldSegment returns one segment of a path in its lenient form.
 func FoldSegment(segment string) string {
 	var p Path
 	return strings.TrimPrefix(string(trimSuffix(p.appendSegments(nil, segment, false))), "/")

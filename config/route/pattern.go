@@ -28,7 +28,7 @@ type Pattern struct {
 	methods []string
 	path    string
 	shape   shape
-	// openStart and openEnd say where a wildcard pattern has its stars.
+	// openStart and openEnd say where a wildcard pattern has its asterisks.
 	openStart, openEnd bool
 	sent, lenient      matcher
 }
@@ -136,7 +136,7 @@ func isParameter(segment string) bool {
 	return n > 2 && segment[0] == '{' && segment[n-1] == '}' && !strings.ContainsAny(segment[1:n-1], "{}")
 }
 
-// String returns the pattern in its one spelling. A route's counter is named by it.
+// String returns the pattern in its canonical spelling, which is part of the name of a route's counter.
 func (p *Pattern) String() string {
 	if p.methods == nil {
 		return p.path
@@ -158,7 +158,7 @@ func Compare(a, b *Pattern) int {
 		cmp.Compare(a.class(), b.class()),
 		cmp.Compare(b.literalLength(), a.literalLength()),
 		cmp.Compare(len(a.methods), len(b.methods)),
-		// Istio does not keep the order of an object's fields, so that cannot decide.
+		// Istio does not keep the order of an object's fields, so the written order cannot break a tie.
 		cmp.Compare(a.String(), b.String()),
 	)
 }
@@ -202,8 +202,8 @@ func (p *Pattern) fitsMethod(method string, form Form) bool {
 	return p.methods == nil
 }
 
-// fitsText matches a wildcard or regular pattern. Those cannot be cleaned as a
-// path is, so they also see the lenient path with its suffix or trailing slash.
+// matchesText matches a wildcard or a regular expression. Those cannot be normalized as a
+// path can, so they are also tried on the lenient path with its suffix or trailing slash.
 func (p *Pattern) fitsText(text, withSuffix string, form Form) bool {
 	return p.fitsString(text, form) || form != AsSent && p.fitsString(withSuffix, form)
 }
@@ -229,7 +229,7 @@ func (p *Pattern) HasParameter(name string) bool {
 	return slices.Contains(p.sent.segments, "{"+name+"}")
 }
 
-// Parameter returns the value of {name} in a form of the path that fits the pattern, or "".
+// Parameter returns the value of {name} in a form of the path that matches the pattern, or "".
 func (p *Pattern) Parameter(name string, path *Path, form Form) string {
 	m, rest := p.in(form), path.text[form]
 	if p.shape == regular {

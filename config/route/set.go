@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// A Set is patterns, indexed by path segment so that matching costs no more
-// for a thousand than for ten. The zero Set is empty.
+// A Set is a list of patterns, indexed by path segment so that matching a thousand
+// costs no more than ten. The zero Set is empty.
 type Set struct {
 	Patterns      []*Pattern
 	sent, lenient node
@@ -16,13 +16,13 @@ type Set struct {
 type node struct {
 	children  map[string]*node
 	parameter *node
-	// here holds the patterns whose leading segments end at this node.
+	// here lists the patterns whose leading segments end at this node.
 	here []int
 }
 
-// A Hit says that a pattern fits one form of a path.
+// A Hit says that a pattern matches one form of a path.
 type Hit struct {
-	// Index is the pattern's place in Set.Patterns.
+	// Index is the pattern's index in Set.Patterns.
 	Index int
 	Form  Form
 }
@@ -82,7 +82,7 @@ func (n *node) child(segment string) *node {
 	return n.children[segment]
 }
 
-// AppendHits appends a Hit for each pattern and each form that fit.
+// AppendHits appends a Hit for each pattern and form that match.
 func (s *Set) AppendHits(hits []Hit, method string, path *Path) []Hit {
 	if len(s.Patterns) == 0 {
 		return hits
@@ -102,13 +102,13 @@ func (s *Set) AppendHits(hits []Hit, method string, path *Path) []Hit {
 	return hits
 }
 
-// A walk is the search for one text of one form.
+// A walk searches the index for one text: a form of the path, or one of its stems.
 type walk struct {
 	set              *Set
 	method           string
 	form             Form
 	text, withSuffix string
-	// A stem may match again what its form has matched, from hits[start] on.
+	// A stem may repeat a hit of its form. Those hits are in hits[start:], and are not added twice.
 	isStem bool
 	start  int
 }
@@ -123,7 +123,7 @@ func (w *walk) search(hits []Hit) []Hit {
 	return w.visit(hits, &w.set.lenient, w.text)
 }
 
-// visit gathers the hits at and below n, where rest is the part of the path that is left.
+// visit collects the hits at and below n. rest is the part of the path that is left.
 func (w *walk) visit(hits []Hit, n *node, rest string) []Hit {
 	goesOn := rest != "" && rest[0] == '/'
 	for _, index := range n.here {

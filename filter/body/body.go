@@ -1,10 +1,9 @@
 // Package body finds the values of a field in a login request.
 //
-// Weir does not know which parser the backend runs, and a client can pick any
-// spelling that this parser reads. So a body is read in every way that a common
-// backend might read it, and each reading gives its values. For what ordinary
-// clients send, the readings agree on one. A body that a backend might read and
-// this package cannot is an [Error].
+// Weir does not know which parser the backend runs, and a client can use any spelling that the
+// backend's parser accepts. So a body is read in every way that a common backend might read it,
+// and the values of all these readings are collected. For what ordinary clients send, they all
+// give the same value. A body that a backend might read but this package cannot is an [Error].
 //
 // [Read] works from the outside in: content encodings, then charsets, then the
 // formats JSON, form and multipart. Time and memory are linear in the input.
@@ -22,8 +21,8 @@ type Document struct {
 }
 
 // Read decodes raw, which it neither changes nor keeps. contentTypes and
-// contentEncodings hold every such header that was sent, and maxBytes bounds the
-// body both as sent and after each decoding. The error is an [*Error].
+// contentEncodings list every such header that was sent. maxBytes bounds the body
+// both as sent and after each decoding. The error is an [*Error].
 func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Document, error) {
 	if len(raw) == 0 {
 		return Document{}, nil
@@ -47,8 +46,8 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	if err := declared.charsets.check(content, declared.form); err != nil {
 		return Document{}, err
 	}
-	// Many backends ignore Content-Encoding, and compressed data has room for a
-	// second login in the clear.
+	// Many backends ignore Content-Encoding, and compressed data can carry a second
+	// login as plain text. So the undecoded stages are read too.
 	whole := doc.format
 	for _, stage := range stages {
 		if err := doc.addContent(stage, declared); err != nil {
@@ -70,7 +69,7 @@ func (d *Document) addContent(content string, declared contentType) error {
 	return d.addText(content, declared)
 }
 
-// addText reads text in each format that it fits, whatever was declared.
+// addText reads text in every format that it parses as, whatever was declared.
 func (d *Document) addText(text string, declared contentType) error {
 	text = strings.TrimPrefix(text, byteOrderMark)
 
@@ -87,8 +86,8 @@ func (d *Document) addText(text string, declared contentType) error {
 		d.format = formatOf(text, declared, isJSON, len(parts) > 0)
 	}
 
-	// Any text fits a form, even a password inside JSON. So that reading is left
-	// out when the body is what it claims to be.
+	// Any text parses as a form, even a password inside JSON. So the form reading is
+	// skipped when the body really is the JSON or multipart that it is declared to be.
 	asDeclared := declared.json && isJSON || declared.boundary != "" && len(parts) > 0
 	if declared.form || declared.other || !asDeclared {
 		d.forms = append(d.forms, text)
@@ -96,9 +95,8 @@ func (d *Document) addText(text string, declared contentType) error {
 	return nil
 }
 
-// AppendValues appends the text, unfolded, of every value that a common backend
-// might take for f. It leaves out empty values and its own repeats, and stops at
-// [MaxValues].
+// AppendValues appends every value that a common backend might use for f, without
+// normalizing it. It skips empty values and its own repeats, and stops at [MaxValues].
 func (d *Document) AppendValues(dst []string, f Field) []string {
 	dst, _ = d.Search(dst, f)
 	return dst
@@ -106,23 +104,23 @@ func (d *Document) AppendValues(dst []string, f Field) []string {
 
 // A Finding says how far the values of a search can be relied on.
 type Finding struct {
-	// Certain means that the reading which accounts for the whole body has the field.
+	// Certain means that the field was found in the format that the whole body is in.
 	Certain bool
-	// InBatch means that the field stands in a list of several items, each of which may be a login.
+	// InBatch means that the field is in a list of several items, each of which may be a login.
 	InBatch bool
 }
 
-// Search is [Document.AppendValues], and also says what kind of place the values were found in.
+// Search is [Document.AppendValues], and also says how reliable the values are.
 func (d *Document) Search(dst []string, f Field) ([]string, Finding) {
 	found := newValues(dst)
 	certain := d.search(&found, f)
 	return found.list, Finding{Certain: certain, InBatch: found.inBatch}
 }
 
-// An Item tells the items of a batch apart.
+// An Item identifies one item of a batch.
 type Item int
 
-// VisitValues calls visit for every value of f, repeats included, with the item that it stands in.
+// VisitValues calls visit for every value of f, repeats included, with the item that contains it.
 func (d *Document) VisitValues(f Field, visit func(item Item, value string)) {
 	d.search(&values{visit: visit}, f)
 }

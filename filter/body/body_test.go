@@ -31,7 +31,7 @@ const (
 	named         = `Content-Disposition: form-data; name="email"`
 )
 
-// A request holds the headers of one kind joined by newlines.
+// In a request, several headers with the same name are joined by newlines.
 type request struct{ contentType, encoding, body string }
 
 func (r request) read() (Document, error) {
@@ -87,7 +87,7 @@ func inUTF32(order utf32.Endianness, text string) string {
 
 func list(values ...string) []string { return values }
 
-// gzipWithComment hides comment, in the clear, in the header of a gzip of text.
+// gzipWithComment compresses text, and puts comment uncompressed in the gzip header.
 func gzipWithComment(comment, text string) string {
 	return compressWith(func(w io.Writer, _ int) (*gzip.Writer, error) {
 		z := gzip.NewWriter(w)
@@ -325,8 +325,7 @@ var refusals = []struct {
 	{"bad base64", onePart(named+"\r\nContent-Transfer-Encoding: base64", "YW*5h"), errCorruptPart},
 }
 
-// zlibAndBareDeflate returns valid zlib whose header, to a reader of bare deflate,
-// opens a stored block.
+// zlibAndBareDeflate returns valid zlib whose header is also the start of a stored block of bare deflate.
 func zlibAndBareDeflate() string {
 	text := strings.Repeat("x", 0x06fe)
 	checksum := binary.BigEndian.AppendUint32(nil, adler32.Checksum([]byte(text)))

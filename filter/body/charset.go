@@ -24,11 +24,11 @@ const (
 	utf16BE
 	utf32LE
 	utf32BE
-	asciiOnly // any charset of which only the ASCII half is known here
+	asciiOnly // any charset of which this package decodes only the ASCII half
 )
 
-// A charsetSet holds the charsets that were declared for some text. UTF-8 goes
-// without saying, since many backends ignore the declaration.
+// A charsetSet is the charsets that were declared for some text. UTF-8 is always
+// implied, because many backends ignore the declaration.
 type charsetSet uint16
 
 const (
@@ -56,12 +56,12 @@ func (s charsetSet) candidates(raw string) charsetSet {
 	case s == 0:
 		return westernCharsets
 	}
-	// Not UTF-8 as well: as a row of U+FFFD, all Cyrillic names of one length
-	// would be one account.
+	// UTF-8 is left out here. It would give a row of U+FFFD, and so make all Cyrillic
+	// names of one length the same account.
 	return s
 }
 
-// check refuses content that s may give a meaning which this package cannot see.
+// check rejects content that one of the charsets in s may decode in a way that this package cannot.
 func (s charsetSet) check(content string, isForm bool) error {
 	if s&(1<<asciiOnly) != 0 && (!isASCII(content) || isForm && !isASCII(unescapeForm(content))) {
 		return errCharset
@@ -72,9 +72,8 @@ func (s charsetSet) check(content string, isForm bool) error {
 	return nil
 }
 
-// isPlainWideForm reports whether a form that is declared as UTF-16 or UTF-32
-// hides nothing from being decoded as a whole. Some backends instead decode each
-// name and value, or each run of escapes.
+// isPlainWideForm reports whether it is safe to decode a UTF-16 or UTF-32 form as a whole. Some
+// backends instead decode each name and value, or each run of escapes, and could find other values.
 func isPlainWideForm(content string) bool {
 	if wide := sniffWide(content); wide != 0 {
 		content = wide.pop().decode(content)
@@ -90,7 +89,7 @@ func isPlainWideForm(content string) bool {
 	return true
 }
 
-// charsetsLabelled returns what a label in lower case stands for.
+// charsetsLabelled returns the charsets that a lower-case label may mean.
 func charsetsLabelled(label string) (charsetSet, error) {
 	label = strings.Trim(label, " \t\"'")
 	if label == "utf-8" {
@@ -106,7 +105,7 @@ func charsetsLabelled(label string) (charsetSet, error) {
 	case "", "utf8", "utf8mb4", "utf8sig", "usascii", "ascii", "binary":
 		return 0, nil
 	case "iso88591", "latin1", "l1", "windows1252", "cp1252":
-		return westernCharsets, nil // browsers take the one for the other
+		return westernCharsets, nil // browsers read Latin-1 as windows-1252
 	case "iso88592", "latin2":
 		return 1 << latin2, nil
 	case "iso885915", "latin9":

@@ -2,8 +2,8 @@ package body
 
 import "strings"
 
-// A codePage is a charset of one byte to a character, given by where it departs
-// from Latin-1. The tables of x/text's charmap would all be linked in together.
+// A codePage is a single-byte charset, given by its differences from Latin-1.
+// Using x/text's charmap would link all of its tables into the module.
 type codePage struct {
 	first int
 	runes []rune // for the bytes from first on

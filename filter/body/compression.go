@@ -20,8 +20,8 @@ const (
 	deflateEncoding
 )
 
-// decompress undoes the content encodings that headers list. stages holds what a
-// backend sees if it undoes fewer of them, or only the first member of a gzip.
+// decompress undoes the content encodings that headers list. stages is what a backend
+// sees if it undoes fewer of them, or reads only the first member of a gzip.
 func decompress(raw string, headers []string, maxBytes int) (content string, stages []string, err error) {
 	encodings, err := parseEncodings(headers)
 	if err != nil {
@@ -111,8 +111,7 @@ func inflate(compressed string, maxBytes int) (string, error) {
 		source.Reset(compressed)
 		stream = flate.NewReader(source)
 	case len(compressed) >= 5 && compressed[1] == ^compressed[3] && compressed[2] == ^compressed[4]:
-		// The zlib header also opens a stored block of bare deflate, so the data
-		// may have two meanings.
+		// This zlib header is also the start of a stored block of bare deflate, so the data may have two meanings.
 		return "", errCorrupt
 	}
 	out, err := appendAll(nil, stream.Read, maxBytes)
@@ -125,12 +124,11 @@ func inflate(compressed string, maxBytes int) (string, error) {
 	return string(out), nil
 }
 
-// appendAll appends the rest of a stream to out, and stops as soon as out is longer
-// than maxBytes. A damaged stream is refused whole: a backend that parses as it
-// reads would act on what comes before the damage.
+// appendAll appends the rest of a stream to out, and stops as soon as out is
+// longer than maxBytes. A damaged stream is an error, because a backend that
+// parses as it reads would act on what comes before the damage.
 //
-// It takes no io.Reader because a gzip.Reader in an interface links in the
-// formatting of times.
+// It takes no io.Reader, because putting a gzip.Reader in an interface links time formatting into the module.
 func appendAll(out []byte, read func([]byte) (int, error), maxBytes int) ([]byte, error) {
 	for {
 		if len(out) == cap(out) {

@@ -2,12 +2,12 @@ package body
 
 import "strings"
 
-// A contentType is what the Content-Type headers of a request claim between them.
+// A contentType combines what all the Content-Type headers of a request declare.
 type contentType struct {
 	json     bool
 	form     bool
 	other    bool   // some header says neither JSON, form nor multipart
-	foreign  bool   // and names another format, such as XML
+	foreign  bool   // such a header names a specific format, such as XML
 	boundary string // of a multipart body
 	charsets charsetSet
 }

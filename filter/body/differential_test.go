@@ -20,7 +20,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// The same cases on every run, unless the command line gives another seed.
+	// Run the same cases every time, unless the command line gives another seed.
 	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "2000")); err != nil {
 		panic(err)
 	}
@@ -72,8 +72,8 @@ func multipartBackend(r request) (accounts []string) {
 	}
 }
 
-// checkAgainst fails if the backend finds an account in a request that Read
-// neither refuses nor finds it in. It returns how many accounts it compared.
+// checkAgainst fails if Read accepts a request but misses an account that the
+// backend finds. It returns how many accounts it compared.
 func checkAgainst(t rapid.TB, parse backend, r request) (compared int) {
 	t.Helper()
 	doc, err := r.read()
@@ -82,7 +82,7 @@ func checkAgainst(t rapid.TB, parse backend, r request) (compared int) {
 	}
 	got := doc.AppendValues(nil, NewField("email"))
 	for _, account := range parse(r) {
-		// Bytes that are not UTF-8 have no one text to compare.
+		// Bytes that are not UTF-8 can be decoded in several ways, so they are not compared.
 		if account == "" || !utf8.ValidString(account) || len(got) == MaxValues {
 			continue
 		}

@@ -1,11 +1,10 @@
 package body
 
-// An Error is the reason to refuse a body. The values that [Read] returns are
-// shared and must not be changed.
+// An Error is the reason to reject a body. The values that [Read] returns are shared and must not be changed.
 type Error struct {
 	Status int    // the HTTP status: 400, 413 or 415
 	Code   string // for programs, such as "body_too_large"
-	Reason string // for people: a fixed sentence, free of the client's text
+	Reason string // for people: a fixed sentence that contains nothing from the client
 }
 
 func (e *Error) Error() string { return e.Reason }

@@ -11,10 +11,9 @@ type Field struct {
 	path string // names joined by dots
 }
 
-// NewField returns the field at path, such as "email" or "user.email". A dot
-// matches both itself and a step into an object, which a form spells user[email].
-// A list stands for each of its items, unless a number in path picks one. Names
-// match in any letter case.
+// NewField returns the field at path, such as "email" or "user.email". A dot matches both a
+// literal dot and a step into an object, which a form writes as user[email]. Every item of a
+// list is searched, unless a number in path selects one. Names match in any letter case.
 func NewField(path string) Field {
 	path = strings.TrimLeft(path, ignoredPrefix)
 	path = strings.ReplaceAll(path, "[]", "")
@@ -22,14 +21,14 @@ func NewField(path string) Field {
 	return Field{strings.ReplaceAll(path, "]", "")}
 }
 
-// ignoredPrefix is what backends drop from the start of a name: PHP spaces, Rack
-// and qs brackets, and Spring the mark of a default value.
+// ignoredPrefix is the characters that backends drop from the start of a name. PHP drops
+// spaces, Rack and qs drop brackets, and Spring drops the ! that marks a default value.
 const ignoredPrefix = " []!"
 
-// reached reports whether no step is left, so that a value here is the field's.
+// reached reports whether the path has no steps left, so that the next value is the field's.
 func (f Field) reached() bool { return f.path == "" }
 
-// isNamed reports whether raw, in any charset that it may be in, names all of f.
+// isNamed reports whether raw is the full name of f, in any charset that raw may be in.
 func (f Field) isNamed(raw string, declared charsetSet) bool {
 	for set := declared.candidates(raw); set != 0; {
 		if rest, ok := f.enter(set.pop().decode(raw)); ok && rest.reached() {
@@ -76,8 +75,8 @@ func (f Field) index() (string, bool) {
 	return step, step != "" && skipDigits(step) == ""
 }
 
-// isListSuffix reports whether what follows a name leaves it a value or a list of
-// values, and does not make it an object or another name.
+// isListSuffix reports whether a name with this suffix still names a value or a
+// list of values, and not an object or another field.
 func isListSuffix(suffix string) bool {
 	suffix = strings.TrimRight(suffix, " ")
 	if suffix == "" {

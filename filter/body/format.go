@@ -2,13 +2,12 @@ package body
 
 import "strings"
 
-// A format is the one reading that accounts for a whole body. The other
-// readings are guesses at what a lax backend might do: they can add a charge,
-// but they prove nothing.
+// A format is the reading that parses the whole of a body. The other readings are guesses at
+// what a lenient backend might do. Their values are charged, but a success never clears them.
 type format uint8
 
 const (
-	// unknownFormat is a body that no reading accounts for, such as XML.
+	// unknownFormat is for a body that no reading parses in full, such as XML.
 	unknownFormat format = iota
 	jsonFormat
 	multipartFormat
@@ -30,7 +29,7 @@ func formatOf(text string, declared contentType, isJSON, hasParts bool) format {
 	return unknownFormat
 }
 
-// isPlainForm tells a form from other text that merely has "&name=value" somewhere in it.
+// isPlainForm distinguishes a form from other text that only has "&name=value" somewhere in it.
 func isPlainForm(text string) bool {
 	text = strings.TrimRight(text, "\r\n")
 	if strings.HasPrefix(text, "[") || strings.Contains(text, "</") || strings.ContainsFunc(text, isControl) {
@@ -46,7 +45,7 @@ func isPlainForm(text string) bool {
 	return true
 }
 
-// isForeign reports whether a media type, which is none that Weir reads, names a format at all.
+// isForeign reports whether a media type that Weir does not read names a specific format, unlike text/plain.
 func isForeign(mediaType string) bool {
 	switch mediaType {
 	case "", "*/*", "text/plain", "application/octet-stream":
@@ -55,5 +54,6 @@ func isForeign(mediaType string) bool {
 	return true
 }
 
-// IsWhole reports whether one reading accounts for all of the body, so that it can hold no login that Weir has not seen.
+// IsWhole reports whether one reading parses all of the body, so that it cannot
+// contain a login that Weir has not seen.
 func (d *Document) IsWhole() bool { return d.format != unknownFormat }

@@ -11,7 +11,7 @@ const MaxDepth = 64
 
 // addJSON keeps the JSON that text starts with, and reports whether that is all of it.
 func (d *Document) addJSON(text string) (bool, error) {
-	text = strings.TrimPrefix(strings.TrimSpace(text), ")]}'\n") // a guard that Gson skips
+	text = strings.TrimPrefix(strings.TrimSpace(text), ")]}'\n") // Gson skips this prefix
 	scanner := jsonScanner{rest: text}
 	size, err := scanner.measure()
 	if err != nil {
@@ -21,14 +21,14 @@ func (d *Document) addJSON(text string) (bool, error) {
 		d.json = append(d.json, text[:size])
 	}
 	if scanner.commentEndedAtCR {
-		// To some parsers that comment goes on to the next LF.
+		// Some parsers continue that comment to the next LF, so read the text that way too.
 		_, err = d.addJSON(strings.ReplaceAll(text, "\r", " "))
 	}
 	return size > 0 && size == len(text), err
 }
 
-// measure returns the size of the whole objects and lists that come next: 0 if
-// the first never closes. Streaming parsers do not mind what follows them.
+// measure returns the size of the complete objects and lists that come next, or 0
+// if the first never closes. Streaming parsers ignore what follows them.
 func (s *jsonScanner) measure() (int, error) {
 	total, size, depth := len(s.rest), 0, 0
 	for {
@@ -53,7 +53,7 @@ func findInJSON(found *values, text string, f Field, declared charsetSet) {
 		return
 	}
 	search := jsonSearch{jsonScanner{rest: text}, *found, declared}
-	search.items(f) // Values that follow one another are a batch to a backend that streams.
+	search.items(f) // A backend that streams JSON treats consecutive values as a batch.
 	*found = search.found
 }
 
@@ -77,7 +77,7 @@ func (s *jsonSearch) value(first token, f Field) {
 	case first.kind == tokenWord && f.reached() && first.text != "null":
 		isNew := s.found.wants(first.text)
 		s.addText(first.text)
-		if isNew { // some numbers are slow to convert, so only MaxValues of them are
+		if isNew { // some numbers are slow to convert, so at most MaxValues are converted
 			s.found.add(plainNumber(first.text))
 		}
 	default:
@@ -122,7 +122,7 @@ func (s *jsonSearch) list(f Field) {
 		s.items(f)
 		return
 	}
-	picked, _ := strconv.Atoi(step) // out of range, it picks no item
+	picked, _ := strconv.Atoi(step) // an index that is out of range selects no item
 	f = Field{strings.TrimPrefix(f.path[len(step):], ".")}
 	position := 0
 	for t := s.next(); t.kind != tokenClose && t.kind != tokenEnd; t = s.next() {

@@ -31,15 +31,15 @@ func sniffParts(text string, declared charsetSet) ([]part, error) {
 	return splitParts(text, firstLine, declared)
 }
 
-// hasDisposition reports whether text may hold the headers of a part. Django finds
-// them before the first delimiter, and Werkzeug after a blank line.
+// hasDisposition reports whether text may contain the headers of a part. Django
+// finds them before the first delimiter, and Werkzeug after a blank line.
 func hasDisposition(text string) bool {
 	return strings.Contains(lowerASCII(text), "content-disposition")
 }
 
 // splitParts cuts text at each delimiter. Parsers disagree on a delimiter that is
-// not alone on its line, and on mixed line endings, so it refuses those. Like PHP,
-// it reads on after the closing delimiter and does not miss one at the end.
+// not alone on its line, and on mixed line endings, so it rejects those. Like PHP,
+// it continues after the closing delimiter, and does not require one.
 func splitParts(text, delimiter string, declared charsetSet) ([]part, error) {
 	preamble, text, more := strings.Cut(text, delimiter)
 	if hasDisposition(preamble) {

@@ -2,7 +2,7 @@ package body
 
 import "strings"
 
-// maxPartNames is how many names the headers of one part may seem to give it.
+// maxPartNames bounds the possible names that the headers of one part may give it.
 const maxPartNames = 4
 
 // A partHeader is what the headers of a part say about its name and content.
@@ -40,16 +40,16 @@ func (h *partHeader) set(key, value string) error {
 		}
 		h.transferEncoding = lowerASCII(value)
 		return nil
-	case strings.EqualFold(key, "Content-ID"): // Rack's name for a part that has no other
+	case strings.EqualFold(key, "Content-ID"): // Rack uses this as the name of a part that has no other
 		return h.addName(value)
 	default:
-		// Not Content-Disposition alone: Rack finds that inside any other header.
+		// Every header is searched, because Rack finds Content-Disposition inside any other header.
 		return h.addNames(value)
 	}
 }
 
-// addNames takes every name parameter in value, even one inside the quotes of
-// another parameter, where a parser built on patterns would find it.
+// addNames adds every name parameter in value. That includes one inside the quotes of
+// another parameter, because a parser that uses regular expressions would find it.
 func (h *partHeader) addNames(value string) error {
 	const key = "name"
 	for i := 0; i+len(key) < len(value); i++ {
@@ -71,8 +71,8 @@ func (h *partHeader) addNames(value string) error {
 	return nil
 }
 
-// addPlainName takes the name that s starts with. Werkzeug ends one without quotes
-// at the first character that would need them, and other parsers go on.
+// addPlainName adds the name that s starts with. Werkzeug ends an unquoted name at the first
+// character that would need quotes and other parsers do not, so both names are added.
 func (h *partHeader) addPlainName(s string) error {
 	name := parameterValue(s)
 	if end := strings.IndexFunc(s, needsQuotes); 0 < end && end < len(name) {
@@ -87,8 +87,8 @@ func needsQuotes(r rune) bool {
 	return r <= ' ' || r > '~' || strings.ContainsRune(`()<>@,;:\"/[]?=`, r)
 }
 
-// addExtendedName takes the =charset'language'text of RFC 2231 that s starts with.
-// It refuses any looser spelling, and a name continued over name*0, name*1 and on.
+// addExtendedName adds the RFC 2231 value, =charset'language'text, that s starts with. It
+// rejects any looser spelling, and a name that is split over name*0, name*1 and so on.
 func (h *partHeader) addExtendedName(s string) error {
 	s, _, _ = strings.Cut(s, ";")
 	value, assigned := strings.CutPrefix(s, "=")
@@ -114,7 +114,7 @@ func (h *partHeader) addName(name string) error {
 	return nil
 }
 
-// isControl reports whether r is a line break or a space to some parsers only.
+// isControl reports whether r is a control character, which only some parsers treat as a line break or a space.
 func isControl(r rune) bool { return r < ' ' && r != '\t' }
 
 // parameterValue returns the value that s starts with, bare or in either quotes.

@@ -5,23 +5,22 @@ import (
 	"strings"
 )
 
-// MaxValues is the most values that one search appends. A search that reaches it
-// may have missed others, so the caller must refuse the request, even if those
-// found are all one account.
+// MaxValues is the most values that one search appends. A search that reaches it may have missed
+// others, so the caller must reject the request, even if those found are all one account.
 const MaxValues = 64
 
-// values gathers the distinct results of one search at the end of a list.
+// values collects the distinct results of one search at the end of a list.
 type values struct {
 	list  []string
 	start int
 	// seen counts the values, repeats included.
 	seen int
 
-	// item is the one that is being read, and listedNames how many fields of a form stood in a list.
+	// item is the batch item that is being read. listedNames counts the form fields that were in a list.
 	item        Item
 	listedNames int
 	inBatch     bool
-	// visit, if set, is told of every value.
+	// visit, if set, is called for every value.
 	visit func(Item, string)
 }
 
@@ -45,14 +44,15 @@ func (v *values) add(text string) {
 	if v.wants(text) {
 		v.list = append(v.list, text)
 	}
-	// A backend that hands the name to C code sees it end at a NUL. One that
-	// comes second is UTF-16, whose users must not share a counter by initial.
+	// A backend that passes the name to C code sees it end at a NUL. A NUL in second place
+	// means UTF-16, and is ignored so that users with the same initial do not share a counter.
 	if head, _, cut := strings.Cut(text, "\x00"); cut && len(head) > 1 {
 		v.add(head)
 	}
 }
 
-// enterField notes the name of a form's field that holds f. Each user[][email] or user[3][email] is an item of its own.
+// enterField notes the name of a form field that matches f. Each user[][email] or
+// user[3][email] is a separate batch item.
 func (v *values) enterField(name string, f Field) {
 	if !strings.Contains(f.path, ".") || listSteps(name) <= listSteps(f.path) {
 		return
@@ -75,7 +75,7 @@ func listSteps(name string) (steps int) {
 	return steps
 }
 
-// addBytes adds each text that raw may stand for.
+// addBytes adds each text that raw may decode to.
 func (v *values) addBytes(raw string, declared charsetSet) {
 	for set := declared.candidates(raw); set != 0; {
 		v.add(set.pop().decode(raw))

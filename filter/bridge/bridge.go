@@ -2,10 +2,9 @@
 // ahead of Envoy's redis_proxy, takes the commands out of each HTTP/1.1
 // request, and wraps their replies in one response.
 //
-// Replies come in the order of the commands, so counting is enough to match
-// them. Envoy closes a connection whose callout has timed out, and a late reply
-// dies with it. Anything that would spoil the count is an error, after which
-// the connection must be closed.
+// Replies come in the order of the commands, so counting is enough to pair them. Envoy
+// closes a connection whose callout has timed out, which discards any late reply. Anything
+// that would make the count wrong is an error, after which the connection must be closed.
 package bridge
 
 import (
@@ -34,12 +33,12 @@ var (
 
 // A Conn is the bridge's state for one connection. The zero Conn is ready.
 type Conn struct {
-	// request holds the start of a request that is not yet whole, and bodySize its Content-Length once the head has gone.
+	// request buffers an incomplete request. bodySize is its Content-Length, once its headers have been consumed.
 	request  []byte
 	bodySize int
 	// awaited has the number of replies that each request still needs, oldest first.
 	awaited []int
-	// replies holds those for the oldest request, whole up to wholeSize.
+	// replies buffers the replies for the oldest request. The first wholeSize bytes are complete replies.
 	replies   []byte
 	wholeSize int
 }
@@ -78,13 +77,13 @@ func (c *Conn) FromClient(dst, data []byte) ([]byte, error) {
 	return dst, nil
 }
 
-// keep returns rest in buffer's memory. rest is either new bytes or the end of buffer.
+// saveRest copies rest into buffer's memory, and returns it. rest is either new bytes or the end of buffer.
 func keep(buffer, rest []byte) []byte {
 	switch {
 	case len(rest) == len(buffer):
 		return buffer
 	case len(rest) == 0 && cap(buffer) > 64<<10:
-		return nil // An idle connection need not keep a large one.
+		return nil // An idle connection need not keep a large buffer.
 	}
 	return append(buffer[:0], rest...)
 }

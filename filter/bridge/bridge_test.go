@@ -11,7 +11,7 @@ import (
 
 const (
 	ping = "*1\r\n$4\r\nPING\r\n"
-	// Its argument looks like the end of a head, and like another request.
+	// Its argument looks like the end of the headers, followed by another request.
 	echo = "*2\r\n$4\r\nECHO\r\n$21\r\n\r\n\r\nPOST / HTTP/1.1\r\n\r\n"
 )
 

@@ -8,8 +8,8 @@ import (
 	"weir/filter/body"
 )
 
-// readBasic reads each of the credentials that Envoy has joined with commas,
-// and the header as a whole, as a backend does that skips stray characters.
+// readBasic reads each of the credentials that Envoy has joined with commas. It also
+// reads the header as a whole, as a backend would that skips invalid characters.
 func (r *Request) readBasic(start int) (truncated bool) {
 	for _, header := range r.Headers {
 		if header[0] != "authorization" {
@@ -28,7 +28,8 @@ func (r *Request) readBasic(start int) (truncated bool) {
 	return len(r.values)-start >= body.MaxValues
 }
 
-// addBasicUser adds the name as it stands, as OAuth2 servers unescape it, and as C code ends it.
+// addBasicUser adds three readings of the name: unchanged, unescaped as OAuth2
+// servers do, and cut at a NUL as C code does.
 func (r *Request) addBasicUser(start int, name string) {
 	beforeNUL, _, _ := strings.Cut(name, "\x00")
 	for _, reading := range [...]string{name, r.unescape(name), beforeNUL} {
@@ -36,7 +37,7 @@ func (r *Request) addBasicUser(start int, name string) {
 	}
 }
 
-// asUTF8 reads what is not UTF-8 as Latin-1, in which older clients send Basic.
+// asUTF8 decodes a name that is not UTF-8 as Latin-1, which older clients use for Basic.
 func asUTF8(name string) string {
 	if utf8.ValidString(name) {
 		return name

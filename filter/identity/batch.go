@@ -6,14 +6,15 @@ import (
 	"weir/filter/body"
 )
 
-// A Batch counts the logins of a body that holds several. The zero Batch stands for any other body.
+// A Batch counts the logins in a body that has several. Any other body has the zero Batch.
 type Batch struct {
 	// Attempts is how many of the body's items name an account.
 	Attempts  int64
 	byAccount map[string]int64
 }
 
-// AttemptsAt returns how many items name the account. One that none names, such as the query's, may be behind them all.
+// AttemptsAt returns how many items name the account. If none does, as for an
+// account from the query, the backend may use it for every item.
 func (b Batch) AttemptsAt(account string) int64 {
 	if attempts := b.byAccount[account]; attempts > 0 {
 		return attempts
@@ -21,7 +22,8 @@ func (b Batch) AttemptsAt(account string) int64 {
 	return b.Attempts
 }
 
-// Batch counts the items of the body that hold any of the body sources. It is for Values that are InBatch.
+// Batch counts the items of the body that have a value for any of the body
+// sources. Call it when Values are InBatch.
 func (r *Request) Batch(sources []*config.Source) Batch {
 	type attempt struct {
 		item    body.Item

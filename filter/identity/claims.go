@@ -16,7 +16,7 @@ type claims struct {
 	payload string
 }
 
-// claim returns a verified claim in Envoy's encoding, or "". One host call brings them all.
+// claim returns a verified claim in Envoy's encoding, or "". One host call fetches all the claims.
 func (r *Request) claim(name string) string {
 	if r.claims.state == unread {
 		r.propertyPath = append(r.propertyPath[:0], "metadata", "filter_metadata", JWTNamespace, r.policy.JWTMetadataKey)
@@ -35,8 +35,8 @@ func (r *Request) claim(name string) string {
 	return fieldOf(r.claims.payload, name)
 }
 
-// fieldOf finds a name in an encoded struct: whole first, since claims such as
-// https://example.com/role have dots, and then split at a dot.
+// fieldOf finds a name in an encoded struct. It prefers the whole name, since claims such as
+// https://example.com/role have dots. Otherwise it treats a dot as a step into a nested struct.
 func fieldOf(encoded, name string) (found string) {
 	for fields, ok := readPairs(encoded); ok && fields.left > 0; {
 		key, value := fields.next()

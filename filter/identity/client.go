@@ -13,7 +13,7 @@ const (
 	unread readState = iota
 	present
 	absent
-	// unreadable is for claims that Envoy cannot hand over all at once.
+	// unreadable is for claims that Envoy cannot return all at once.
 	unreadable
 )
 
@@ -51,7 +51,8 @@ func (r *Request) findClient() client {
 	return client{state: absent}
 }
 
-// forwardedEntry counts from the right of the policy's header, since a client can write only to its left.
+// forwardedEntry returns the client's entry in the policy's header. It counts from
+// the right, because a client can forge only the entries on the left.
 func (r *Request) forwardedEntry() string {
 	skip := r.policy.Client.Hops
 	for i := len(r.Headers) - 1; i >= 0; i-- {

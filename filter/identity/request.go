@@ -19,9 +19,8 @@ type Properties interface {
 // ErrNotFound means that a request does not have a property.
 var ErrNotFound = errors.New("no such property")
 
-// A Request reads each source at most once. It can be used again, and then
-// allocates nothing for ordinary requests; the strings that it gives out last
-// only until the next Start.
+// A Request reads each source at most once. It can be reused, and then allocates nothing
+// for ordinary requests. The strings that it returns are valid only until the next Start.
 type Request struct {
 	Method string
 	// SentPath is the path as it was sent, without the query.
@@ -46,7 +45,7 @@ type Request struct {
 	values []Value
 	names  []string
 	text   []byte
-	// propertyPath is memory for the path of a property.
+	// propertyPath is reused for the path of each property.
 	propertyPath []string
 }
 
@@ -68,7 +67,7 @@ func (r *Request) Start(policy *config.Policy, properties Properties, headers []
 	}
 }
 
-// Clear lets go of the request's memory, except what is worth keeping for the next.
+// Clear releases the request's memory, except for small buffers that the next request can reuse.
 func (r *Request) Clear() {
 	r.policy = nil
 	r.Method, r.SentPath, r.Headers, r.query, r.authority = "", "", nil, "", ""
@@ -82,7 +81,8 @@ func (r *Request) Clear() {
 
 const mostKeptBytes = 4 << 10
 
-// ForgetValues lets go of the body and of all that has been read, once the request's keys are built.
+// ForgetValues releases the body and all the values that have been read. Call it
+// once the request's keys are built.
 func (r *Request) ForgetValues() {
 	if r.hasBody {
 		r.document = body.Document{}
@@ -135,7 +135,7 @@ func (r *Request) HasBody() bool { return r.hasBody }
 // HasContent reports whether ReadBody was given a body that is not empty.
 func (r *Request) HasContent() bool { return r.hasContent }
 
-// HasWholeBody reports whether the body has come, and can hold no login that Weir has not seen.
+// HasWholeBody reports whether the body has arrived, and cannot contain a login that Weir has not seen.
 func (r *Request) HasWholeBody() bool { return r.hasBody && (!r.hasContent || r.document.IsWhole()) }
 
 // Property returns one of Envoy's attributes as text, or "".

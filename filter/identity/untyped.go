@@ -8,11 +8,10 @@ import (
 	"unicode/utf8"
 )
 
-// Envoy hands over claims and metadata without their type. A string is its
-// bytes, a number a little-endian float64, a boolean one byte, and a struct or
-// a list is pairs.
+// Envoy passes claims and metadata without their type. A string is its bytes, a number is a
+// little-endian float64, and a boolean is one byte. A struct or a list is encoded as pairs.
 
-// addUntyped adds the text, the items of the list, the number or the boolean that encoded holds.
+// addUntyped decodes a string, a list, a number or a boolean, and adds its values.
 func (r *Request) addUntyped(start int, encoded string) {
 	items, isList := readPairs(encoded)
 	if !isList || isPrintable(encoded) {
@@ -20,7 +19,7 @@ func (r *Request) addUntyped(start int, encoded string) {
 		return
 	}
 	for items.left > 0 {
-		// A struct's pairs have values, and it stands for nothing.
+		// A pair with a value belongs to a struct, and a struct gives no values.
 		if item, value := items.next(); value == "" && item != "" {
 			text := r.scalarText(item)
 			r.values = append(r.values, Value{Text: text, Sent: text})

@@ -9,7 +9,7 @@ import (
 	"weir/filter/body"
 )
 
-// A Value is one thing that a source holds. It is never empty.
+// A Value is one value of a source. It is never empty.
 type Value struct {
 	// Text is the value in a key.
 	Text string
@@ -21,12 +21,12 @@ type Value struct {
 	Certain bool
 }
 
-// Values is all that a source holds, each Text once.
+// Values is all the values of a source, with each Text once.
 type Values struct {
 	List []Value
-	// Truncated means that the client sent so many that some went unread.
+	// Truncated means that the client sent so many values that some were not read.
 	Truncated bool
-	// InBatch means that the body holds several logins, which [Request.Batch] counts.
+	// InBatch means that the body has several logins, which [Request.Batch] counts.
 	InBatch bool
 }
 
@@ -66,7 +66,7 @@ var (
 // RouteName returns the name of Envoy's route.
 func (r *Request) RouteName() string { return r.Property(routeName) }
 
-// read appends the source's values to r.values, which held start before.
+// read appends the source's values to r.values. start is the length of r.values before the call.
 func (r *Request) read(source *config.Source, start int) (truncated bool) {
 	switch source.Kind {
 	case config.SourceIP:

@@ -5,10 +5,10 @@ import (
 	"weir/limiter"
 )
 
-// A body may hold several logins, as a JSON list does. One response cannot say
+// A body may contain several logins, as a JSON list does. One response cannot say
 // which of them failed, so a lockout charges them all.
 
-// attempts returns how many attempts a batch makes at the key in hand, or 0 if the body is no batch.
+// attempts returns how many attempts a batch makes on the current key, or 0 if the body is not a batch.
 func (p *Planner) attempts(rule *config.Rule) (attempts int64) {
 	for i := range p.parts {
 		part := &p.parts[i]
@@ -35,7 +35,8 @@ func (p *Plan) chargeBatchToAll() {
 	}
 }
 
-// raiseCost makes a check's whole cost this much. If the store has answered it, a new check asks for the rest.
+// raiseCost raises a check's total cost to cost. If the store has already answered
+// the check, it adds a new check for the difference.
 func (p *Plan) raiseCost(index int, cost int64) {
 	c, more := &p.Checks[index], cost-p.Origins[index].Cost
 	if more <= 0 || c.Op.Cost == 0 {

@@ -11,7 +11,7 @@ import (
 	"weir/limiter"
 )
 
-// addChecks adds a check for each of the caller's keys and each counter that the path picks.
+// addChecks adds a check for each of the caller's keys and each counter that the path selects.
 func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
 	rule, cost := c.Rule, p.cost(c.Rule)
 	for more := true; more; more = p.nextCombination() {
@@ -36,7 +36,8 @@ func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
 	}
 }
 
-// routeIndex returns the entry of the rule's "routes" that a form of the path picks, or their number if it picks none.
+// routeIndex returns the index of the entry of "routes" that a form of the path
+// selects, or len(rule.Routes) if there is none.
 func (p *Planner) routeIndex(rule *config.Rule, form route.Form) int {
 	best := len(rule.Routes)
 	for _, hit := range p.routeHits {
@@ -54,7 +55,7 @@ func (p *Planner) cost(rule *config.Rule) int64 {
 		return cost
 	}
 	for _, value := range p.read(rule, rule.CostFrom).List {
-		// A number too large to parse comes back as the largest, and so is not cheap.
+		// ParseInt returns the largest number for one that is too large, so an overflow is never cheap.
 		named, _ := strconv.ParseInt(value.Text, 10, 64)
 		cost = max(cost, min(named, limiter.MaxCount))
 	}
@@ -81,7 +82,7 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 	}
 
 	for i := range plan.Checks {
-		// Another form of the path has added this check, or the query has before the body came.
+		// This check may exist already, from another form of the path or from the query before the body arrived.
 		if had := &plan.Checks[i].Op; plan.Origins[i].Rule == rule && bytes.Equal(had.Key, key) && slices.Equal(had.Quotas, counter.Quotas) {
 			had.Spelling, plan.Origins[i].MayReset, plan.Origins[i].InBatch = spelling, origin.MayReset, origin.InBatch
 			plan.raiseCost(i, origin.Cost)
@@ -100,15 +101,14 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 	})
 	if rule.Bucket != "" {
 		if added := &plan.Checks[len(plan.Checks)-1]; added.Action != limiter.Deny {
-			added.Op.Penalty = limiter.Penalty{} // Its block would shut out the bucket's other rules.
+			added.Op.Penalty = limiter.Penalty{} // A block by this rule would also apply to the bucket's other rules.
 		}
 		plan.chargeBucketOnce()
 	}
 }
 
-// chargeBucketOnce deals with the newest check, if an earlier one has the same
-// record. Rules that share a counter must charge it once. The strictest rule
-// does; the others only check it.
+// chargeBucketOnce adjusts the newest check, if an earlier one has the same record. Rules that
+// share a counter must charge it once. The strictest rule does; the others only check it.
 func (p *Plan) chargeBucketOnce() {
 	last := len(p.Checks) - 1
 	for i := range last {
@@ -131,7 +131,8 @@ func (p *Plan) chargeBucketOnce() {
 	}
 }
 
-// countAlike reports whether charging one op charges the other. An override may give a bucket other windows.
+// countAlike reports whether two ops charge the same windows. They may not,
+// because an override can give a bucket other windows.
 func countAlike(a, b *limiter.Op) bool {
 	return a.Hold == b.Hold && len(a.Quotas) == len(b.Quotas) && !slices.ContainsFunc(a.Quotas, func(q limiter.Quota) bool {
 		return !slices.ContainsFunc(b.Quotas, func(other limiter.Quota) bool { return other.Algorithm == q.Algorithm && other.Window == q.Window })
@@ -145,7 +146,7 @@ func isStricter(a, b *limiter.Check) bool {
 	return lowestRate(a.Op.Quotas) < lowestRate(b.Op.Quotas)
 }
 
-// lowestRate ranks limits by their long-run rate.
+// lowestRate returns the long-run rate of the strictest quota, for comparing limits.
 func lowestRate(quotas []limiter.Quota) float64 {
 	rate := math.Inf(1)
 	for _, quota := range quotas {
@@ -158,8 +159,8 @@ func lowestRate(quotas []limiter.Quota) float64 {
 	return rate
 }
 
-// actionFor shadows the keys outside the rule's enforced share. The hash is
-// unseeded, so every proxy picks the same keys, and a larger share keeps them.
+// actionFor returns Shadow for a key outside the rule's enforced share. The hash has no
+// seed, so every proxy picks the same keys, and they stay enforced when the share grows.
 func actionFor(rule *config.Rule, key limiter.Key) limiter.Action {
 	if rule.EnforcedShare == config.WholeShare {
 		return rule.Action

@@ -8,19 +8,19 @@ import (
 	"weir/filter/identity"
 )
 
-// A reading says what a condition needs when the client sent several values,
-// any of which the backend may use. Sending more must never loosen a limit.
+// A quantifier says how many values must satisfy a condition when the client sent several,
+// any of which the backend may use. Sending more values must never loosen a limit.
 type reading bool
 
 const (
-	// anyValue is for conditions that bring a limit.
+	// anyValue is for conditions that make a limit apply.
 	anyValue reading = false
-	// everyValue is for conditions that lift one.
+	// everyValue is for conditions that exempt a request from one.
 	everyValue reading = true
 )
 
-// firstFailing returns a condition that does not hold, or nil. One on a body
-// that has not come is read in the way that keeps the rule in play.
+// firstFailing returns the first condition that is false, or nil. A condition on a
+// body that has not arrived gets the result under which the rule can still apply.
 func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition, needs reading) *config.Condition {
 	for i := range conditions {
 		if !p.isTrue(rule, &conditions[i], needs) {
@@ -56,8 +56,8 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs reading) 
 	return accepted > 0 && (needs == anyValue || !c.Source.IsClientChosen() || accepted == len(values.List))
 }
 
-// written returns a value as a policy would write it. A Basic user name is
-// often an API key, so it is folded in keys only.
+// written returns a value in the form that a policy would use. A Basic user name
+// is often an API key, so it is folded only in keys.
 func written(source *config.Source, value identity.Value) string {
 	if source.Kind == config.SourceBasic {
 		return value.Sent
@@ -65,7 +65,7 @@ func written(source *config.Source, value identity.Value) string {
 	return value.Text
 }
 
-// read returns a source's values. Those of a path parameter last until the next call.
+// read returns a source's values. The values of a path parameter are valid only until the next call.
 func (p *Planner) read(rule *config.Rule, source *config.Source) identity.Values {
 	if source.Kind != config.SourcePathParameter {
 		return p.request.Values(source)

@@ -30,27 +30,27 @@ type keyValue struct {
 	source *config.Source
 }
 
-// A part is one part of a key, as the request has it.
+// A part is the request's values for one part of a key.
 type part struct {
 	alternatives config.KeyPart
-	// values[:named] are what the request names. A value after those is the
-	// fallback, which is charged because the body may name someone else.
+	// values[:named] are the values that the request names. A value after those is the
+	// fallback, which is charged because the body may name an account that Weir did not find.
 	values []keyValue
 	named  int
-	// current is the value in the combination in hand.
+	// current is the index of the value in the current combination.
 	current int
 
 	readsBody bool
-	// truncated means that the client sent so many values that some went unread.
+	// truncated means that the client sent so many values that some were not read.
 	truncated bool
-	// batch counts the attempts of a body that holds several, for a lockout.
+	// batch counts the attempts in a body that has several. It is set only for a lockout.
 	batch identity.Batch
 }
 
 func (p *part) value() *keyValue { return &p.values[p.current] }
 
-// readKey fills p.parts. If the key reads a body that has not come, the rule
-// stays Undecided, but is complete if the headers or the query hold values to charge first.
+// readKey fills p.parts. If the key needs a body that has not arrived, the rule stays Undecided.
+// complete is still true if the headers or the query have values that can be charged now.
 func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
 	p.parts, p.keyValues = p.parts[:0], p.keyValues[:0]
 	fit, complete = Applies, true
@@ -84,19 +84,21 @@ func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
 	return fit, complete
 }
 
-// toleratesMissingParts reports whether the key is a composite with the address, which keeps callers apart by itself.
+// toleratesMissingParts reports whether the key is a composite that includes the
+// address, which is enough to tell callers apart.
 func toleratesMissingParts(key []config.KeyPart) bool {
 	isAddress := func(s *config.Source) bool { return s.Kind == config.SourceIP }
 	return len(key) > 1 && slices.ContainsFunc(key, func(part config.KeyPart) bool { return slices.ContainsFunc(part, isAddress) })
 }
 
-// readPart takes the first alternative that is present, with two exceptions
-// that keep a client from choosing which counter pays. A lockout takes every
-// alternative that the client chooses, since the backend may prefer any of
-// them. And a value beside a body that names nobody leaves the search open.
+// readPart uses the first alternative that is present. Two exceptions keep a client from
+// choosing which counter is charged. A lockout uses every alternative that the client
+// chooses, since the backend may prefer any of them. And if a body names no account for
+// certain, the search goes on to the fallback, even if the query or a header had a value.
 func (p *Planner) readPart(rule *config.Rule, part *part) {
 	start, isLockout := len(p.keyValues), rule.Count != nil
-	// closed means that no later alternative is needed, and anchored that the client cannot vary one of the values.
+	// searchDone means that no later alternative is needed. hasTrustedValue means that
+	// one of the values is not the client's choice.
 	closed, anchored := false, false
 	for i, source := range part.alternatives {
 		isChosen := source.IsClientChosen()
@@ -115,7 +117,7 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 
 		switch isPresent := len(values.List) > 0 || values.Truncated; {
 		case source.Kind == config.SourceBody && !p.request.HasBody():
-			closed = true // Until the body comes, nobody knows.
+			closed = true // Whether a fallback is needed is not known until the body arrives.
 		case source.Kind == config.SourceBody && p.request.HasContent():
 			closed = anchored || slices.ContainsFunc(values.List, func(v identity.Value) bool { return v.Certain })
 		case isPresent && isLockout && isChosen && part.readsBody && p.request.HasContent():
@@ -132,7 +134,7 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 	part.values = p.keyValues[start:]
 }
 
-// readAlternative returns the values of one of a part's sources. They last until the next call.
+// readAlternative returns the values of one of a part's sources. They are valid only until the next call.
 func (p *Planner) readAlternative(rule *config.Rule, part *part, index int) identity.Values {
 	source := part.alternatives[index]
 	if source.Kind == config.SourceBody {
@@ -145,7 +147,7 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index int) iden
 	}
 	values := p.read(rule, source)
 	if len(values.List) > 1 && !source.IsClientChosen() {
-		// A list claim is one fact about the caller, not several guesses at one.
+		// The backend does not choose between the items of a list claim, so they form one value.
 		text := joinValues(values.List)
 		values.List = []identity.Value{{Text: text, Sent: text}}
 	}
@@ -180,7 +182,8 @@ func joinValues(values []identity.Value) string {
 	return strings.Join(texts, ",")
 }
 
-// nextCombination steps p.parts through every choice of values, and reports false when it is back at the first.
+// nextCombination advances p.parts to the next combination of values. It returns
+// false when it is back at the first.
 func (p *Planner) nextCombination() bool {
 	for i := range p.parts {
 		part := &p.parts[i]

@@ -9,7 +9,8 @@ import (
 	"weir/limiter"
 )
 
-// ownLimit returns the limit that the caller has in place of the rule's, for the key in hand.
+// callerLimit returns the limit from "limit_from" or "override" that replaces the
+// rule's limit for the current key.
 func (p *Planner) ownLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) {
 	if rule.LimitFrom != nil {
 		values := p.read(rule, rule.LimitFrom).List
@@ -30,7 +31,8 @@ func (p *Planner) ownLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) 
 			return p.override(rule, value.Value)
 		}
 	}
-	// Of several values the strictest counts, and a client cannot borrow a looser limit by naming it as well.
+	// Of several values the strictest applies, so a client cannot get a looser limit
+	// by also sending someone else's value.
 	lacksOne := false
 	for _, value := range values {
 		switch candidate, found := p.override(rule, value); {
@@ -73,7 +75,7 @@ const (
 	maxLimitText    = 512
 )
 
-// parseLimit reads a limit that arrives as text, once for each rule.
+// parseLimit parses a limit that arrives as text, and caches the result for each rule.
 func (p *Planner) parseLimit(rule *config.Rule, text string) parsedLimit {
 	parsed, known := p.limits[limitText{rule, text}]
 	if known || len(text) > maxLimitText {

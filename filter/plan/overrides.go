@@ -14,13 +14,13 @@ const MaxOverrides = 1_000_000
 type Overrides struct {
 	// Policy says how values are normalized.
 	Policy *config.Policy
-	// OnBadEntry, if set, hears of an entry that cannot be used.
+	// OnBadEntry, if set, is called for an entry that cannot be used.
 	OnBadEntry func(by string, err error)
 
 	current, loading *overrideTable
 }
 
-// An overrideTable's large maps hold no pointers, so the collector does not scan them.
+// An overrideTable's large maps contain no pointers, so the garbage collector does not scan them.
 type overrideTable struct {
 	bySource map[string]map[config.Digest]uint32
 	size     int
@@ -35,7 +35,7 @@ func (o *Overrides) of(source *config.Source) map[config.Digest]uint32 {
 	return o.current.bySource[source.String()]
 }
 
-// Restart begins a new copy. The old one, if any, serves until CaughtUp.
+// Restart begins a new copy. The old one, if any, stays in use until CaughtUp.
 func (o *Overrides) Restart() {
 	o.loading = &overrideTable{bySource: map[string]map[config.Digest]uint32{}, indexOf: map[string]uint32{}}
 	if o.current == nil {

@@ -9,12 +9,12 @@ import (
 	"weir/limiter"
 )
 
-// A Plan is the checks of one request, with the reasons for them. It can be used again.
+// A Plan is the checks of one request, with the reasons for them. It can be reused.
 type Plan struct {
 	limiter.Decision
 	// Origins[i] says where Checks[i] came from.
 	Origins []Origin
-	// Candidates is the rules whose "match" fits, in order, and what became of each.
+	// Candidates lists the rules whose "match" matches, in order, with the result for each.
 	Candidates []Candidate
 	Exempt     bool
 
@@ -22,7 +22,7 @@ type Plan struct {
 	NeedsBody bool
 	// Gate is an enforcing rule that waits for the body, or nil.
 	Gate *config.Rule
-	// Rejection, if set, turns the request away unless a check refuses it first.
+	// Rejection, if set, stops the request unless a check refuses it first.
 	Rejection *Rejection
 
 	route   Route
@@ -37,24 +37,26 @@ type Origin struct {
 	Rule *config.Rule
 	// MayReset is false if a success might have been about another account, or about none.
 	MayReset bool
-	// InBatch means that the request holds several attempts, which count whatever the response.
+	// InBatch means that the request has several attempts, which count as failures whatever the response is.
 	InBatch bool
-	// Cost is what the request costs under the rule, even if several checks ask for it or another rule pays.
+	// Cost is the request's total cost under the rule, even if it is split over
+	// several checks or charged through another rule.
 	Cost int64
 }
 
-// A Candidate is a rule whose "match" fits the request.
+// A Candidate is a rule whose "match" matches the request.
 type Candidate struct {
 	Rule *config.Rule
 	Fit  Fit
-	// Condition is the entry of "when" that does not hold, if Fit is WhenFails.
+	// Condition is the entry of "when" that is false, if Fit is WhenFails.
 	Condition *config.Condition
-	// Unread marks a rule that needed a body or a key that could not be read, and does not enforce.
+	// Unread marks a rule that does not enforce, and whose body or key could not be read.
 	Unread bool
 
-	// forms is the readings of the path that "match" fits.
+	// forms is the forms of the path that "match" matches.
 	forms route.Forms
-	// excepted is those that "except" fits. Unless that is all, the rule applies, but leaves them to the rest of its group.
+	// excepted is the forms that "except" matches. Unless that is all of them, the
+	// rule applies, but the later rules of its group are still tried for these forms.
 	excepted route.Forms
 }
 
@@ -74,20 +76,20 @@ const (
 	KeyMissing
 )
 
-// A Rejection turns away a request that Weir cannot count.
+// A Rejection stops a request that Weir cannot count.
 type Rejection struct {
 	*body.Error
 	Rule *config.Rule
 }
 
-// A Route is the per-route configuration that a request comes under. The zero Route has none.
+// A Route is the per-route configuration that applies to a request. The zero Route has none.
 type Route struct {
 	Config *config.RouteConfig
-	// Name tells the route's counters from those of other routes.
+	// Name distinguishes the route's counters from those of other routes.
 	Name string
 }
 
-// A match is one pattern of a rule's "match" that fits one form of the path.
+// A match is one pattern of a rule's "match" that matches one form of the path.
 type match struct {
 	rule    *config.Rule
 	pattern *route.Pattern
@@ -100,7 +102,7 @@ func (p *Plan) clear(route Route) {
 	p.Exempt, p.NeedsBody, p.Gate, p.Rejection, p.route, p.attempts = false, false, nil, nil, route, 0
 }
 
-// reject turns the request away, if the rule enforces.
+// reject rejects the request if the rule enforces. Otherwise it marks the candidate as Unread.
 func (p *Plan) reject(c *Candidate, reason *body.Error) (rejected bool) {
 	if c.Unread = !enforces(c.Rule); c.Unread {
 		return false

@@ -10,16 +10,16 @@ import (
 	"weir/limiter"
 )
 
-// A Planner makes the plans of one policy. It belongs to one thread.
+// A Planner makes the plans of one policy. It is not safe for concurrent use.
 type Planner struct {
 	Policy    *config.Policy
 	Concealer *limiter.Concealer
-	// Overrides holds those set at run time, or is nil.
+	// Overrides has the overrides that were set at run time, or is nil.
 	Overrides *Overrides
 
 	limits map[limitText]parsedLimit
 
-	// The rest is memory for the request in hand.
+	// The other fields are reused for each request.
 	request   *identity.Request
 	plan      *Plan
 	hits      []route.Hit
@@ -35,8 +35,8 @@ func NewPlanner(policy *config.Policy) *Planner {
 	return &Planner{Policy: policy, Concealer: policy.NewConcealer(), limits: map[limitText]parsedLimit{}}
 }
 
-// Begin fills plan with the checks that the request's head gives. If the
-// request already has its body, that is all of them.
+// Begin fills plan with the checks that need only the request's headers. If the
+// request already has its body, it adds the other checks too.
 func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
 	plan.clear(route)
 	p.plan, p.request = plan, request
@@ -53,11 +53,11 @@ func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
 	p.decide()
 }
 
-// ErrBodyTooLarge is the fault of a body that was not kept, for being over the policy's max_bytes.
+// ErrBodyTooLarge is the error for a body that was not buffered because it is over the policy's max_bytes.
 var ErrBodyTooLarge = &body.Error{Status: 413, Code: "body_too_large", Reason: "The request body is too large."}
 
-// AddBody adds the checks that waited for the body, once the request has read
-// it. fault is the reason, if any, why that failed.
+// AddBody adds the checks that were waiting for the body, once the request has
+// read it. readErr is the error from reading it, if any.
 func (p *Planner) AddBody(plan *Plan, request *identity.Request, fault error) {
 	p.plan, p.request = plan, request
 	var reason *body.Error
@@ -94,10 +94,10 @@ func (p *Planner) formsFitting(set *route.Set) route.Forms {
 	return route.FormsOf(p.hits)
 }
 
-// allForms stands for every form that the path has, without the cost of working them out.
+// allForms includes every form that a path can have, which saves computing the forms of this path.
 const allForms = ^route.Forms(0)
 
-// gather adds a candidate for each rule of the set whose "match" fits, and that the route keeps.
+// addCandidates adds each rule of the set whose "match" matches, unless the route drops it.
 func (p *Planner) gather(set *config.RuleSet, routeConfig *config.RouteConfig) {
 	plan := p.plan
 	for _, rule := range set.Everywhere {
@@ -136,7 +136,7 @@ func mergeCandidates(candidates []Candidate) []Candidate {
 	return merged
 }
 
-// A group is how far the first-fit search has come, for each form of the path.
+// A group records, for each form of the path, whether one of its rules has applied or is waiting for the body.
 type group struct {
 	name           string
 	taken, waiting route.Forms
@@ -152,7 +152,7 @@ func (p *Planner) group(name string) *group {
 	return &p.groups[len(p.groups)-1]
 }
 
-// decide judges every undecided candidate that can be judged.
+// decide evaluates every undecided candidate. Those that need the body stay undecided until it arrives.
 func (p *Planner) decide() {
 	plan := p.plan
 	p.groups, plan.NeedsBody, plan.Gate = p.groups[:0], false, nil
@@ -179,7 +179,7 @@ func (p *Planner) decide() {
 	}
 }
 
-// judge adds the candidate's checks, if it applies.
+// evaluate reports whether the candidate applies, and adds its checks if it does.
 func (p *Planner) judge(c *Candidate, g *group) Fit {
 	rule, forms := c.Rule, c.forms&^g.taken
 	if forms == 0 {
@@ -204,7 +204,7 @@ func (p *Planner) judge(c *Candidate, g *group) Fit {
 	}
 
 	if rule.Group != "" && p.firstFailing(rule, rule.When, everyValue) != nil {
-		// The backend may use a value that does not fit, so the rest of the group must have its turn too.
+		// The backend may use a value that does not match, so the later rules of the group must be tried too.
 		c.excepted = allForms
 	}
 	if p.hidesTerms(rule) && p.plan.reject(c, errTooManyValues) {
@@ -218,7 +218,8 @@ func (p *Planner) judge(c *Candidate, g *group) Fit {
 	return fit
 }
 
-// hidesTerms reports whether the client has sent so many values that its cost or its override may have gone unread.
+// costOrOverrideIsTruncated reports whether the client sent so many values that
+// the one for its cost or its override may not have been read.
 func (p *Planner) hidesTerms(rule *config.Rule) bool {
 	return rule.CostFrom != nil && p.read(rule, rule.CostFrom).Truncated ||
 		rule.Override != nil && p.read(rule, rule.Override.By).Truncated

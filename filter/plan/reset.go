@@ -9,13 +9,12 @@ import (
 	"weir/limiter"
 )
 
-// Charging is generous: every reading of a request is charged. Clearing is
-// strict: a success clears only what no reading leaves in doubt. Two things see
-// to that. A request that leaves doubt may not reset at all. And failures are
-// stored with a spelling, a digest of the account and the path as they were
-// written, which a success must share to clear them.
+// Every reading of a request is charged, but a success clears failures only if no reading leaves
+// doubt about the account. Two checks ensure this. First, a request that leaves doubt may not
+// reset at all. Second, failures are stored with a spelling, which is a digest of the account and
+// the path as they were sent. A success clears them only if it has the same spelling.
 
-// spelling digests how the key in hand was written, and reports whether a success may clear it.
+// spelling returns the digest of how the current key was written, and whether a success may clear the key.
 func (p *Planner) spelling(c *Candidate) (spelling limiter.Spelling, mayReset bool) {
 	if c.Rule.Reset == nil {
 		return 0, false
@@ -40,7 +39,7 @@ func (p *Planner) spelling(c *Candidate) (spelling limiter.Spelling, mayReset bo
 	return p.Concealer.Spelling(text), mayReset
 }
 
-// isCertain reports whether the backend can have used nothing but the part's current value.
+// isCertain reports whether the part's current value is the only one that the backend can have used.
 func (p *Planner) isCertain(part *part) bool {
 	value := part.value()
 	for _, other := range part.values[:part.named] {
@@ -57,8 +56,8 @@ func (p *Planner) isCertain(part *part) bool {
 	return value.Certain || !slices.ContainsFunc(part.alternatives, (*config.Source).IsAccount)
 }
 
-// termsAreCertain reports whether the rule applies whichever of the request's values the backend uses.
-// Conditions on the path are left to pathIsCertain.
+// conditionsAreCertain reports whether the rule applies whichever of the request's
+// values the backend uses. pathIsCertain checks the conditions on the path.
 func (p *Planner) termsAreCertain(rule *config.Rule) bool {
 	for i := range rule.When {
 		if c := &rule.When[i]; c.Source.Kind != config.SourcePath && !p.isTrue(rule, c, everyValue) {
@@ -87,7 +86,7 @@ func (p *Planner) pathIsCertain(c *Candidate) bool {
 			return false
 		}
 	}
-	// A key that is taken from the path is folded, and may stand for several users.
+	// A key that is taken from the path is normalized, so it may be shared by several users.
 	return path.Canonical() == p.request.SentPath || !slices.ContainsFunc(p.parts, func(part part) bool {
 		kind := part.value().source.Kind
 		return kind == config.SourcePath || kind == config.SourcePathParameter

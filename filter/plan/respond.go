@@ -27,7 +27,8 @@ func (p *Plan) Respond(index int, response *config.Upstream, now limiter.Instant
 	return true
 }
 
-// isFailure also asks the lockouts that share the check's record, since only one of them pays for an attempt.
+// isFailure reports whether the response counts as a failure. It also consults the other
+// lockouts that share the check's record, because only one of them reserves the attempt.
 func (p *Plan) isFailure(index int, response *config.Upstream) bool {
 	for i, origin := range p.Origins {
 		shares := i == index || p.Checks[i].Op.Cost == 0 && p.Checks[i].Action == limiter.Deny && bytes.Equal(p.Checks[i].Op.Key, p.Checks[index].Op.Key)

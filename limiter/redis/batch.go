@@ -14,14 +14,14 @@ type request struct {
 	unanswered int
 }
 
-// A claim is one check's share in a call.
+// A claim links a call to one of the checks that it answers.
 type claim struct {
 	request, check int
 }
 
-// A call is one op for the script. Requests that ask exactly the same share one.
+// A call is one op for the script. Requests with identical ops share one call.
 type call struct {
-	op       limiter.Op // its key is the call's own
+	op       limiter.Op // its key is a copy that the call owns
 	times    int
 	claims   []claim
 	retries  int
@@ -32,14 +32,14 @@ type call struct {
 type batch struct {
 	calls    []call
 	requests []request
-	// lastTake finds a key's latest call.
+	// lastTake maps a key to the index of its latest Take.
 	lastTake map[string]int
 
 	callout        uint64
 	sent, deadline limiter.Instant
 	withSource     bool
 	isProbe        bool
-	// late means that the requests have been let go, and the answers only tidy up.
+	// late means that the requests no longer wait, and the answers are used only to clean up.
 	late bool
 }
 
@@ -84,7 +84,7 @@ func moveCalls(to, from []call, n int) (longer, shorter []call) {
 	return to, from[:len(from)-n]
 }
 
-// addTake gives a check of the newest request a call, or a share in one.
+// addTake adds a call for a check of the newest request, or attaches the check to an identical call.
 func (b *batch) addTake(op *limiter.Op, check int) {
 	claim := claim{len(b.requests) - 1, check}
 	if i, ok := b.lastTake[string(op.Key)]; ok && canShare(&b.calls[i].op, op) {
@@ -95,7 +95,7 @@ func (b *batch) addTake(op *limiter.Op, check int) {
 	b.calls = appendCall(b.calls, op)
 	c := &b.calls[len(b.calls)-1]
 	c.claims = append(c.claims, claim)
-	// The map is cleared before the call's key is used again.
+	// The string shares the key's memory, which is safe because the map is cleared before that memory is reused.
 	b.lastTake[unsafe.String(&c.op.Key[0], len(c.op.Key))] = len(b.calls) - 1
 }
 

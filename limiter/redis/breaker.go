@@ -14,7 +14,7 @@ const (
 	probeInterval  = limiter.Second
 )
 
-// health is what the observer was last told.
+// health is the state that was last reported to the observer.
 type health uint8
 
 const (
@@ -26,9 +26,10 @@ const (
 // A breaker stops requests from waiting for a store that keeps failing.
 type breaker struct {
 	failures    int
-	lastFailure uint64 // the newest callout that was under way at the last failure
+	lastFailure uint64 // the newest callout that was in flight at the last failure
 	health      health
-	// readOnly means that Redis answers, but takes no writes. Requests still ask it, since it can still refuse them.
+	// readOnly means that Redis answers but refuses writes. Requests are still sent,
+	// because it can still refuse those over a limit.
 	readOnly  bool
 	probing   bool
 	nextProbe limiter.Instant
@@ -37,7 +38,7 @@ type breaker struct {
 
 func (b *breaker) isOpen() bool { return b.failures >= failuresToOpen }
 
-// succeeded notes an answer. Only a probe's proves that writes work.
+// succeeded notes that Redis answered. Only the answer to a probe proves that writes work.
 func (s *Store) succeeded(isProbe bool) {
 	b := &s.breaker
 	b.failures, b.readOnly = 0, b.readOnly && !isProbe
@@ -52,7 +53,7 @@ func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
 	b := &s.breaker
 	s.options.Observer.CalloutFailed()
 	if callout <= b.lastFailure {
-		return // Callouts that one stall caught together count once.
+		return // Callouts that were in flight together count as one failure.
 	}
 	wasOpen := b.isOpen()
 	b.failures, b.lastFailure = b.failures+1, s.callouts
@@ -86,7 +87,7 @@ func (s *Store) reportDown(cause error) {
 	}
 }
 
-// probe tries a failing store with a write of its own, so that no request has to.
+// probe tests a failing store with a write, so that no request has to wait to find out.
 func (s *Store) probe(now limiter.Instant) {
 	b := &s.breaker
 	if b.failures == 0 && !b.readOnly || b.probing || !isDue(b.nextProbe, now, probeInterval) {
@@ -94,7 +95,7 @@ func (s *Store) probe(now limiter.Instant) {
 	}
 	b.probing, b.nextProbe = true, now.Add(probeInterval)
 	b.probes++
-	// The key moves, so that one dead master cannot keep a whole Cluster out of use.
+	// The key varies, so that one dead master cannot keep a whole Cluster out of use.
 	key := limiter.Key(nil).AppendCounter("!probe").AppendPart("route", strconv.Itoa(b.probes%16))
 	batch := s.newBatch()
 	batch.isProbe, batch.withSource = true, true
@@ -107,7 +108,7 @@ var probeQuotas = []limiter.Quota{
 	{Algorithm: limiter.AnchoredWindow, Count: limiter.MaxCount, Capacity: limiter.MaxCount, Window: limiter.Second},
 }
 
-// isDue reports whether the time has come, or lies so far ahead that the clock must have stepped back.
+// isDue reports whether the time has come, or is so far ahead that the clock must have stepped back.
 func isDue(when, now limiter.Instant, longestWait limiter.Duration) bool {
 	return now >= when || when.Sub(now) > longestWait
 }

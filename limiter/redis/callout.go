@@ -9,12 +9,12 @@ import (
 	"weir/limiter"
 )
 
-// An encoder holds the memory in which callouts are written.
+// An encoder has the buffers in which callouts are written.
 type encoder struct {
 	body, text []byte
 	keys, ops  [][]byte
 	args       [][]byte
-	// order lists the calls of the batch last written, as they stand in the body.
+	// order lists the calls of the batch that was last written, in their order in the body.
 	order []int
 }
 
@@ -110,8 +110,8 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	s.Flush(now)
 }
 
-// readAnswers deals with each call's reply. It returns how many were answers,
-// whether some calls must go again with the script's source, and the first fault.
+// readAnswers handles each call's reply. It returns how many were valid answers,
+// whether some calls must be sent again with the script's source, and the first error.
 func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, fault error) {
 	order := s.encoder.inOrder(b)
 	step := s.keysPerCommand(len(order))
@@ -125,7 +125,7 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 		for n, i := range order[:step] {
 			c, callErr := &b.calls[i], err
 			if errors.Is(err, errNoScript) && !b.withSource && (!b.late || c.op.Kind != limiter.Take) {
-				resend = true // The script did not run, so sending it again counts once.
+				resend = true // The script did not run, so sending it again does not count twice.
 				continue
 			}
 			if callErr == nil {
@@ -170,7 +170,7 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 	return nil
 }
 
-// abandon fails one call.
+// failCall marks one call's checks as failed, and queues any refund or retry that it needs.
 func (s *Store) abandon(b *batch, c *call, cause error, now limiter.Instant) {
 	s.makeUpFor(c, cause)
 	if !b.late {

@@ -9,9 +9,8 @@ import (
 	"weir/limiter"
 )
 
-// Ops and answers travel as single packed arguments, since redis_proxy and
-// Redis both pay for each argument. Numbers are little-endian doubles, which
-// is what Lua has.
+// Each op and answer is packed into one argument, because every argument costs time in both
+// redis_proxy and Redis. Numbers are little-endian doubles, since Lua has no other kind.
 
 // ErrBadAnswer means that a reply is not what the script returns.
 var ErrBadAnswer = errors.New("the reply is not the script's answer")
@@ -56,7 +55,8 @@ const (
 type Answer struct {
 	// Admitted is how many of a Take's requests were allowed.
 	Admitted int
-	// Granted is the result of the last of those, and Rest that of the last of the others, or of any other op.
+	// Granted is the result of the last allowed request. Rest is the result of the
+	// last refused request, or of any op that is not a Take.
 	Granted, Rest limiter.Result
 }
 

@@ -7,7 +7,7 @@ import (
 	"weir/limiter/table"
 )
 
-// A decided is a request with several checks, which concludes as the filter does.
+// A decided is a request with several checks, which it concludes as the filter does.
 type decided struct {
 	limiter.Decision
 	outcome limiter.Outcome
@@ -48,7 +48,7 @@ func TestOnlyARealBreachBlocks(t *testing.T) {
 		return passed, blocked
 	}
 
-	// Ten fit the address for a moment, but four of those are refused for their account.
+	// Ten are within the address's limit for a moment, but four of those are refused for their account.
 	if passed, blocked := burst("ana"); passed != 6 || blocked != 0 {
 		t.Errorf("Ana's burst: %d passed and %d were blocked", passed, blocked)
 	}

@@ -54,14 +54,14 @@ func ParseOverridePage(answer string) (next Cursor, overrides []Override, err er
 
 // An OverrideSink keeps a copy of the overrides.
 type OverrideSink interface {
-	// Restart begins a new copy. The old one serves until CaughtUp.
+	// Restart begins a new copy. The old one stays in use until CaughtUp.
 	Restart()
 	Set(by, value, limit string)
 	CaughtUp()
 }
 
-// A Follower keeps a sink in step with the override stream, so that no request
-// looks anything up. While Redis fails, the sink keeps what it has.
+// A Follower copies the override stream to a sink, so that requests need no
+// lookup. While Redis fails, the sink keeps what it has.
 type Follower struct {
 	Sink OverrideSink
 	// OnPolled, if set, is called after each answer or failure that comes back.
@@ -70,7 +70,7 @@ type Follower struct {
 	cursor   Cursor
 	script   *Script
 	nextPoll limiter.Instant
-	// poller is the Store whose poll is under way. Its answer may never come, if the policy was replaced.
+	// poller is the Store whose poll is in flight. Its answer may never come, if the policy was replaced.
 	poller   *Store
 	failures int
 	loaded   bool
@@ -82,7 +82,7 @@ func (f *Follower) Loaded() bool { return f.loaded }
 // Failures returns how many polls in a row have failed.
 func (f *Follower) Failures() int { return f.failures }
 
-// Retry forgets the failures, and has the next Tick poll.
+// Retry resets the failure count, and makes the next Tick poll.
 func (f *Follower) Retry() {
 	if f.failures > 0 {
 		f.failures, f.nextPoll = 0, 0

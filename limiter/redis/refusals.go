@@ -7,18 +7,19 @@ import (
 )
 
 const (
-	// refusalLife is how long a worker repeats Redis's refusal without asking again.
+	// refusalCacheTime is how long a worker repeats Redis's refusal without asking again.
 	refusalLife = limiter.Second
 	maxRefusals = 10_000
 )
 
-// A refusal is one that Redis made and this worker repeats, so that a flood does not become load on Redis.
+// A refusal is a cached refusal from Redis. The worker repeats it, so that a flood
+// of requests does not load Redis.
 type refusal struct {
 	op       limiter.Op
 	result   limiter.Result
 	received limiter.Instant
 
-	// What Redis has yet to hear of: the repeats, and their cost if the rule counts them.
+	// These have not yet been reported to Redis: the repeats, and their cost if the rule counts refusals.
 	repeats int
 	owed    int64
 }
@@ -28,7 +29,7 @@ func (r *refusal) hasExpired(now limiter.Instant) bool {
 	return age < 0 || age >= min(r.result.Wait, refusalLife)
 }
 
-// remember keeps a refusal, unless the room that it lacks may come back at any moment.
+// cacheRefusal caches a refusal, unless the request could be within its limit again at any moment.
 func (s *Store) remember(op *limiter.Op, result limiter.Result, now limiter.Instant) {
 	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && cannotWait(op, result.Wait)
 	if !lasting || len(s.refusals) >= maxRefusals || s.refusals[string(op.Key)] != nil {
@@ -44,7 +45,7 @@ func cannotWait(op *limiter.Op, wait limiter.Duration) bool {
 	return op.Patience == 0 || op.Books && wait > op.Patience
 }
 
-// repeat answers the check from a remembered refusal, if one covers it.
+// answerFromCache answers the check from a cached refusal, if there is one that applies to it.
 func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
 	r := s.refusals[string(c.Op.Key)]
 	switch {
@@ -70,14 +71,14 @@ func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
 		c.Result.Used += r.owed
 		c.Result.Taken = true
 		c.Result.Wait = c.Quota().WaitAfter(&r.result, r.owed, c.Op.Cost)
-		if c.Quota().Algorithm != limiter.SlidingLog { // where the newest charge starts the wait anew
+		if c.Quota().Algorithm != limiter.SlidingLog { // in a sliding log, the newest charge restarts the wait
 			c.Result.Wait -= age
 		}
 		c.Result.Reset = max(c.Result.Reset, c.Result.Wait)
 	}
 }
 
-// forget drops a refusal, and tells Redis of its repeats.
+// dropRefusal removes a refusal from the cache, and reports its repeats to Redis.
 func (s *Store) forget(r *refusal) {
 	delete(s.refusals, string(r.op.Key))
 	if r.repeats > 0 {

@@ -7,7 +7,7 @@ import (
 	"encoding/hex"
 )
 
-// Strings, since an embed.FS would add a file system to the module.
+// These are strings, because an embed.FS would link a file system into the module.
 var (
 	//go:embed lua/clock.lua
 	clockLua string

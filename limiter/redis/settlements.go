@@ -7,9 +7,9 @@ import (
 )
 
 const (
-	// maxSettlements bounds the refunds, resets and blocks that wait out an outage.
+	// maxSettlements bounds the refunds, resets and blocks that are queued during an outage.
 	maxSettlements = 10_000
-	// maxRetries bounds the tries at one of them. No try is made while the store is down.
+	// maxRetries bounds the retries of one settlement. None is retried while the store is down.
 	maxRetries = 1000
 	// The time between tries doubles from firstRetry to slowestRetry.
 	firstRetry   = 100 * limiter.Millisecond
@@ -44,8 +44,9 @@ func (s *Store) queueSettlement(op *limiter.Op, times int) {
 	s.settlements[len(s.settlements)-1].times = times
 }
 
-// release ends the holds that a take may have made for requests which went on without them.
-// A ticket finds its hold by itself. Other holds can be ended only if Redis has said when it made them.
+// refundReservation refunds what a Take may have reserved for requests that
+// stopped waiting for it. A reservation with a ticket can always be refunded. Any
+// other can be refunded only if Redis has said when it was made.
 func (s *Store) release(take *limiter.Op, answer *Answer) {
 	op := *take
 	op.Kind = limiter.Refund
@@ -59,7 +60,7 @@ func (s *Store) release(take *limiter.Op, answer *Answer) {
 	s.queueSettlement(&op, 1)
 }
 
-// makeUpFor deals with a call that failed, and may or may not have run.
+// retryOrRefund handles a call that failed, and may or may not have run.
 func (s *Store) makeUpFor(c *call, cause error) {
 	switch isTake := c.op.Kind == limiter.Take; {
 	case isTake && didNotRun(cause):
@@ -68,10 +69,10 @@ func (s *Store) makeUpFor(c *call, cause error) {
 	case didNotRun(cause), c.op.Kind == limiter.Block: // Repeating a block does no harm.
 		s.retryLater(c)
 	case c.op.Ticket != 0:
-		c.op.At = 0 // Now it acts only if its ticket is still listed.
+		c.op.At = 0 // With no time, the op takes effect only if Redis still has its ticket.
 		s.retryLater(c)
 	default:
-		// A second refund would admit too much.
+		// The op may have run, and a second refund would admit too much.
 	}
 }
 
@@ -99,7 +100,7 @@ func (s *Store) retryDue(now limiter.Instant) {
 	}
 }
 
-// retryFor queues a key's failed settlements at once, so that they free their room ahead of its next take.
+// retryFor queues a key's failed settlements at once, so that their refunds arrive before the key's next Take.
 func (s *Store) retryFor(key limiter.Key) {
 	calls, found := s.retries.calls, 0
 	for i := range calls {

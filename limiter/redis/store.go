@@ -1,6 +1,5 @@
-// Package redis is the store that a fleet shares. It gathers a worker's ops
-// into batches, sends each as one HTTP callout, and applies them with a Lua
-// script, one key to a call and on Redis's clock.
+// Package redis is the store that a fleet shares. It collects a worker's ops into batches, and sends each
+// batch as one HTTP callout. A Lua script applies them, one key in each call, using Redis's clock.
 package redis
 
 import (
@@ -17,16 +16,16 @@ const (
 	maxBatch = 256
 	// maxCallouts bounds the callouts that requests are waiting for.
 	maxCallouts = 32
-	// gatherTime is how long work gathers behind a callout that has not come back.
+	// gatherTime is how long new calls are collected while an earlier callout is in flight.
 	gatherTime = 2 * limiter.Millisecond
-	// leastCalloutLife keeps a callout open after its requests have gone on, so
-	// that the slots which it took can still be freed.
+	// minCalloutTimeout keeps a callout open after its requests have stopped waiting,
+	// so that the slots that it reserved can still be freed.
 	leastCalloutLife = limiter.Second
 )
 
 var errTimeout = errors.New("no reply within the timeout")
 
-// An Observer hears how the store is doing.
+// An Observer is told about the store's health and latency.
 type Observer interface {
 	// StoreDown and StoreUp mark when the store stops and starts to count. StoreUp also marks the first success.
 	StoreDown(cause error)
@@ -43,7 +42,7 @@ type Options struct {
 	Observer  Observer
 	// Timeout is the longest that a request waits, its time in the queue included.
 	Timeout limiter.Duration
-	// Wake asks for a call of Flush, soon but not from within Wake.
+	// Wake asks the owner to call Flush soon, but not from within Wake.
 	Wake func()
 	// Script is RecordScript("") if nil.
 	Script *Script
@@ -55,7 +54,7 @@ type Store struct {
 	options Options
 	breaker breaker
 
-	// Settlements go ahead of takes, which may need the room that they free.
+	// Settlements are sent before takes, which may need the capacity that they free.
 	settlements []call
 	retries     retries
 	queued      []*batch
@@ -78,7 +77,7 @@ func New(options Options) *Store {
 	if options.Script == nil {
 		options.Script = RecordScript("")
 	}
-	// Tickets count up from a random start, so that those of two workers all but never meet.
+	// Tickets count up from a random start, so that two workers almost never use the same one.
 	return &Store{options: options, refusals: map[string]*refusal{}, lastTicket: limiter.Ticket(rand.Int63n(1 << 52))}
 }
 
@@ -121,10 +120,10 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 	return b == nil
 }
 
-// openBatch returns the batch that is gathering.
+// openBatch returns the batch that is collecting calls.
 func (s *Store) openBatch(now limiter.Instant) *batch {
 	if n := len(s.queued); n > 0 {
-		// A batch has one deadline, so a request joins it only while most of that is left.
+		// A batch has one deadline, so a request joins it only while most of the timeout is left.
 		if b := s.queued[n-1]; len(b.calls) < maxBatch && b.deadline.Sub(now) > s.options.Timeout*3/4 {
 			return b
 		}
@@ -135,7 +134,7 @@ func (s *Store) openBatch(now limiter.Instant) *batch {
 	return b
 }
 
-// wake asks for a Flush, unless a callout's return or the next Tick will bring one soon enough.
+// wake asks for a Flush, unless a callout's reply or the next Tick will cause one soon enough.
 func (s *Store) wake(now limiter.Instant) {
 	if !s.awake && !s.breaker.isOpen() && s.maySend(now) {
 		s.awake = true
@@ -153,10 +152,11 @@ func (s *Store) maySend(now limiter.Instant) bool {
 	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(gatherTime), now, gatherTime)
 }
 
-// SetPaused keeps Flush from sending, while the owner has yet to act on answers that it has had.
+// SetPaused keeps Flush from sending. The owner pauses the store until it has
+// acted on the answers that it already has.
 func (s *Store) SetPaused(paused bool) { s.paused = paused }
 
-// Flush sends what has gathered.
+// Flush sends the queued calls.
 func (s *Store) Flush(now limiter.Instant) {
 	s.awake = false
 	if s.paused || !s.maySend(now) {
@@ -175,7 +175,7 @@ func (s *Store) Flush(now limiter.Instant) {
 	}
 }
 
-// nextBatch returns the oldest gathered batch, with settlements added at its end.
+// nextBatch returns the oldest queued batch, with settlements added at its end.
 func (s *Store) nextBatch(now limiter.Instant) *batch {
 	if len(s.queued) == 0 {
 		s.openBatch(now)
@@ -191,7 +191,7 @@ func (s *Store) popQueued() *batch {
 	return b
 }
 
-// Tick ends the waits that have lasted too long, and does what is due.
+// Tick fails the requests that have timed out, and runs any retries and probes that are due.
 func (s *Store) Tick(now limiter.Instant) {
 	for _, b := range s.underWay {
 		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
@@ -214,7 +214,7 @@ func (s *Store) Tick(now limiter.Instant) {
 	s.Flush(now)
 }
 
-// releaseTakes ends the holds that a batch may have made, without waiting for its late reply.
+// refundBatchReservations refunds what a batch may have reserved, without waiting for its late reply.
 func (s *Store) releaseTakes(b *batch) {
 	for i := range b.calls {
 		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
@@ -234,7 +234,7 @@ func (s *Store) Idle() bool {
 	return len(s.queued)+len(s.underWay)+len(s.settlements) == 0
 }
 
-// letGo fails a batch's unanswered checks, and so frees the requests that wait for it.
+// failUnanswered fails a batch's unanswered checks, and resumes the requests that wait for it.
 func (s *Store) letGo(b *batch, now limiter.Instant) {
 	b.late = true
 	if b.isProbe {

@@ -29,8 +29,8 @@ var ErrNoRoute = errors.New("no such cluster in Envoy")
 
 // A Wire is a way of putting Redis commands in an HTTP request.
 type Wire interface {
-	// Pipelines reports whether a request can hold several commands. If not,
-	// one script call carries all the keys of a batch.
+	// Pipelines reports whether a request can carry several commands. If not, one
+	// script call carries all the keys of a batch.
 	Pipelines() bool
 	AppendCommand(body []byte, args ...[]byte) []byte
 	Headers() [][2]string
@@ -90,13 +90,13 @@ type replyError string
 
 func (e replyError) Error() string { return "error reply: " + string(e) }
 
-// A writeError is what stopped the script's write. Redis answered, and can still be read.
+// A writeError is the error that stopped the script's write. Redis answered, and can still be read.
 type writeError struct{ reply replyError }
 
 func (e writeError) Error() string { return "Redis takes no writes: " + string(e.reply) }
 func (e writeError) Unwrap() error { return e.reply }
 
-// rejections are the errors with which Redis or redis_proxy turns a command away before it has changed anything.
+// rejections are the errors with which Redis or redis_proxy rejects a command before it has changed anything.
 var rejections = [...]string{
 	"no upstream host", "READONLY", "LOADING", "CLUSTERDOWN", "TRYAGAIN", "MOVED", "ASK ", "MASTERDOWN",
 	"NOREPLICAS", "OOM ", "MISCONF", "BUSY ", "NOAUTH", "NOPERM", "WRONGPASS", "max number of clients",
@@ -112,7 +112,7 @@ func didNotRun(err error) bool {
 	return slices.ContainsFunc(rejections[:], func(rejection string) bool { return strings.Contains(text, rejection) })
 }
 
-// explain adds the HTTP status to the error of a body that is not RESP.
+// withHTTPStatus replaces the error for a body that is not RESP with the HTTP status, if that says more.
 func explain(err error, response Response) error {
 	if !errors.Is(err, resp.ErrMalformed) && !errors.Is(err, resp.ErrIncomplete) {
 		return err

@@ -13,7 +13,7 @@ const MaxSize = 16 << 20
 // maxLine bounds a status, an error or a number.
 const maxLine = 64 << 10
 
-// Faults in a reply.
+// Errors in a reply.
 var (
 	ErrIncomplete = errors.New("the reply is cut short")
 	ErrMalformed  = errors.New("the reply is not RESP")
@@ -37,7 +37,7 @@ type Reply struct {
 	Text []byte
 }
 
-// AppendCommand appends a command. Every argument carries its length, so none can be taken for syntax.
+// AppendCommand appends a command. Every argument is prefixed with its length, so none can be mistaken for syntax.
 func AppendCommand(dst []byte, args ...[]byte) []byte {
 	dst = appendHeader(dst, Array, len(args))
 	for _, arg := range args {

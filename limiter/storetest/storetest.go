@@ -1,4 +1,4 @@
-// Package storetest is the contract that every store must keep, as tests.
+// Package storetest has the tests that every store must pass.
 package storetest
 
 import (
@@ -12,7 +12,7 @@ type Subject struct {
 	Store limiter.Store
 	// SetClock sets the store's own clock, if it has one.
 	SetClock func(limiter.Instant)
-	// Drain completes all that the store has been given.
+	// Drain makes the store finish all its pending work.
 	Drain func(limiter.Instant)
 }
 
@@ -51,7 +51,7 @@ type waiter struct{ calls int }
 
 func (w *waiter) StoreAnswered(limiter.Instant) { w.calls++ }
 
-// together asks for each op as a request of its own, all at once.
+// together sends each op as a separate request, all at once.
 func (l *timeline) together(ops ...limiter.Op) []limiter.Result {
 	l.Helper()
 	checks, waiters := make([]limiter.Check, len(ops)), make([]waiter, len(ops))
@@ -72,7 +72,8 @@ func (l *timeline) together(ops ...limiter.Op) []limiter.Result {
 	return results
 }
 
-// allows wants op allowed once for each of the counts, and returns the last result.
+// allows sends op once for each value in used, and wants it allowed with that much
+// in use. It returns the last result.
 func (l *timeline) allows(op limiter.Op, used ...int64) (result limiter.Result) {
 	l.Helper()
 	for _, want := range used {

@@ -6,23 +6,23 @@ import (
 	"weir/limiter"
 )
 
-// Losses counts what a full table gave up.
+// Losses counts what a full table had to discard.
 type Losses struct {
-	// Evictions is the records dropped before their time, locks included.
+	// Evictions is how many records were dropped before they expired, locks included.
 	Evictions int
 	// Locks is how many of those were locks or blocks.
 	Locks int
-	// CoarsenedLogs is the times that a sliding log lost half its precision.
+	// CoarsenedLogs is how many times a sliding log lost half its precision.
 	CoarsenedLogs int
 }
 
-// logSize is the size above which a record holds a log worth coarsening.
+// logSize is the size above which a record has a log that is worth coarsening.
 const logSize = 128
 
-// evict drops the entry that matters least, of the first count in the shard.
+// evict drops the least important of the first count entries in the shard.
 func (t *Table) evict(s shard, count int, now limiter.Instant, losses *Losses) shard {
-	// The most recent entries are spared, or a shard full of failures would
-	// leave two busy callers to push each other out and go uncounted.
+	// The most recent entries are evicted last. Otherwise, in a shard full of
+	// failures, two busy callers would keep evicting each other and never be counted.
 	const recent, locked = 1 << 8, 1 << 9
 	spared := count - t.slots/5
 
@@ -48,8 +48,8 @@ func (t *Table) evict(s shard, count int, now limiter.Instant, losses *Losses) s
 	return s.replace(victim, nil)
 }
 
-// shrink fits a shard of count entries into size bytes. Logs lose precision
-// before anything is dropped, and the last entry, just written, is always kept.
+// shrink reduces a shard of count entries to size bytes. Logs lose precision before
+// anything is dropped. The last entry, which was just written, is always kept.
 func (t *Table) shrink(s shard, count, size int, now limiter.Instant, losses *Losses) shard {
 	for len(s) > size {
 		if smaller, ok := coarsenLargest(s); ok {

@@ -51,7 +51,7 @@ func (m *ProcessMemory) Swap(name string, value []byte, version uint32) error {
 	return nil
 }
 
-// Size returns the bytes held in names and values.
+// Size returns the total bytes of all names and values.
 func (m *ProcessMemory) Size() (size int) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()

@@ -7,16 +7,15 @@ import (
 	"weir/limiter"
 )
 
-// Every shard owns a little room, and borrows more from one pool, a granule at
-// a time. So one shard can hold a long sliding log while the whole table stays
-// bounded. The pool is only a count, and changes only when a shard's size
-// crosses a granule.
+// Every shard owns a little space, and borrows more from one pool in units called
+// granules. So one shard can store a long sliding log while the whole table stays bounded.
+// The pool is only a count, and changes only when a shard needs more or fewer granules.
 const (
 	granuleSize     = 256
 	ownBytesPerSlot = 25
 	poolBytesPerKey = 72
 
-	// A worker that needs room from a pool that is half empty sweeps so many shards, so often.
+	// When the pool is over half used, a worker that borrows from it sweeps this many shards, at most this often.
 	sweepShards   = 64
 	sweepInterval = 10 * limiter.Millisecond
 )
@@ -25,8 +24,8 @@ func (t *Table) granulesFor(s shard) int {
 	return max(len(s)-t.slots*ownBytesPerSlot+granuleSize-1, 0) / granuleSize
 }
 
-// borrow takes granules from the pool, or gives them back if n is negative.
-// Unless forced, it takes none that the pool lacks.
+// borrow takes n granules from the pool, or returns them if n is negative. Unless
+// forced, it fails if the pool has too few.
 func (t *Table) borrow(n int, forced bool) (ok bool) {
 	for range maxAttempts {
 		value, version, err := t.memory.Get(t.poolName)
@@ -46,7 +45,7 @@ func (t *Table) borrow(n int, forced bool) (ok bool) {
 	return false
 }
 
-// sweep frees the granules of expired entries in shards that no request has touched since.
+// sweep frees the granules of expired entries, which would otherwise stay until a request touched their shard.
 func (t *Table) sweep(now limiter.Instant) {
 	if since := now.Sub(t.lastSweep); since >= 0 && since < sweepInterval {
 		return

@@ -5,11 +5,12 @@ import (
 	"math/bits"
 )
 
-// A seed keys the hash, so that no client can aim its keys at another's shard.
+// A seed is the key of the hash. It is secret, so that no client can choose keys
+// that land in another client's shard.
 type seed [2]uint64
 
 // sum128 is SipHash-1-3 with 128 bits of output. The standard library's seeded
-// hash will not do: its seeds cannot be shared between workers.
+// hash cannot be used, because workers cannot share its seeds.
 func (s seed) sum128(data []byte) (first, second uint64) {
 	h := sipState{
 		s[0] ^ 0x736f6d6570736575, s[1] ^ 0x646f72616e646f6d ^ 0xee,

@@ -1,9 +1,9 @@
-// Package table is the shared-data store: a hash table of fixed size whose
-// shards are updated by compare-and-swap, so that every worker counts exactly.
+// Package table is the local store, which lives in Envoy's shared data. It is a hash table of fixed
+// size whose shards are updated by compare-and-swap, so that counts are exact across workers.
 //
-// Shared data has no delete and no expiry, so a value for each client would
-// grow for ever. The table holds fingerprints in place of keys, and when a
-// shard is full it drops what has expired and then what matters least.
+// Shared data has no delete and no expiry, so one value for each client would grow
+// without bound. The table stores fingerprints in place of keys. When a shard is
+// full, it drops expired entries and then the least important ones.
 package table
 
 import (
@@ -17,12 +17,12 @@ import (
 )
 
 const (
-	// Keys fall unevenly, so a shard has room for 2.5 times its fair share.
-	// At MaxKeys, about one shard in ten thousand is full.
+	// Keys are spread unevenly, so a shard has space for 2.5 times the average. At
+	// MaxKeys, about one shard in ten thousand is full.
 	keysPerShard  = 8
 	slotsPerShard = 20
 
-	// maxAttempts bounds a compare-and-swap loop. Each lost attempt is another worker's progress.
+	// maxAttempts bounds a compare-and-swap loop. An attempt fails only because another worker's succeeded.
 	maxAttempts = 10_000
 )
 
@@ -31,9 +31,9 @@ type Options struct {
 	// Prefix keeps tables apart.
 	Prefix  string
 	MaxKeys int
-	// OnLoss, if set, hears of what a full table gave up.
+	// OnLoss, if set, is called when a full table discards something.
 	OnLoss func(Losses)
-	// OnError, if set, hears why an operation failed.
+	// OnError, if set, is called when an operation fails.
 	OnError func(error)
 }
 
@@ -46,7 +46,7 @@ type Table struct {
 	seed      seed
 	shards    int
 	slots     int // entries in a shard
-	// names holds every shard's name, all of one length, so that none is built for a request.
+	// names is all the shards' names joined, each of the same length, so that no request has to build one.
 	names string
 
 	poolName    string
@@ -60,8 +60,8 @@ type Table struct {
 	scratch shard
 }
 
-// Open finds the table in memory, or makes it. An existing table keeps its
-// shards, and so its records: a new MaxKeys changes how much each one holds.
+// Open finds the table in memory, or creates it. An existing table keeps its
+// shards, and so its records. A new MaxKeys changes the capacity of each shard.
 func Open(memory Memory, options Options) (*Table, error) {
 	t := &Table{memory: memory, options: options, name: "weir/1/" + options.Prefix + "/"}
 	if err := t.loadHeader(); err != nil {
@@ -126,8 +126,9 @@ func (t *Table) shardName(index int) string {
 // Take implements limiter.Store. It always answers at once.
 func (t *Table) Take(checks []limiter.Check, now limiter.Instant, _ limiter.Waiter) bool {
 	refused := limiter.AnyRefuses(checks)
-	// Checks that can block go last. If a refused request took their last unit even for a moment, another
-	// worker's request would look like a breach. One that only looks must stay behind the one that pays.
+	// Checks that can start a block go last. If a refused request used their last unit
+	// even for a moment, another worker's request would look like a breach. A check
+	// with no cost also goes last, after the check that charges its counter.
 	for _, last := range [...]bool{false, true} {
 		for i := range checks {
 			c := &checks[i]

@@ -142,7 +142,7 @@ func TestExpiredLogsGiveTheirRoomToNewOnes(t *testing.T) {
 			take(table, opFor(who, limiter.SlidingLog, 10_000), start+i)
 		}
 	}
-	// The pool holds three of these logs.
+	// The pool has space for three of these logs.
 	for i := range limiter.Instant(12) {
 		fill(strconv.Itoa(int(i)), noon+i*limiter.Instant(2*limiter.Hour))
 	}

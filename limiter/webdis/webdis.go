@@ -41,6 +41,6 @@ func (w Wire) Headers() [][2]string {
 	return headers
 }
 
-// Replies implements redis.Wire. Some versions of Webdis leave out the last
-// CRLF. Only one reply is read, so a spare one does no harm.
+// Replies implements redis.Wire. Some versions of Webdis leave out the last CRLF,
+// so it adds one. Only one reply is read, so an extra CRLF does no harm.
 func (Wire) Replies(body []byte) []byte { return append(bytes.Clone(body), '\r', '\n') }

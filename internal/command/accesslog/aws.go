@@ -15,7 +15,7 @@ var (
 	awsRequestCreated = regexp.MustCompile(`" \S+ (\d{4}-\d\d-\d\dT\S+) "`)
 )
 
-// awsClientHungUp is the status that an Application Load Balancer logs when there was none.
+// awsClientHungUp is the status that an Application Load Balancer logs when the client left before the response.
 const awsClientHungUp = 460
 
 func parseAWS(line string) (e Entry, ok bool) {
@@ -24,7 +24,7 @@ func parseAWS(line string) (e Entry, ok bool) {
 		return e, false
 	}
 	e = Entry{Format: AWS, Time: parseTime(m[1]), UserAgent: unescape(m[8])}
-	// The port is left off, since an IPv6 address may stand without brackets before it.
+	// The port is dropped, because an IPv6 address before it may have no brackets.
 	if address, err := netip.ParseAddr(strings.Trim(m[2], "[]")); err == nil {
 		e.Address = address.String()
 	}
@@ -38,7 +38,7 @@ func parseAWS(line string) (e Entry, ok bool) {
 		e.Status = 0
 	}
 
-	// Where a line has the time of the request, its first time is that of the response.
+	// If a line also has the time of the request, its first time is that of the response.
 	if created := awsRequestCreated.FindStringSubmatch(m[9]); created != nil {
 		began := parseTime(created[1])
 		e.Time, e.Duration, e.Timed = began, max(e.Time.Sub(began), 0), true

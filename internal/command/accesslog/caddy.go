@@ -10,7 +10,7 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// readCaddy fills an entry from its Fields. In Caddy's console format, the time and the logger stand in the prefix.
+// readCaddy fills an entry from its Fields. In Caddy's console format, the time and the logger are in the prefix.
 func (e *Entry) readCaddy(prefix string, object gjson.Result) {
 	f := e.Fields
 	e.Format = Caddy

@@ -10,8 +10,9 @@ import (
 // dockerChunk is the length at which Docker cuts a line into several records.
 const dockerChunk = 16 << 10
 
-// unwrapDocker replaces each record of Docker's json-file with the line inside it. A long line comes whole in the
-// place of its last record, and the others are blank, so that line numbers stay those of the file.
+// unwrapDocker replaces each record of Docker's json-file with the line inside it.
+// A line that Docker split is yielded whole at its last record. Its other records
+// yield blank lines, so that line numbers still match the file.
 func unwrapDocker(lines iter.Seq2[string, error]) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
 		unfinished := map[bool]string{} // by whether the stream is stderr
@@ -31,7 +32,8 @@ func unwrapDocker(lines iter.Seq2[string, error]) iter.Seq2[string, error] {
 	}
 }
 
-// isDockerRecord is false for an object that has more than Docker's fields, which may be the request's own.
+// isDockerRecord is false for an object with fields that Docker does not write,
+// because it may be a JSON access log line.
 func isDockerRecord(line string) bool {
 	if !strings.HasPrefix(line, "{") || !strings.Contains(line, `"log"`) || !gjson.Valid(line) {
 		return false

@@ -36,11 +36,11 @@ type Entry struct {
 	Host, Route, User  string
 	UserAgent, Referer string
 
-	// Fields holds every field of a JSON line that has a value. Nested names are joined with dots.
+	// Fields has every field of a JSON line that has a value. Nested names are joined with dots.
 	Fields map[string]string
 }
 
-// Parse reads one line in any of the formats. It reports false for a line that is no HTTP request.
+// Parse reads one line in any of the formats. It reports false for a line that is not an HTTP request.
 func Parse(line string) (Entry, bool) {
 	for _, parse := range []func(string) (Entry, bool){parseEnvoy, parseJSON, parseNginx, parseAWS} {
 		if entry, ok := parse(line); ok {
@@ -76,7 +76,7 @@ func (e *Entry) setHeader(name, value string) {
 	}
 }
 
-// given undoes the dash that stands for no value.
+// withoutDash returns "" for the dash that logs write for a missing value.
 func given(text string) string {
 	if text == "-" {
 		return ""

@@ -17,8 +17,8 @@ import (
 // maxLine is well above what Envoy's and nginx's header limits let a line reach.
 const maxLine = 256 << 10
 
-// Lines yields the trimmed lines of a log, which may be gzipped, in UTF-16, have a byte-order mark, or be Docker's json-file.
-// A line that is too long comes cut short. An error is the last thing yielded.
+// Lines yields the trimmed lines of a log, which may be gzipped, in UTF-16, have a byte-order mark, or
+// be Docker's json-file. A line that is too long is truncated. An error is the last thing yielded.
 func Lines(log io.Reader) iter.Seq2[string, error] { return unwrapDocker(fileLines(log)) }
 
 func fileLines(log io.Reader) iter.Seq2[string, error] {

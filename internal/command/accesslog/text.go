@@ -7,8 +7,9 @@ import (
 	"time"
 )
 
-// Envoy escapes nothing, so a target or a user agent may hold quotes. The patterns allow for that, for a
-// prefix such as kubectl and docker compose add, for more fields at the end, and for details that are empty.
+// Envoy escapes nothing, so a target or a user agent may contain quotes. The
+// patterns allow for that. They also allow for a prefix such as kubectl and docker
+// compose add, for more fields at the end, and for empty details.
 var (
 	envoyLine = regexp.MustCompile(`\[(\d{4}-[^\]]+)\] "(\S+ \S+ \S+)" (\d+) \S+ (\S* \S* ".*?" )?\d+ \d+ (\S+) \S+ ` +
 		`"(.*?)" "(.*)" "[^"]*" "([^"]*)" "[^"]*"(?: \S* \S* \S* (\S*) \S*(?: (\S*))?)?`)

@@ -15,7 +15,7 @@ import (
 	"weir/limiter/redis"
 )
 
-// batchSize bounds a pipeline and a step of a scan, so that Redis is never held up for long.
+// batchSize bounds a pipeline and a step of a scan, so that Redis is never blocked for long.
 const batchSize = 500
 
 // An Admin works on one policy's records. It is not safe for concurrent use.
@@ -26,9 +26,9 @@ type Admin struct {
 	layout  redis.Layout
 
 	counters []counter
-	// byName holds the same, by name. Several rules share the name of a bucket.
+	// byName indexes the counters by name. Rules that share a bucket have counters with the same name.
 	byName map[string][]counter
-	// onAnyHost holds those of a route, which counts apart in each virtual host.
+	// onAnyHost lists the counters of routes, which are separate in each virtual host.
 	onAnyHost []counter
 }
 
@@ -43,7 +43,7 @@ func New(client goredis.UniversalClient, policy *config.Policy, routes map[strin
 	return a
 }
 
-// scan hands over the records of a rule, or of all if it is "", a batch at a time. A record may come twice.
+// scan calls visit with batches of a rule's records, or of all records if rule is "". It may visit a record twice.
 func (a *Admin) scan(ctx context.Context, rule string, visit func([]record) error) error {
 	var oneAtATime sync.Mutex
 	scanNode := func(ctx context.Context, node goredis.Cmdable) error {
@@ -93,7 +93,7 @@ func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Resu
 			return nil, err
 		}
 		for i, reply := range replies {
-			text, _ := reply.Text() // Anything but text fails the parse.
+			text, _ := reply.Text() // A reply that is not text fails in ParseAnswer.
 			answer, err := redis.ParseAnswer([]byte(text), &batch[i].op)
 			if err != nil {
 				return nil, err
@@ -115,7 +115,7 @@ func (a *Admin) read(ctx context.Context, records []record) (existing []record, 
 		for i, reply := range replies {
 			fields, err := reply.Result()
 			if goredis.HasErrorPrefix(err, "WRONGTYPE") {
-				continue // It is not Weir's.
+				continue // The key does not belong to Weir.
 			} else if err != nil {
 				return nil, err
 			}

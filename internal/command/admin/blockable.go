@@ -10,12 +10,13 @@ import (
 	"weir/internal/command/lint"
 )
 
-// A block is a record under one exact key, and Redis takes any key. These checks find those that no request would have.
+// A block is a record under one exact key, and Redis accepts any key. These checks
+// find keys that no request would ever have.
 
 // addressRange matches 192.0.2.0/24, 192.0.2.*, 192.0.2.1-192.0.2.9, 192.0.2.1,192.0.2.2 and the like.
 var addressRange = regexp.MustCompile(`^(\d{1,3}\.){1,3}[\dx]*[*/,-][\d./*, -]*$|^(\d{1,3}\.){3}x?$|^[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*[*/,-]`)
 
-// CheckAddresses fails if the caller has a range where a key has one client's address.
+// CheckAddresses fails if the caller has a range of addresses, because a key contains only one client's address.
 func (a *Admin) CheckAddresses(caller Caller) error {
 	for _, t := range caller {
 		mayBeAddress := t.source == nil || t.source.Kind == config.SourceIP
@@ -27,7 +28,8 @@ func (a *Admin) CheckAddresses(caller Caller) error {
 	return nil
 }
 
-// checkBlockable fails if the caller is not one that the rule could count, and warns where a block reaches less than it seems to.
+// checkBlockable fails if the rule could never count the caller. It warns if the
+// block covers less than it seems to.
 func (a *Admin) checkBlockable(rule *config.Rule, caller Caller) (warnings []string, err error) {
 	if err := a.CheckAddresses(caller); err != nil {
 		return nil, err
@@ -68,7 +70,7 @@ func (a *Admin) checkBlockable(rule *config.Rule, caller Caller) (warnings []str
 // globalValue is what the source global gives for every request.
 const globalValue = "all"
 
-// whyNeverCounted names the field that keeps all of an address's requests from the rule, or returns "".
+// whyNeverCounted names the field that excludes all of an address's requests from the rule, or returns "".
 func (a *Admin) whyNeverCounted(rule *config.Rule, address netip.Addr) string {
 	isOnAddress := func(c config.Condition) bool { return c.Source.Kind == config.SourceIP }
 	alwaysTrue := func(conditions []config.Condition) bool {

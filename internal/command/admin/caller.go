@@ -14,14 +14,14 @@ import (
 	"weir/limiter"
 )
 
-// A Caller is whom an operator means: values that must each be one part of a key.
+// A Caller is the values by which an operator names someone. Each must be one part of a key.
 type Caller []*term
 
 type term struct {
-	// source is nil for a plain value, which any source may have given.
+	// source is nil for a plain value, which may have come from any source.
 	source *config.Source
 	value  string
-	// written remembers the term as a part of a key, by tag.
+	// written caches the term as a part of a key, by tag.
 	written map[string]part
 }
 
@@ -52,7 +52,7 @@ func ParseCaller(args []string) (caller Caller, err error) {
 	return caller, nil
 }
 
-// sourceOf returns the source that a key's tag stands for, or nil.
+// sourceOf returns the source that a key's tag names, or nil.
 func sourceOf(tag string) *config.Source {
 	if tag == "body" {
 		tag = "body:any"
@@ -67,7 +67,7 @@ func (t *term) isAddress() bool {
 	return ok || err == nil
 }
 
-// write returns the term as a key has it when the source gave it.
+// asKeyPart returns the term as it appears in a key when it comes from the given source.
 func (a *Admin) write(t *term, source *config.Source) part {
 	conceal := func(value string) part {
 		switch address, _, ok := config.ParseAddress(value); {
@@ -91,7 +91,7 @@ func (a *Admin) write(t *term, source *config.Source) part {
 	return conceal(t.value)
 }
 
-// canGive reports whether the term may be a value of the source.
+// canComeFrom reports whether the term may be a value of the source.
 func (t *term) canGive(source *config.Source) bool {
 	switch {
 	case t.source != nil:
@@ -120,7 +120,7 @@ func (a *Admin) matches(t *term, p part) bool {
 	return written == p
 }
 
-// owns reports whether each of the caller's terms is a different one of the parts.
+// matchesAll reports whether each of the caller's terms matches a different one of the parts.
 func (a *Admin) owns(caller Caller, parts []part) bool {
 	if len(caller) == 0 {
 		return true
@@ -133,7 +133,7 @@ func (a *Admin) owns(caller Caller, parts []part) bool {
 	return false
 }
 
-// errPartLeftOut means that only a scan can tell the caller's keys.
+// errPartLeftOut means that only a scan can find the caller's keys.
 var errPartLeftOut = errors.New("a part of the key is left out")
 
 // keyUnder builds the one key that the caller has under a rule.
@@ -152,14 +152,15 @@ func (a *Admin) keyUnder(rule *config.Rule, caller Caller) (string, error) {
 	return strings.Join(parts, ","), nil
 }
 
-// A placement says which part of a rule's key a term is, and which source gave it.
+// A placement says which part of a rule's key a term is, and which source it came from.
 type placement struct {
 	term   *term
 	index  int
 	source *config.Source
 }
 
-// place gives each term a part of the rule's key. Plain values fill the parts in order, but an address goes to ip.
+// place assigns each term to a part of the rule's key. Plain values fill the parts
+// in order, but an address goes to ip.
 func place(rule *config.Rule, caller Caller) (placed []placement, err error) {
 	taken := make([]bool, len(rule.Key))
 	vagueness := func(t *term) int {
@@ -180,7 +181,8 @@ func place(rule *config.Rule, caller Caller) (placed []placement, err error) {
 	return placed, nil
 }
 
-// freePart returns the first free part that can take the term, or -1, and the sources there that may have given it.
+// freePart returns the first unassigned part that can take the term, or -1. It
+// also returns the part's sources that the term may have come from.
 func (t *term) freePart(rule *config.Rule, taken []bool) (index int, sources []*config.Source) {
 	isAddress := func(source *config.Source) bool {
 		return source.Kind == config.SourceIP && t.source == nil && t.isAddress()

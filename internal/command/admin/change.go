@@ -9,8 +9,9 @@ import (
 	"weir/limiter"
 )
 
-// Unlock deletes the caller's records, with their counts, blocks and remembered breaches, and returns how they stood.
-// Without a rule it deletes only those that refuse, so that freeing a login does not refill a monthly quota.
+// Unlock deletes the caller's records, with their counts, blocks and remembered
+// breaches, and returns their state before that. Without a rule it deletes only the
+// records that refuse, so that unlocking a login does not refill a monthly quota.
 func (a *Admin) Unlock(ctx context.Context, query Query) (cleared, kept []Standing, err error) {
 	standings, err := a.Status(ctx, query)
 	if err != nil {
@@ -44,12 +45,12 @@ func (a *Admin) Unlock(ctx context.Context, query Query) (cleared, kept []Standi
 // A Blocking is what Block did.
 type Blocking struct {
 	Blocked []Standing `json:"blocked"`
-	// Warnings say where the block may not bite as the operator expects.
+	// Warnings say where the block may not apply as the operator expects.
 	Warnings []string `json:"warnings"`
 }
 
-// Block shuts the caller out under every counter of the query's rule. A longer block that they have stays.
-// If a part of the key is left out, it blocks those of the caller's keys that have a record.
+// Block blocks the caller under every counter of the query's rule. It never shortens an existing
+// block. If a part of the key is left out, it blocks those of the caller's keys that have a record.
 func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration) (Blocking, error) {
 	counters := a.countersOf(query.Rule)
 	if len(counters) == 0 {
@@ -95,7 +96,8 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 	return Blocking{blocked, warnings}, err
 }
 
-// seenUnder returns a record under each counter, for each of the caller's keys that has one under any.
+// seenUnder finds the caller's keys that have a record under any of the counters,
+// and returns their records under every counter.
 func (a *Admin) seenUnder(ctx context.Context, counters []counter, query Query) (records []record, err error) {
 	found, err := a.find(ctx, query)
 	if err != nil {
@@ -118,7 +120,7 @@ func (a *Admin) seenUnder(ctx context.Context, counters []counter, query Query) 
 	return records, nil
 }
 
-// blockWarnings fails if the filter would never look at the block.
+// blockWarnings says where a block would not apply. It fails if the filter would never read the block.
 func blockWarnings(counters []counter) ([]string, error) {
 	rule, warnings := counters[0].rule, []string{}
 	isIgnored := func(c counter) bool { return len(c.quotas) == 0 && len(c.rule.Penalty.Steps) == 0 }

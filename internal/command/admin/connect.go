@@ -16,9 +16,9 @@ import (
 
 // A Server says how to reach Redis.
 type Server struct {
-	// Addresses holds HOST:PORT, or for a Cluster any of its nodes.
+	// Addresses is one HOST:PORT, or for a Cluster any of its nodes.
 	Addresses []string
-	// Cluster saves asking the server what it is.
+	// Cluster says that the server is a Cluster, so that Connect need not ask.
 	Cluster            bool
 	TLS                bool
 	CAFile, ServerName string
@@ -27,7 +27,7 @@ type Server struct {
 
 const patience = 5 * time.Second
 
-// silence keeps the client from logging the errors that it also returns.
+// silentLogger keeps the client from logging the errors that it also returns.
 type silence struct{}
 
 func (silence) Printf(context.Context, string, ...any) {}
@@ -40,7 +40,7 @@ func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error
 		return nil, errors.New("want the address of Redis")
 	}
 	for _, address := range server.Addresses {
-		// The text is not repeated, since a URL may hold a password.
+		// The error leaves out the address, since a URL may contain a password.
 		if host, _, err := net.SplitHostPort(address); err != nil || host == "" || strings.ContainsAny(address, "/@") {
 			return nil, errors.New("want the address of Redis as HOST:PORT")
 		}
@@ -56,7 +56,7 @@ func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error
 	var client goredis.UniversalClient
 	if !server.Cluster && len(server.Addresses) == 1 {
 		client = goredis.NewClient(options.Simple())
-		// A user who may not ask is taken to have a single server; the ping finds any other fault.
+		// If the user may not run INFO, assume a single server. The ping below finds any other error.
 		info, err := client.Info(ctx, "cluster").Result()
 		if _, isReply := errors.AsType[goredis.Error](err); err != nil && !isReply {
 			return nil, errors.Join(server.explain(err), client.Close())

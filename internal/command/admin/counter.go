@@ -11,12 +11,12 @@ import (
 	"weir/limiter"
 )
 
-// anyHost stands for the virtual host in the name of a route's counter.
+// anyHost is a placeholder for the virtual host in the name of a route's counter.
 const anyHost, writtenAnyHost = "\x00", "%00"
 
-// A counter is one limit of one rule, with the name that its records bear.
+// A counter is one limit of one rule, with the name that its records have.
 type counter struct {
-	// name is as Redis has it.
+	// name is the counter's name in Redis keys.
 	name   string
 	rule   *config.Rule
 	quotas []limiter.Quota
@@ -41,7 +41,7 @@ func (a *Admin) addCounters(rules []*config.Rule, route string) {
 	}
 }
 
-// nameOf writes a key's counter as Redis has it.
+// nameOf returns the name of a key's counter, as it appears in Redis keys.
 func (a *Admin) nameOf(key limiter.Key) string {
 	return strings.TrimSuffix(string(a.layout.Concealer.AppendKey(nil, key)), ":")
 }
@@ -56,7 +56,7 @@ func (a *Admin) HasRule(name string) bool { return len(a.countersOf(name)) > 0 }
 
 func (c counter) lacksHost() bool { return strings.Contains(c.name, writtenAnyHost) }
 
-// hostIn returns the virtual host with which a counter that lacks one has the given name.
+// hostIn returns the virtual host that turns the counter's placeholder name into the given name.
 func (c counter) hostIn(name string) (host string, ok bool) {
 	before, after, _ := strings.Cut(c.name, writtenAnyHost)
 	host, hasStart := strings.CutPrefix(name, before)
@@ -69,7 +69,8 @@ func (c counter) on(host string) counter {
 	return c
 }
 
-// withHosts puts a route's counters on the query's virtual host, or else on each in which the rule has a record.
+// withHosts fills in the virtual host of a route's counters. It uses the query's
+// host, or else every host in which the rule has a record.
 func (a *Admin) withHosts(ctx context.Context, counters []counter, query Query) (placed []counter, err error) {
 	if !slices.ContainsFunc(counters, counter.lacksHost) {
 		return counters, nil

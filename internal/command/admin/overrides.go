@@ -24,7 +24,7 @@ type Override struct {
 	By    string `json:"by"`
 	Value string `json:"value"`
 	Limit string `json:"limit"`
-	// Rules names those in which it acts. If there are none, Problem says why.
+	// Rules names the rules that use the override. If there are none, Problem says why.
 	Rules   []string `json:"rules"`
 	Problem string   `json:"problem,omitempty"`
 	// Warnings say where it does something other than it seems to.
@@ -48,7 +48,7 @@ func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Overr
 func (a *Admin) overrideWarnings(by, value, limit string) []string {
 	source, err := config.ParseSource(by)
 	if err != nil {
-		return nil // That is the override's Problem.
+		return nil // The override's Problem already reports this.
 	}
 	return lint.Override(a.policy, source, value, limit)
 }
@@ -67,11 +67,11 @@ func (a *Admin) UnsetOverride(ctx context.Context, by, value string) (_ Override
 	if !existed {
 		return o, false, nil
 	}
-	// Written as it was set, the entry replaces the old one in the stream.
+	// The value is written exactly as it was set, so that this entry replaces the old one in the stream.
 	return had, true, a.addOverride(ctx, Override{By: had.By, Value: had.Value})
 }
 
-// Overrides lists those in force, by source and value.
+// Overrides lists the current overrides, sorted by source and value.
 func (a *Admin) Overrides(ctx context.Context) ([]Override, error) {
 	current, err := a.currentOverrides(ctx)
 	list := slices.AppendSeq([]Override{}, maps.Values(current))

@@ -11,7 +11,7 @@ import (
 // A record is one caller's hash in Redis, under one counter. All its text is as limiter.Concealer writes it.
 type record struct {
 	name, counter string
-	// key is as a log line shows it, and parts is the same taken apart.
+	// key is the key as a log line shows it, and parts is the key split into its parts.
 	key      string
 	parts    []part
 	refusals int64
@@ -34,7 +34,7 @@ func (a *Admin) parseRecord(name string) (r record, ok bool) {
 	return r, ok && r.parts != nil && !strings.HasPrefix(r.counter, "!")
 }
 
-// countersFor returns the limits that a record may be held to.
+// countersFor returns the limits that may apply to a record.
 func (a *Admin) countersFor(r record) (counters []counter) {
 	gives := func(alternatives config.KeyPart, p part) bool {
 		return slices.ContainsFunc(alternatives, func(source *config.Source) bool { return source.KeyTag() == unescape(p.tag) })

@@ -17,13 +17,13 @@ type Query struct {
 	Caller Caller
 	// Rule is empty for all rules.
 	Rule string
-	// Facts holds values that are in no key but pick an override, by their source.
+	// Facts maps sources to values that are not in the key but select an override.
 	Facts map[string]string
 	// VirtualHost says where to block under a route's rule.
 	VirtualHost string
 }
 
-// State is what the caller's next request would meet.
+// State says what would happen to the caller's next request.
 type State string
 
 // The states.
@@ -33,11 +33,11 @@ const (
 	Locked  State = "locked"
 	Busy    State = "busy"
 	Blocked State = "blocked"
-	// Unknown is for a rule that the Admin was not given. A block shows all the same.
+	// Unknown is for a rule that the Admin was not given. A block is still shown as Blocked.
 	Unknown State = "unknown"
 )
 
-// A Standing is one record, held to one limit.
+// A Standing is the state of one record under one limit.
 type Standing struct {
 	Rule string `json:"rule"`
 	// Route is the Envoy route that has the rule, and Pattern the entry of "routes" that gives the limit.
@@ -46,7 +46,7 @@ type Standing struct {
 	Key     string `json:"key"`
 	State   State  `json:"state"`
 	Action  string `json:"action,omitempty"`
-	// Limit is the window with the longest wait, or else the least room. Used belongs to it.
+	// Limit is the window with the longest wait, or else with the least remaining. Used is that window's count.
 	Limit      string `json:"limit"`
 	Used       int64  `json:"used"`
 	RetryAfter int64  `json:"retry_after"`
@@ -60,7 +60,7 @@ type Standing struct {
 	isLockout bool
 }
 
-// mayRefuse allows for a limit that is not known.
+// mayRefuse reports whether the record refuses requests. If its limit is not known, past refusals decide.
 func (s Standing) mayRefuse() bool {
 	return s.State != OK && s.State != Unknown || s.Refusals > 0 && (s.State == Unknown || s.DependsOn != "")
 }
@@ -79,7 +79,7 @@ func (s Standing) stateAfter(verdict limiter.Verdict) State {
 	return OK
 }
 
-// Status returns how the caller stands under each limit that has counted them, refusals first.
+// Status returns the caller's state under each limit that has counted them, with the longest waits first.
 func (a *Admin) Status(ctx context.Context, query Query) ([]Standing, error) {
 	records, err := a.find(ctx, query)
 	if err != nil {
@@ -88,7 +88,7 @@ func (a *Admin) Status(ctx context.Context, query Query) ([]Standing, error) {
 	return a.inspect(ctx, records, query)
 }
 
-// find reads the records by name where the query spells them out, and otherwise scans.
+// find reads the records by name if the query gives the whole key, and otherwise scans.
 func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
 	counters := a.countersOf(query.Rule)
 	if records, err := a.named(counters, query.Caller); err == nil && !slices.ContainsFunc(counters, counter.lacksHost) {
@@ -191,7 +191,8 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 	return standings, calls, nil
 }
 
-// withOverride gives the counter the caller's own limit, or names the source that it would take to know it.
+// withOverride gives the counter the caller's own limit. If that depends on an
+// unknown value, it returns the value's source.
 func (a *Admin) withOverride(ctx context.Context, c counter, r record, query Query) (_ counter, dependsOn string, err error) {
 	if from := c.rule.LimitFrom; from != nil {
 		text, known := a.valueOf(from, r, query)
@@ -218,7 +219,7 @@ func (a *Admin) withOverride(ctx context.Context, c counter, r record, query Que
 	return c, dependsOn, nil
 }
 
-// valueOf returns in clear what a source holds for the record's caller, if the query or the key tells.
+// valueOf returns a source's unhashed value for the record's caller, if the query or the key has it.
 func (a *Admin) valueOf(source *config.Source, r record, query Query) (value string, known bool) {
 	if value, known = query.Facts[source.String()]; known {
 		return value, true

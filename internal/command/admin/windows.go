@@ -6,7 +6,7 @@ import (
 	"weir/limiter"
 )
 
-// A Window is how a record stands in one window of a limit.
+// A Window is the state of a record in one window of a limit.
 type Window struct {
 	Limit      string `json:"limit"`
 	State      State  `json:"state"`
@@ -14,8 +14,8 @@ type Window struct {
 	RetryAfter int64  `json:"retry_after"`
 }
 
-// addWindows fills Windows where a limit has several. The script describes only the tightest, so each is asked for alone.
-// calls[i] is the call that read standings[i].
+// addWindows fills Windows where a limit has several. The script describes only the tightest
+// window, so each is read separately. calls[i] is the call that read standings[i].
 func (a *Admin) addWindows(ctx context.Context, standings []Standing, calls []call) error {
 	var windowCalls []call
 	var owners []*Standing

@@ -78,7 +78,7 @@ func find(ctx context.Context, version Version, progress io.Writer, sources ...s
 	return binary, nil
 }
 
-// download tries each source in turn. The binary appears only when it is whole.
+// download tries each source in turn. The binary gets its final name only when it is complete.
 func download(ctx context.Context, version Version, binary string, sources []source) error {
 	scratch, err := os.MkdirTemp(filepath.Dir(binary), "download")
 	if err != nil {

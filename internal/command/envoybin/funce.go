@@ -32,7 +32,7 @@ func (l Launch) Run(ctx context.Context) error {
 		return err
 	}
 
-	// Every worker compiles and holds its own copy of the module, so two are plenty for a local run.
+	// Every worker compiles and keeps its own copy of the module, and two are enough for a local run.
 	args := []string{"-c", bootstrap, "--concurrency", "2", "--disable-hot-restart", "--log-level", "warn", "--file-flush-interval-msec", "200"}
 	err = funce.Run(ctx, args, append(homeIn(dir), api.EnvoyPath(l.Binary),
 		api.Out(io.Discard), api.EnvoyOut(l.Output), api.EnvoyErr(l.Output),

@@ -20,7 +20,7 @@ func rulesCover(rules []*config.Rule, patterns []*route.Pattern) bool {
 	return len(wide) > 0 && coversAll(wide, patterns)
 }
 
-// coversAll reports whether wide fits every request that narrow does. An empty list fits every request.
+// coversAll reports whether wide matches every request that narrow does. An empty list matches every request.
 func coversAll(wide, narrow []*route.Pattern) bool {
 	if len(wide) == 0 {
 		return true
@@ -34,7 +34,7 @@ func coversAll(wide, narrow []*route.Pattern) bool {
 	return all(narrow, func(n *route.Pattern) bool { return isCovered(n.String()) })
 }
 
-// covers compares two patterns, and says no where it cannot tell.
+// covers reports whether wide matches every request that narrow does. It returns false if it cannot tell.
 func covers(wide, narrow string) bool {
 	wideMethods, widePath := splitPattern(wide)
 	narrowMethods, narrowPath := splitPattern(narrow)

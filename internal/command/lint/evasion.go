@@ -8,7 +8,7 @@ import (
 	"weir/config"
 )
 
-// Ways for a client to get around a limit, or to learn what a key hides.
+// These checks find ways for a client to evade a limit, or to learn the value behind a hash.
 
 func lacksSecret(policy *config.Policy) bool {
 	isHashed := func(source *config.Source) bool {
@@ -49,7 +49,7 @@ func evadableKey(policy *config.Policy, rule *config.Rule) (field, message strin
 	return "key", message
 }
 
-// isAddressLimit reports whether the rule holds an anonymous client to a rate, whatever it sends.
+// isAddressLimit reports whether the rule limits the rate of an anonymous client, whatever the client sends.
 func isAddressLimit(rule *config.Rule) bool {
 	return rule.EnforcesAll() && len(rule.Default.Quotas) > 0 && !rule.IsConcurrency() && rule.Reset == nil &&
 		!keyHas(rule, (*config.Source).IsClientChosen) &&

@@ -1,4 +1,4 @@
-// Package lint finds what is misleading in a policy that loads.
+// Package lint finds likely mistakes in a policy that loads.
 package lint
 
 import (
@@ -15,7 +15,7 @@ type Warning struct {
 	Message string
 }
 
-// A ruleCheck returns the field to warn of and what to say, or two empty strings.
+// A ruleCheck returns the field to warn of and the message, or two empty strings.
 type ruleCheck func(*config.Policy, *config.Rule) (field, message string)
 
 var (

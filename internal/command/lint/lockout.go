@@ -41,7 +41,8 @@ var (
 	groupName = regexp.MustCompile(`(?i)(^|[^a-z])(org|organi[sz]ation|tenant|team|realm|group|plan|tier|role|iss|aud)s?([-_]?id)?$`)
 )
 
-// namesOneUser reports whether a source other than a body or Basic stands for an account, as claim:sub does in a lockout on 2FA codes.
+// namesOneUser reports whether a source other than a body or Basic identifies an
+// account, as claim:sub does in a lockout on 2FA codes.
 func namesOneUser(source *config.Source) bool {
 	switch source.Kind {
 	case config.SourceClaim, config.SourceMetadata, config.SourcePrincipal, config.SourcePathParameter:
@@ -61,7 +62,8 @@ func resetWithBasic(_ *config.Policy, rule *config.Rule) (field, message string)
 		`so a guesser with a session of their own can clear any user's failures; remove "reset", and let the failures expire`
 }
 
-// countsFailuresOf reports whether guard counts every response that the lockout does. It is true for a rule that is no lockout.
+// countsFailuresOf reports whether guard counts every response that the lockout
+// does. It is true if either rule is not a lockout.
 func countsFailuresOf(guard, lockout *config.Rule) bool {
 	if guard.Count == nil || lockout.Count == nil {
 		return true

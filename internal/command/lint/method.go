@@ -9,7 +9,7 @@ import (
 
 var (
 	commonMethods = strings.Fields("get post put patch delete head options")
-	// Those of HTTP's extensions, and of caches and servers that add their own.
+	// These come from HTTP's extensions, and from caches and servers that add their own methods.
 	otherMethods = strings.Fields(`connect trace query search purge ban refresh list link unlink source
 		propfind proppatch mkcol copy move lock unlock report acl bind rebind unbind mkcalendar orderpatch
 		checkin checkout uncheckout merge label update version-control baseline-control mkactivity mkworkspace

@@ -16,10 +16,10 @@ var (
 	foreignParameter = regexp.MustCompile(`^(?::([A-Za-z_]\w*)(?:\(.*\))?|<(?:\w+:)?(\w+)>|\[([A-Za-z_]\w*)\]|\$(\w*(?:Id|ID|_id)|id|slug|name)|%[sdv]|\+)$`)
 	partialParameter = regexp.MustCompile(`(^|[-_.(@]):[A-Za-z_]|<[\w:]+>`)
 	restParameter    = regexp.MustCompile(`^(\[\[?\.\.\.\w+\]\]?|\{\w*\.\.\.\}|<path:\w+>|:\w+[*+]|\.\.\.|\.[*+]|\(\.\+\))$`)
-	// Weir takes all that is between braces for a name.
+	// Weir treats everything between braces as a name.
 	constrainedParameter = regexp.MustCompile(`^\{.*[:,|=$].*\}$`)
 	regexpSyntax         = regexp.MustCompile(`[|^\\]|\$$|\.\+|\[.+\]|\)[+*]|^/.*\.\*$`)
-	// In /favicon.* the dot is meant.
+	// In /favicon.* the dot is meant literally.
 	fileWithAnyExtension = regexp.MustCompile(`/(favicon|index|robots|sitemap|manifest|logo|main|bundle|openapi|swagger)\.\*$`)
 )
 
@@ -77,7 +77,8 @@ func withParameters(segments []string) (renamed []string, first string) {
 
 var braceParameter = regexp.MustCompile(`\{\w+\}`)
 
-// asRegexp anchors a path that holds regular expression syntax, and keeps the meaning of Weir's own syntax in it.
+// asRegexp anchors a path that contains regular expression syntax, and keeps the
+// meaning of Weir's own syntax in it.
 func asRegexp(path string) string {
 	expression, isOpen := strings.CutPrefix(braceParameter.ReplaceAllString(path, "[^/]+"), "*")
 	if !isOpen {
@@ -89,7 +90,7 @@ func asRegexp(path string) string {
 	return "~" + expression
 }
 
-// hopelessRegexp returns a warning for a regular expression that needs text which no path has, or "".
+// unmatchableRegexp returns a warning for a regular expression that no path can match, or "".
 func hopelessRegexp(expression string) string {
 	parsed, err := syntax.Parse(expression, syntax.Perl)
 	if err != nil {

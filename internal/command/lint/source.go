@@ -12,7 +12,7 @@ import (
 var (
 	// A name seldom has these characters in it, so they separate sources.
 	sourceSeparator = regexp.MustCompile(`(?i)\s*[,;&+]+\s*|\s+(and|or)\s+`)
-	// Names do have these, so they separate only before something that is plainly a source.
+	// Names often contain these characters, so they separate only before something that is clearly a source.
 	sourceAfterName = regexp.MustCompile(`(?i)^(.+?)[\s:/]+(ip|(?:header|cookie|query|body|claim):.+)$`)
 	namespacedClaim = regexp.MustCompile(`://|^(urn|custom):`)
 	alternativeWord = regexp.MustCompile(`(?i)\sor\s`)
@@ -22,7 +22,7 @@ var (
 	pathStep   = regexp.MustCompile(`[^$./\[\]*'"{}\s]+`)
 )
 
-// misreadSource returns a warning for a source whose name holds syntax, or "".
+// misreadSource returns a warning for a source whose name looks like syntax, or "".
 func misreadSource(source *config.Source, inKey bool) string {
 	if source.Name == "" {
 		return ""

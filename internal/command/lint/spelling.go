@@ -84,7 +84,7 @@ func (l *linter) checkOverrides(by *config.Source, values config.Written) {
 	}
 }
 
-// checkResponseHeaders looks only for alternations, since these values may hold a * and often hold commas.
+// checkResponseHeaders looks only for a|b, since these values may contain a * and often contain commas.
 func (l *linter) checkResponseHeaders(outcomes config.Written) {
 	for _, outcome := range outcomes.Items() {
 		for _, header := range outcome.Field("header").Entries() {

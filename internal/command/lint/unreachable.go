@@ -9,7 +9,7 @@ import (
 	"weir/filter/plan"
 )
 
-// Rules and sources that no request can reach or pass.
+// These checks find rules and sources that no request can reach or pass.
 
 func neverFits(policy *config.Policy, rule *config.Rule) (field, message string) {
 	for _, exemption := range policy.Exempt {
@@ -39,7 +39,7 @@ func neverFits(policy *config.Policy, rule *config.Rule) (field, message string)
 	return "", ""
 }
 
-// implies reports whether each of the consequences stands among the premises.
+// implies reports whether each of the consequences is also one of the premises.
 func implies(premises, consequences []config.Condition) bool {
 	return all(consequences, func(c config.Condition) bool {
 		return slices.ContainsFunc(premises, func(premise config.Condition) bool { return reflect.DeepEqual(premise, c) })

@@ -11,14 +11,15 @@ import (
 
 var (
 	valueSeparator = regexp.MustCompile(`\s*[|,;]+\s*|\s+(or|OR)\s+`)
-	// Neither a host nor a method can hold a space or a slash.
+	// Neither a host nor a method can contain a space or a slash.
 	tokenSeparator = regexp.MustCompile(`\s+(or|OR)\s+|[|,;/\s]+`)
 	valuePattern   = regexp.MustCompile(`\*|^[\^~]|\$$|\.\+|\\[.dws]|\[\w-\w[^\]]*\]|^(regex|re|glob|like|prefix):|^%[^%]+%$|\w%$`)
 	hostPattern    = regexp.MustCompile(`^\.|[?%{]`)
 	negation       = regexp.MustCompile(`^(!=?\s*|not\s+|<>)(\S.*)$`)
 	comparison     = regexp.MustCompile(`^[<>]=?\s*\d`)
 
-	// Single values that hold separators: a distinguished name or parameters, a browser's user agent, a company's name, a date.
+	// These single values contain separators: a distinguished name or parameters, a
+	// browser's user agent, a company's name, a date.
 	punctuatedValue = regexp.MustCompile(`^[\w.]+=[^|]*$|^[^|]*;\s*\w+=[^|]*$|^\w+/[\d.]+ \(|(?i:^[^,|]+, (inc|llc|ltd|llp|corp|co|gmbh)\.?$)|^\w{3}, \d\d \w{3} \d{4}`)
 	// Auth0 joins a provider and a user's id with a bar.
 	providerAndID = regexp.MustCompile(`^(auth0|google-oauth2|google-apps|samlp|waad|oauth2|oidc|adfs|ad|windowslive)\|` +
@@ -60,7 +61,7 @@ func listedValues(source *config.Source, value string) []string {
 	return values
 }
 
-// misreadCondition returns a warning for a value in "when" or "unless" that holds syntax, or "".
+// misreadCondition returns a warning for a value in "when" or "unless" that looks like syntax, or "".
 func misreadCondition(source *config.Source, value string) string {
 	if value == "*" || source.Kind == config.SourceIP {
 		return ""

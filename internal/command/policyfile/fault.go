@@ -5,11 +5,11 @@ import (
 	"strings"
 )
 
-// A Fault is something to say about one place in a file.
+// A Fault is an error or a warning at one position in a file.
 type Fault struct {
 	File string `json:"file"`
 	Position
-	// Path is such as rules[1].limit, or empty for the file as a whole.
+	// Path locates the value, as in rules[1].limit. It is empty for the file as a whole.
 	Path    string `json:"path"`
 	Message string `json:"message"`
 }
@@ -23,7 +23,7 @@ func (f Fault) Error() string {
 	return place + f.Message
 }
 
-// Faults is everything wrong with a file.
+// Faults is all the errors in a file.
 type Faults []Fault
 
 func (f Faults) Error() string {

@@ -1,4 +1,4 @@
-// Package policyfile reads a policy from a JSON or YAML file, and ties each fault to its place there.
+// Package policyfile reads a policy from a JSON or YAML file, and finds the position of each error in that file.
 package policyfile
 
 import (
@@ -18,7 +18,7 @@ type File struct {
 	// JSON is what the filter is given: the text itself, or its YAML rewritten. Variables are left as they are.
 	JSON []byte
 
-	// locate finds the deepest of the steps that the text has.
+	// locate returns the position of the deepest of the steps that is in the text.
 	locate func(steps []string) Position
 	isYAML bool
 }
@@ -66,7 +66,7 @@ func Decode(name string, data []byte) (*File, error) {
 	return file, nil
 }
 
-// isYAML goes by the name where it can, so that broken JSON gets JSON's messages.
+// isYAML uses the file's extension where it can, so that broken JSON gets JSON's error messages.
 func isYAML(name, text string) bool {
 	text = strings.TrimSpace(text)
 	switch extension := strings.ToLower(filepath.Ext(name)); {
@@ -84,7 +84,8 @@ func (f *File) Parse(env config.Env) (*config.Policy, error) {
 	return policy, f.Place(err)
 }
 
-// Place turns the faults that config found in f.JSON into [Faults]. Other errors pass unchanged.
+// Place converts the errors that config found in f.JSON to [Faults], with
+// positions in the file. Other errors are returned unchanged.
 func (f *File) Place(err error) error {
 	found, ok := errors.AsType[config.Faults](err)
 	if !ok {
@@ -100,5 +101,5 @@ func (f *File) Place(err error) error {
 	return faults
 }
 
-// Locate returns where a path of field names and list indexes stands, or else the nearest value around it.
+// Locate returns the position of a path of field names and list indexes, or else of the nearest value around it.
 func (f *File) Locate(steps ...string) Position { return f.locate(steps) }

@@ -82,7 +82,8 @@ func syntaxFault(text string, err error) *Fault {
 
 func positionOf(n *yaml.Node) Position { return Position{n.Line, n.Column} }
 
-// A converter writes YAML as indented JSON, in its order and with any repeated field, for config to judge.
+// A converter writes YAML as indented JSON. It keeps the order and any repeated
+// field, so that config can report errors.
 type converter struct {
 	out   bytes.Buffer
 	fault *Fault
@@ -134,7 +135,7 @@ func (c *converter) container(opener, closer byte, items, depth int, item func(i
 	c.out.WriteByte(closer)
 }
 
-// scalar keeps as text any number that JSON spells otherwise: 010 must not turn into 8.
+// scalar writes a number as a string if it is not valid JSON, because 010 must not turn into 8.
 func (c *converter) scalar(n *yaml.Node) {
 	switch tag := n.ShortTag(); {
 	case tag == "!!null":
@@ -211,7 +212,7 @@ func locateYAML(n *yaml.Node, steps []string) Position {
 		if i, err := strconv.Atoi(step); err == nil && parent.Kind == yaml.SequenceNode && i < len(parent.Content) {
 			n, position = parent.Content[i], positionOf(parent.Content[i])
 		} else if parent.Kind == yaml.MappingNode {
-			// The last of a repeated field is the one at fault.
+			// The error for a repeated field is about its last occurrence.
 			for _, f := range new(converter).fields(parent, 0) {
 				if f.name.Value == step {
 					n, position = f.value, positionOf(f.name)

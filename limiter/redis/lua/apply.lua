@@ -26,7 +26,7 @@ local function load()
   local values = redis.pcall('HMGET', key, unpack(fields))
   local packed = values[1]
   if not packed or #packed < 72 or #packed % 16 ~= 8 then
-    if values.err or packed then call('UNLINK', key) end -- of the wrong type, or damaged
+    if values.err or packed then call('UNLINK', key) end -- the key has the wrong type, or is damaged
     values, packed = {}, string.rep('\0', 72)
   end
 
@@ -79,7 +79,7 @@ local function apply()
   if now >= r.holds_expire then holds, held = '', 0 end
   tidied = op.hold > 0 and holds_expire(now - op.hold) or tidied
 
-  -- One result serves the requests that were admitted, and one the rest.
+  -- The admitted requests share one result, and the others share another.
   local admitted, granted, rest = 0, new_result(), new_result()
   if op.kind == TAKE then
     admitted = admit(granted)
@@ -100,8 +100,9 @@ local function read_only(command, ...)
   if command == 'HGET' then return redis.call(command, ...) end
 end
 
--- A Redis that takes no writes still knows who is over a limit, so a take is judged again without them.
--- What needs a write is answered with the error: -1 in place of the time, and then its text.
+-- A Redis that refuses writes still knows who is over a limit, so a take is
+-- evaluated again without writing. An op that needs a write is answered with the
+-- error: -1 in place of the time, and then the error's text.
 local function apply_without_writes(packed, failure)
   if op.kind == TAKE then
     call = read_only

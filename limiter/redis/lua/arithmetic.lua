@@ -1,5 +1,5 @@
--- The scripts are a port of package limiter, file by file, and a property test
--- holds the two together. Lua's numbers are doubles: every value stays below 2^53.
+-- The scripts are a port of package limiter, file by file, and a property test checks
+-- that the two agree. Lua's numbers are doubles, so every value stays below 2^53.
 local call, pack, unpacked = redis.call, struct.pack, struct.unpack
 local floor, min, max = math.floor, math.min, math.max
 
@@ -40,7 +40,7 @@ local function mul_div(a, b, c)
   return quotient, remainder
 end
 
--- The calendar month that holds an instant. Redis's Lua has no os.date.
+-- Returns the start and end of the calendar month that contains now. Redis's Lua has no os.date.
 local function month_around(now)
   local function first_day(month) -- months since March of year 0, so that leap days end a year
     local year, rest = div_mod(month, 12)

@@ -1,4 +1,4 @@
--- A bucket's level is c.used whole tokens, and c.carry parts of one in units of 1/c.window.
+-- A bucket's level is the tokens in use: c.used whole tokens, plus c.carry / c.window of a token.
 local function clear(c)
   c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail = 0, 0, 0, 0, 0, 0, 0
 end

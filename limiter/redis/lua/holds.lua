@@ -1,5 +1,5 @@
--- Holds are few, one for each request in flight, so they share one hash field:
--- (time, amount) pairs, oldest first.
+-- There is only one reservation for each request in flight, so they all share one
+-- hash field. They are (time, amount) pairs, oldest first.
 local holds, held
 
 local function holds_expire(made_by)
@@ -14,7 +14,7 @@ local function holds_expire(made_by)
   return true
 end
 
--- Changes the amount held at the given time, and reports whether there was any.
+-- Changes the amount reserved at the given time, and reports whether there was any.
 local function holds_change(at, change)
   for from = #holds - 15, 1, -16 do
     local when, had = unpacked('<dd', holds, from)

@@ -68,7 +68,7 @@ local function log_remove(c, at, amount)
   log_expire(c, -1)
 end
 
--- The time of the entry whose leaving brings the total down to level, sought from the nearer end.
+-- Returns the time of the entry whose expiry brings the total down to level. It searches from the nearer end.
 local function log_when_down_to(c, level)
   local from, to, step, need = c.head, c.tail - 1, 1, c.used - level
   if level < need then from, to, step, need = to, from, -1, level + 1 end

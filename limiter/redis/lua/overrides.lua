@@ -3,7 +3,7 @@
 -- the last entry's id, then by, value and limit for each entry.
 --
 -- KEYS[2] indexes the entries that have been read. The first reader of an entry
--- deletes the one that it replaces, so the stream holds one for each override.
+-- deletes the one that it replaces, so the stream keeps one entry for each override.
 local stream, index, page = KEYS[1], KEYS[2], tonumber(ARGV[3])
 local out = {}
 local function put(text) out[#out + 1] = struct.pack('<I4', #text) .. text end

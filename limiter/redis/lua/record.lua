@@ -55,7 +55,7 @@ local function charge(at, cost)
 end
 
 local function clear_counters()
-  call('UNLINK', key) -- with the fields of windows that this op does not name
+  call('UNLINK', key) -- this also removes the fields of windows that this op does not name
   r.counts_expire = 0
   for _, c in ipairs(counters) do clear(c) end
 end
@@ -74,7 +74,7 @@ local function is_locked()
   return false
 end
 
--- Takes room for as many of op.times requests as fit, and returns how many that is.
+-- Admits as many of op.times requests as the quotas allow, and returns how many that is.
 local function admit(result)
   judge(result)
   if result.verdict ~= ALLOWED then return 0 end
@@ -128,7 +128,7 @@ local function settle(result)
     if now >= r.blocked_until then charge(op.at, op.cost) end
   else
     local at = op.ticket > 0 and tickets_redeem(op.ticket) or op.at
-    if op.ticket > 0 and at == 0 then return end -- It has been settled already, or was never held.
+    if op.ticket > 0 and at == 0 then return end -- It has been settled already, or was never reserved.
     holds_change(at, -op.cost)
     if op.kind == RESET and r.spelling == op.spelling then
       clear_counters()

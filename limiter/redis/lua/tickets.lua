@@ -1,13 +1,13 @@
--- A login attempt's hold is also listed under a ticket, which its proxy chose.
--- A proxy that has lost a reply can then end the hold without knowing whether
--- it exists, and as often as it likes. The field is (ticket, time) pairs.
+-- A login attempt's reservation is also listed under a ticket, which its proxy chose.
+-- A proxy that has lost a reply can then end the reservation without knowing whether
+-- it exists, and can safely repeat that. The field is (ticket, time) pairs.
 local tickets, had_tickets
 
 local function tickets_add(ticket)
   tickets = tickets .. pack('<dd', ticket, now)
 end
 
--- Removes a ticket, and returns the time of its hold or nil.
+-- Removes a ticket, and returns the time of its reservation or nil.
 local function tickets_redeem(ticket)
   for from = #tickets - 15, 1, -16 do
     local listed, at = unpacked('<dd', tickets, from)
@@ -18,7 +18,7 @@ local function tickets_redeem(ticket)
   end
 end
 
--- Drops the tickets that are older than every hold.
+-- Drops the tickets that are older than every reservation.
 local function tickets_expire()
   if holds == '' then tickets = '' end
   while tickets ~= '' and unpacked('<d', tickets, 9) < unpacked('<d', holds) do
