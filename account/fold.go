@@ -77,7 +77,7 @@ func (f *folder) add(r rune) {
 		f.base = 0
 		f.out.WriteRune(unicode.ToLower(r))
 	case unicode.IsMark(r):
-		if f.marks < maxMarks && spellsWith(f.base, r) {
+		if f.marks < maxMarks && markChangesLetter(f.base, r) {
 			f.marks++
 			f.write(r)
 		}
@@ -115,7 +115,7 @@ func isBlank(r rune) bool {
 // and is not just an accent. Such a mark belongs to the letter's own script, which
 // Unicode keeps in the same run of 256 code points. The scripts before Thaana (Latin,
 // Greek, Cyrillic, Hebrew, Arabic) have only accents and optional vowels.
-func spellsWith(base, mark rune) bool {
+func markChangesLetter(base, mark rune) bool {
 	const thaana, kanaVoiced, kanaSemiVoiced = '\u0780', '\u3099', '\u309a'
 	if base < thaana || base>>8 != mark>>8 {
 		return false

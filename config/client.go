@@ -93,7 +93,7 @@ func (p *parser) parseClient(n node) {
 	}
 	client.Hops = int(o.field("hops").integerOr(0, 0, 64))
 	if client.Hops > 0 && !o.field("header").exists() {
-		o.field("hops").fault(`needs "header"; without it, Envoy's trusted-hop settings decide`)
+		o.field("hops").errorf(`needs "header"; without it, Envoy's trusted-hop settings decide`)
 	}
 	client.IPv6Prefix = int(o.field("ipv6_prefix").integerOr(int64(client.IPv6Prefix), 1, 128))
 }

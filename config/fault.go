@@ -39,27 +39,27 @@ func (f Faults) Error() string {
 	return strings.Join(lines, "\n")
 }
 
-func (p *parser) addFault(fault Fault) {
+func (p *parser) addError(fault Fault) {
 	const longestMessage = 400
 	if len(fault.Message) > longestMessage {
 		fault.Message = strings.ToValidUTF8(fault.Message[:longestMessage], "") + "…"
 	}
 	switch {
-	case len(p.faults) == maxFaults:
-		p.faults = append(p.faults, Fault{Message: "there are more faults than these", offset: len(p.text)})
-	case len(p.faults) > maxFaults:
-	case !slices.ContainsFunc(p.faults, func(f Fault) bool { return f.Path == fault.Path && f.Message == fault.Message }):
-		p.faults = append(p.faults, fault)
+	case len(p.errs) == maxErrors:
+		p.errs = append(p.errs, Fault{Message: "there are more faults than these", offset: len(p.text)})
+	case len(p.errs) > maxErrors:
+	case !slices.ContainsFunc(p.errs, func(f Fault) bool { return f.Path == fault.Path && f.Message == fault.Message }):
+		p.errs = append(p.errs, fault)
 	}
 }
 
-func (p *parser) sortedFaults() Faults {
-	sort.SliceStable(p.faults, func(i, j int) bool { return p.faults[i].offset < p.faults[j].offset })
-	for i := range p.faults {
-		f := &p.faults[i]
+func (p *parser) sortedErrors() Faults {
+	sort.SliceStable(p.errs, func(i, j int) bool { return p.errs[i].offset < p.errs[j].offset })
+	for i := range p.errs {
+		f := &p.errs[i]
 		before := p.text[:min(f.offset, len(p.text))]
 		f.Line = 1 + strings.Count(before, "\n")
 		f.Column = 1 + utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:])
 	}
-	return p.faults
+	return p.errs
 }

@@ -104,7 +104,7 @@ func sourceHint(text, word, name string) string {
 	if similar := suggestion(word, sourceNames); similar != "" {
 		return similar
 	}
-	if name != "" || word == "" || !hasOnly(word, nameSigns) {
+	if name != "" || word == "" || !hasOnly(word, extraNameCharacters) {
 		return "; the sources are ip, basic, principal, path, method, host, route and global, " +
 			"and header:, cookie:, query:, body:, claim:, metadata: or path: with a name"
 	}

@@ -125,7 +125,7 @@ func (n node) limitText() (text string, ok bool) {
 		var isText bool
 		windows[i], isText = item.scalarText()
 		if _, err := ParseLimit(windows[i]); isText && err != nil {
-			item.fault("%v", err)
+			item.errorf("%v", err)
 			isText = false
 		}
 		ok = ok && isText
@@ -183,7 +183,7 @@ func (n node) quotas(r *Rule, mayTurnOff bool) (Limit, []limiter.Quota) {
 		quotas, err = r.Quotas(limit)
 	}
 	if err != nil {
-		n.fault("%v", err)
+		n.errorf("%v", err)
 	}
 	return limit, quotas
 }

@@ -21,5 +21,5 @@ const (
 	MaxWaiting = 100_000
 
 	// maxErrors bounds the list of errors, because it is written to a log.
-	maxFaults = 100
+	maxErrors = 100
 )

@@ -13,7 +13,7 @@ import (
 type parser struct {
 	text    string
 	policy  *Policy
-	faults  Faults
+	errs    Faults
 	sources map[string]*Source
 }
 
@@ -21,17 +21,17 @@ type parser struct {
 func newParser(data []byte, maxBytes int, policy *Policy) (*parser, node) {
 	p := &parser{policy: policy, sources: map[string]*Source{}}
 	if len(data) > maxBytes {
-		p.addFault(Fault{Message: fmt.Sprintf("the text has %d bytes, and may have %d", len(data), maxBytes)})
+		p.addError(Fault{Message: fmt.Sprintf("the text has %d bytes, and may have %d", len(data), maxBytes)})
 		return p, node{}
 	}
 	p.text = DecodeText(data)
 	start := len(p.text) - len(strings.TrimLeft(p.text, " \t\r\n"))
 	if start == len(p.text) {
-		p.addFault(Fault{Message: `the text is empty; want an object with "rules"`})
+		p.addError(Fault{Message: `the text is empty; want an object with "rules"`})
 		return p, node{}
 	}
-	if fault, offset := checkSyntax(p.text); fault != "" {
-		p.addFault(Fault{Message: fault, offset: offset})
+	if message, offset := checkSyntax(p.text); message != "" {
+		p.addError(Fault{Message: message, offset: offset})
 		return p, node{}
 	}
 	root := gjson.Parse(p.text[start:])
@@ -79,12 +79,12 @@ func (p *place) path() (path string, steps []string) {
 
 func (n node) exists() bool { return n.json.Exists() }
 
-func (n node) fault(format string, args ...any) {
+func (n node) errorf(format string, args ...any) {
 	if n.broken {
 		return
 	}
 	path, steps := n.place.path()
-	n.parser.addFault(Fault{Path: path, Steps: steps, Message: fmt.Sprintf(format, args...), offset: n.place.offset})
+	n.parser.addError(Fault{Path: path, Steps: steps, Message: fmt.Sprintf(format, args...), offset: n.place.offset})
 }
 
 func (n node) mismatch(want string) {
@@ -97,7 +97,7 @@ func (n node) mismatch(want string) {
 	case n.json.Type == gjson.String:
 		got = strconv.Quote(n.json.Str)
 	}
-	n.fault("want %s, got %s", want, got)
+	n.errorf("want %s, got %s", want, got)
 }
 
 // wantObject reports a value that is not an object, with an example of one if there is any.
@@ -122,7 +122,7 @@ func (n node) withVariables() node {
 	}
 	text, err := expand(n.json.Str, n.parser.policy.env, 0)
 	if err != nil {
-		n.fault("%v", err)
+		n.errorf("%v", err)
 	}
 	n.json.Str, n.expanded, n.broken = text, true, err != nil
 	return n
@@ -131,7 +131,7 @@ func (n node) withVariables() node {
 // asJSON parses a variable's text as JSON, for a field that needs something other than a string.
 func (n node) asJSON() node {
 	if n.expanded && !n.broken {
-		if fault, _ := checkSyntax(n.json.Str); fault == "" {
+		if message, _ := checkSyntax(n.json.Str); message == "" {
 			n.json, n.expanded, n.fromVariable = gjson.Parse(strings.TrimSpace(n.json.Str)), false, true
 		}
 	}
@@ -170,10 +170,10 @@ func (n node) oneOrMore() []node {
 func (n node) atLeastOne(most int) []node {
 	items := n.oneOrMore()
 	if n.exists() && len(items) == 0 {
-		n.fault("the list is empty")
+		n.errorf("the list is empty")
 	}
 	if len(items) > most {
-		n.fault("the list has %d items, and may have %d", len(items), most)
+		n.errorf("the list has %d items, and may have %d", len(items), most)
 		return nil
 	}
 	return items
@@ -196,7 +196,7 @@ func (n node) members() (members []member, ok bool) {
 	n.json.ForEach(func(name, value gjson.Result) bool {
 		child := n.child(name.Str, false, value, name.Index)
 		if seen[name.Str] {
-			child.fault("repeated field")
+			child.errorf("repeated field")
 		} else {
 			members = append(members, member{name.Str, child})
 		}
@@ -243,7 +243,7 @@ func (n node) object(kind string) (object, bool) {
 	return object{n, slices.DeleteFunc(members, func(m member) bool {
 		isKnown := slices.Contains(fields[kind], m.name)
 		if !isKnown && m.name != "description" && m.name != "$schema" {
-			m.value.fault("unknown field%s", fieldHint(kind, m.name))
+			m.value.errorf("unknown field%s", fieldHint(kind, m.name))
 		}
 		return !isKnown
 	})}, ok
@@ -261,7 +261,7 @@ func (o object) field(name string) node {
 func (o object) require(name string) node {
 	n := o.field(name)
 	if !n.exists() {
-		n.fault("required")
+		n.errorf("required")
 	}
 	return n
 }
@@ -270,7 +270,7 @@ func (o object) require(name string) node {
 func (o object) forbid(reason string, names ...string) {
 	for _, m := range o.known {
 		if slices.Contains(names, m.name) {
-			m.value.fault("%s", reason)
+			m.value.errorf("%s", reason)
 		}
 	}
 }
@@ -278,7 +278,7 @@ func (o object) forbid(reason string, names ...string) {
 func (o object) forbidAllBut(reason, name string) {
 	for _, m := range o.known {
 		if m.name != name {
-			m.value.fault("%s", reason)
+			m.value.errorf("%s", reason)
 		}
 	}
 }

@@ -38,7 +38,7 @@ type Upstream struct {
 // Fit reports whether any of the outcomes matches the response.
 func (outcomes Outcomes) Fit(response *Upstream) bool {
 	for i := range outcomes {
-		if outcomes[i].fits(response) {
+		if outcomes[i].matches(response) {
 			return true
 		}
 	}
@@ -50,7 +50,7 @@ func (outcomes Outcomes) ReadGRPCStatus() bool {
 	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.grpcStatuses != nil })
 }
 
-func (o *Outcome) fits(response *Upstream) bool {
+func (o *Outcome) matches(response *Upstream) bool {
 	inRange := func(r statusRange) bool { return response.Status >= r.least && response.Status <= r.most }
 	if o.statuses != nil && !slices.ContainsFunc(o.statuses, inRange) {
 		return false
@@ -59,18 +59,18 @@ func (o *Outcome) fits(response *Upstream) bool {
 		return false
 	}
 	for _, match := range o.Headers {
-		if !slices.ContainsFunc(response.Headers, match.fits) {
+		if !slices.ContainsFunc(response.Headers, match.matches) {
 			return false
 		}
 	}
 	return true
 }
 
-func (m HeaderMatch) fits(header [2]string) bool {
-	return header[0] == m.Name && slices.ContainsFunc(m.globs, func(glob []string) bool { return globFits(glob, header[1]) })
+func (m HeaderMatch) matches(header [2]string) bool {
+	return header[0] == m.Name && slices.ContainsFunc(m.globs, func(glob []string) bool { return globMatches(glob, header[1]) })
 }
 
-func globFits(pieces []string, text string) bool {
+func globMatches(pieces []string, text string) bool {
 	text, ok := strings.CutPrefix(text, pieces[0])
 	if len(pieces) == 1 {
 		return ok && text == ""
@@ -105,7 +105,7 @@ func parseOutcomes(n node) (outcomes Outcomes) {
 			outcome.Headers = append(outcome.Headers, match)
 		}
 		if len(outcome.Headers) == 0 && !o.field("status").exists() && !o.field("grpc_status").exists() {
-			item.fault(`want "status", "header" or "grpc_status"`)
+			item.errorf(`want "status", "header" or "grpc_status"`)
 		}
 		outcomes = append(outcomes, outcome)
 	}
@@ -114,7 +114,7 @@ func parseOutcomes(n node) (outcomes Outcomes) {
 
 func (m member) headerName() string {
 	if !isHeaderName(m.name) {
-		m.value.fault("%q is not a header name", m.name)
+		m.value.errorf("%q is not a header name", m.name)
 	}
 	return strings.Clone(strings.ToLower(m.name))
 }

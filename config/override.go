@@ -51,16 +51,16 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 	for _, entry := range o.field("values").entriesLike(`{"acme": "500/1m"}`) {
 		quotas, known := compiled[entry.value.json.Raw]
 		if !known {
-			faults := len(p.faults)
-			if _, quotas = entry.value.quotas(r, true); len(p.faults) == faults {
+			errorsBefore := len(p.errs)
+			if _, quotas = entry.value.quotas(r, true); len(p.errs) == errorsBefore {
 				compiled[entry.value.json.Raw] = quotas
 			}
 		}
 		digest, err := p.policy.ParseDigest(override.By, entry.name)
 		if err != nil {
-			entry.value.fault("%v", err)
+			entry.value.errorf("%v", err)
 		} else if _, repeated := override.Values[digest]; repeated {
-			entry.value.fault("the same value stands here twice, in different spellings")
+			entry.value.errorf("the same value stands here twice, in different spellings")
 		}
 		override.Values[digest] = quotas
 	}

@@ -31,7 +31,7 @@ func mustLoad(t testing.TB, text string) *config.Policy {
 	return policy
 }
 
-func TestFaultsNameTheirPathAndCause(t *testing.T) {
+func TestErrorsNameTheirPathAndCause(t *testing.T) {
 	for text, want := range map[string]string{
 		``:                          `line 1, column 1: the text is empty; want an object with "rules"`,
 		`[]`:                        `line 1, column 1: want an object, got a list`,
@@ -73,7 +73,7 @@ func TestFaultsNameTheirPathAndCause(t *testing.T) {
 	}
 }
 
-func TestEveryFaultIsListedInOrderWithItsPlace(t *testing.T) {
+func TestEveryErrorIsListedInOrderWithItsPosition(t *testing.T) {
 	_, err := config.Parse([]byte("\uFEFF\r\n{\"rules\": [\r\n  {\"name\": \"é\", \"limit\": true}],\r\n \"hash\": 1}"), nil)
 	var faults config.Faults
 	errors.As(err, &faults)

@@ -103,8 +103,8 @@ func Parse(data []byte, env Env) (*Policy, error) {
 	if root.exists() {
 		p.parsePolicy(root)
 	}
-	if len(p.faults) > 0 {
-		return nil, p.sortedFaults()
+	if len(p.errs) > 0 {
+		return nil, p.sortedErrors()
 	}
 	return p.policy, nil
 }
@@ -130,7 +130,7 @@ func (p *parser) parsePolicy(root node) {
 	policy.Secret = top.field("secret").textOrEmpty()
 	policy.Hashing = limiter.Hashing(top.field("hash").choice("secrets", "all", "none"))
 	if jwt, ok := top.field("jwt").object("jwt"); ok {
-		policy.JWTMetadataKey = jwt.field("metadata_key").filledTextOr(policy.JWTMetadataKey)
+		policy.JWTMetadataKey = jwt.field("metadata_key").nonEmptyTextOr(policy.JWTMetadataKey)
 	}
 	if body, ok := top.field("body").object("body"); ok {
 		policy.Body.MaxBytes = int(body.field("max_bytes").integerOr(int64(policy.Body.MaxBytes), 1, MaxBodyBytes))
@@ -169,13 +169,13 @@ func (p *parser) parseStore(n node) {
 	store.Type = StoreType(o.field("type").choice(storeTypeNames...))
 	store.MaxKeys = int(o.field("max_keys").integerOr(int64(store.MaxKeys), 1, MaxTableKeys))
 	store.Prefix = o.field("prefix").textOrEmpty()
-	if len(store.Prefix) > MaxNameLength || !hasOnly(store.Prefix, nameSigns+":/") {
-		o.field("prefix").fault("want up to %d letters, digits and _ . - : /, got %q", MaxNameLength, store.Prefix)
+	if len(store.Prefix) > MaxNameLength || !hasOnly(store.Prefix, extraNameCharacters+":/") {
+		o.field("prefix").errorf("want up to %d letters, digits and _ . - : /, got %q", MaxNameLength, store.Prefix)
 	}
 	if store.Type == LocalStore {
 		return
 	}
-	store.Cluster = o.field("cluster").filledTextOr("weir_" + store.Type.String())
+	store.Cluster = o.field("cluster").nonEmptyTextOr("weir_" + store.Type.String())
 	store.Timeout = o.field("timeout").durationOr(store.Timeout, limiter.Minute)
 	if store.Type == WebdisStore {
 		store.Authorization = o.field("authorization").headerValue()
@@ -195,11 +195,11 @@ func (p *parser) parseExempt(n node) {
 		addPatterns(o.field("match"), &exemption.Match)
 		exemption.When = p.parseConditions(o.field("when"))
 		if !o.field("match").exists() && len(exemption.When) == 0 {
-			item.fault(`want "match" or "when", or every request would be exempt`)
+			item.errorf(`want "match" or "when", or every request would be exempt`)
 		}
 		for _, condition := range exemption.When {
 			if kind := condition.Source.Kind; kind == SourceBody || kind == SourcePathParameter {
-				o.field("when").fault("an exemption cannot read %s", condition.Source)
+				o.field("when").errorf("an exemption cannot read %s", condition.Source)
 			}
 		}
 		p.policy.Exempt = append(p.policy.Exempt, exemption)
@@ -213,7 +213,7 @@ func parsePatterns(n node) (patterns []*route.Pattern) {
 	for _, item := range n.oneOrMore() {
 		if text, ok := item.text(); ok {
 			if pattern, err := route.Parse(text); err != nil {
-				item.fault("%v", err)
+				item.errorf("%v", err)
 			} else {
 				patterns = append(patterns, pattern)
 			}

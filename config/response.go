@@ -117,7 +117,7 @@ func parseResponse(n node) Response {
 		case "content-type":
 			response.ContentType = value
 		case "content-length", "transfer-encoding":
-			entry.value.fault("Envoy sets this header")
+			entry.value.errorf("Envoy sets this header")
 		default:
 			response.Headers = append(response.Headers, HeaderTemplate{name, entry.value.template(value)})
 		}
@@ -171,7 +171,7 @@ func (n node) template(text string) (template Template) {
 		}
 		index := slices.Index(placeholderNames, name)
 		if index < 0 {
-			n.fault("unknown placeholder {%s}%s", name, suggestion(name, placeholderNames[1:]))
+			n.errorf("unknown placeholder {%s}%s", name, suggestion(name, placeholderNames[1:]))
 			continue
 		}
 		template = append(template, piece{text[start:i], placeholder(index)})

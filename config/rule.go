@@ -182,7 +182,7 @@ func (p *parser) parseLimits(o object, r *Rule) {
 	limit := o.field("limit")
 	r.limit, r.Default.Quotas = limit.quotas(r, false)
 	if len(r.limit) == 1 && r.limit[0].Length == limiter.Month && o.field("algorithm").exists() && r.algorithm != limiter.FixedWindow {
-		limit.fault(`a calendar month needs fixed_window; for %s, write "30d"`, r.algorithm)
+		limit.errorf(`a calendar month needs fixed_window; for %s, write "30d"`, r.algorithm)
 	}
 	hasOtherLimit := slices.ContainsFunc([]string{"routes", "override", "limit_from", "block_on"},
 		func(name string) bool { return o.field(name).exists() })
@@ -203,7 +203,7 @@ func (r *Rule) parseRoutes(n node) {
 		for _, entry := range routes.entriesLike(`{"POST /search": "30/1m"}`) {
 			pattern, err := route.Parse(entry.name)
 			if err != nil {
-				entry.value.fault("%v", err)
+				entry.value.errorf("%v", err)
 				continue
 			}
 			if _, known := quotas[pattern.String()]; !known {
@@ -251,7 +251,7 @@ func (p *parser) checkSources(o object, r *Rule) {
 		if source.Kind == SourcePathParameter {
 			has := func(pattern *route.Pattern) bool { return pattern.HasParameter(source.Name) }
 			if !slices.ContainsFunc(r.Match, has) && !slices.ContainsFunc(r.RouteSet.Patterns, has) {
-				o.field(field).fault(`no pattern in "match" or "routes" has {%s}`, source.Name)
+				o.field(field).errorf(`no pattern in "match" or "routes" has {%s}`, source.Name)
 			}
 		}
 		return source.Kind == SourceBody
@@ -274,6 +274,6 @@ func (p *parser) checkSources(o object, r *Rule) {
 	}
 
 	if r.Action == limiter.Flag && (r.KeyReadsBody || r.TermsReadBody) && !p.policy.Body.HoldHeaders {
-		o.field("action").fault("flag on a rule that reads the body needs body.hold_headers, or the headers have gone before the verdict")
+		o.field("action").errorf("flag on a rule that reads the body needs body.hold_headers, or the headers have gone before the verdict")
 	}
 }

@@ -46,8 +46,8 @@ func (p *Policy) ParseRoute(data []byte) (*RouteConfig, error) {
 		config.Disabled = o.field("disabled").boolOr(false)
 		parser.parseRules(o.field("rules"), &config.Rules, config)
 	}
-	if len(parser.faults) > 0 {
-		return nil, parser.sortedFaults()
+	if len(parser.errs) > 0 {
+		return nil, parser.sortedErrors()
 	}
 	return config, nil
 }
@@ -56,7 +56,7 @@ func (p *Policy) ParseRoute(data []byte) (*RouteConfig, error) {
 func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 	items := n.list()
 	if len(items) > MaxRules {
-		n.fault("there are %d rules, and may be %d", len(items), MaxRules)
+		n.errorf("there are %d rules, and may be %d", len(items), MaxRules)
 		return
 	}
 	set.byName = make(map[string]*Rule, len(items))
@@ -74,7 +74,7 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 			}
 		}
 		if _, taken := set.byName[rule.Name]; taken && rule.Name != "" {
-			o.field("name").fault("another rule is named %q", rule.Name)
+			o.field("name").errorf("another rule is named %q", rule.Name)
 		}
 		if set.byName[rule.Name] = nil; o.field("enabled").boolOr(true) {
 			set.add(rule)
@@ -92,7 +92,7 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 	for _, rule := range set.All {
 		if theirs, ours, agree := joinBucket(buckets, rule); !agree {
 			o, _ := items[rule.Index].object("rule")
-			o.field("bucket").fault("a bucket's algorithm and windows must agree: %q counts %s, and this rule %s", theirs.rule, theirs.shape, ours)
+			o.field("bucket").errorf("a bucket's algorithm and windows must agree: %q counts %s, and this rule %s", theirs.rule, theirs.shape, ours)
 		}
 	}
 }

@@ -14,13 +14,13 @@ import (
 
 // extraNameCharacters are allowed in a name, besides letters and digits. Names go
 // unescaped into metrics, headers and Redis keys.
-const nameSigns = "_.-"
+const extraNameCharacters = "_.-"
 
 // hasOnly reports whether text is made of ASCII letters, digits and the given characters.
-func hasOnly(text, signs string) bool {
+func hasOnly(text, characters string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool {
 		isLetter := r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z'
-		return !isLetter && (r < '0' || r > '9') && !strings.ContainsRune(signs, r)
+		return !isLetter && (r < '0' || r > '9') && !strings.ContainsRune(characters, r)
 	})
 }
 
@@ -43,7 +43,7 @@ func (n node) textOrEmpty() string {
 }
 
 // nonEmptyTextOr returns fallback for a missing string, and also for an empty one, which an unset variable gives.
-func (n node) filledTextOr(fallback string) string {
+func (n node) nonEmptyTextOr(fallback string) string {
 	if text := n.textOrEmpty(); text != "" {
 		return text
 	}
@@ -64,7 +64,7 @@ func (n node) scalarText() (string, bool) {
 
 func (n node) name() string {
 	text, ok := n.text()
-	if ok && (text == "" || len(text) > MaxNameLength || !hasOnly(text, nameSigns)) {
+	if ok && (text == "" || len(text) > MaxNameLength || !hasOnly(text, extraNameCharacters)) {
 		n.mismatch(fmt.Sprintf("1 to %d letters, digits and _ . -", MaxNameLength))
 	}
 	return text
@@ -75,7 +75,7 @@ func isHeaderName(text string) bool { return text != "" && hasOnly(text, "!#$%&'
 func (n node) headerValue() string {
 	text, _ := n.scalarText()
 	if strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' || r == 0x7F }) {
-		n.fault("a header cannot hold a line break or a control character")
+		n.errorf("a header cannot hold a line break or a control character")
 	}
 	return text
 }
@@ -88,7 +88,7 @@ func (n node) choice(words ...string) int {
 	}
 	index := slices.Index(words, strings.ToLower(strings.TrimSpace(text)))
 	if index < 0 {
-		n.fault(`want one of "%s", got %q%s`, strings.Join(words, `", "`), text, suggestion(text, words))
+		n.errorf(`want one of "%s", got %q%s`, strings.Join(words, `", "`), text, suggestion(text, words))
 	}
 	return max(index, 0)
 }
@@ -125,7 +125,7 @@ func (n node) durationOr(fallback, most limiter.Duration) limiter.Duration {
 	duration, err := ParseDuration(n.json.Str)
 	switch {
 	case err != nil:
-		n.fault("%v", err)
+		n.errorf("%v", err)
 	case duration > most:
 		n.mismatch("at most " + most.String())
 	default:

@@ -211,7 +211,7 @@ func TestSchemaHasTheParsersChoicesBoundsAndDefaults(t *testing.T) {
 }
 
 // The parser checks more than a schema can, so it may reject more than the schema, but never less.
-func TestSchemaTurnsDownNothingThatTheParserTakes(t *testing.T) {
+func TestSchemaRejectsNothingThatTheParserAccepts(t *testing.T) {
 	values := []string{
 		`true`, `0`, `1`, `-1`, `1.5`, `401`, `""`, `"x"`, `"1"`, `"1h30m"`, `"2 days"`, `"5 / 1m"`, `"/a"`, `"get, post /a"`, `"ip"`, `"4XX"`,
 		`"host | ip"`, `[]`, `[1]`, `["x"]`, `["/a"]`, `["1m"]`, `{}`, `[{}]`, `{"ip": "::1"}`, `{"/a": 1}`, `{"a": 1}`, `{"a": ["b"]}`, `{"status": 401}`,
@@ -249,7 +249,7 @@ func TestSchemaFindsWhatEditorsShouldUnderline(t *testing.T) {
 	}
 }
 
-func TestShippedPoliciesFitTheSchema(t *testing.T) {
+func TestShippedPoliciesMatchTheSchema(t *testing.T) {
 	schema := compileSchema(t, "")
 	files, err := filepath.Glob("../policies/*.json")
 	if err != nil || len(files) == 0 {

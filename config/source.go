@@ -138,7 +138,7 @@ func HostName(authority string) string {
 func (p *parser) source(n node, text string) *Source {
 	source, err := ParseSource(text)
 	if err != nil {
-		n.fault("%v", err)
+		n.errorf("%v", err)
 		return &Source{Kind: SourceGlobal}
 	}
 	if known := p.sources[source.text]; known != nil {

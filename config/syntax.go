@@ -11,20 +11,20 @@ import (
 // A syntaxChecker finds the first syntax error in a JSON text. gjson can say that
 // there is one, but not where or why.
 type syntaxChecker struct {
-	text   string
-	offset int
-	fault  string
+	text    string
+	offset  int
+	message string
 }
 
 // checkSyntax returns what is wrong with text and where, or "".
-func checkSyntax(text string) (fault string, offset int) {
+func checkSyntax(text string) (message string, offset int) {
 	c := syntaxChecker{text: text}
 	if c.value(0) {
 		if c.skipSpace(); c.offset < len(text) {
 			c.unexpected("the end of the text")
 		}
 	}
-	return c.fault, c.offset
+	return c.message, c.offset
 }
 
 func (c *syntaxChecker) skipSpace() {
@@ -32,8 +32,8 @@ func (c *syntaxChecker) skipSpace() {
 }
 
 // accept skips the next character, if it is the given one.
-func (c *syntaxChecker) accept(sign byte) bool {
-	if c.skipSpace(); c.offset < len(c.text) && c.text[c.offset] == sign {
+func (c *syntaxChecker) accept(character byte) bool {
+	if c.skipSpace(); c.offset < len(c.text) && c.text[c.offset] == character {
 		c.offset++
 		return true
 	}
@@ -43,7 +43,7 @@ func (c *syntaxChecker) accept(sign byte) bool {
 func (c *syntaxChecker) value(depth int) bool {
 	switch {
 	case depth > MaxDepth:
-		c.fault = fmt.Sprintf("nested more than %d deep", MaxDepth)
+		c.message = fmt.Sprintf("nested more than %d deep", MaxDepth)
 		return false
 	case c.accept('{'):
 		return c.items('}', func() bool {
@@ -76,7 +76,7 @@ func (c *syntaxChecker) items(closer byte, item func() bool) bool {
 			return c.unexpected(fmt.Sprintf(`"," or "%c"`, closer))
 		}
 		if comma := c.offset - 1; c.accept(closer) {
-			c.fault, c.offset = "JSON allows no comma after the last item", comma
+			c.message, c.offset = "JSON allows no comma after the last item", comma
 			return false
 		}
 	}
@@ -94,7 +94,7 @@ func (c *syntaxChecker) restOfString() bool {
 		case r == '\\' && len(rest) > 1 && strings.IndexByte(`"\/bfnrt`, rest[1]) >= 0:
 			size = 2
 		case r == '\\' && (len(rest) < 6 || rest[1] != 'u' || strings.Trim(rest[2:6], "0123456789abcdefABCDEF") != ""):
-			c.fault = `unknown escape in a string; a backslash is written \\`
+			c.message = `unknown escape in a string; a backslash is written \\`
 			return false
 		case r < ' ', r == utf8.RuneError && size == 1:
 			return c.unexpected("the string's closing quote")
@@ -109,17 +109,17 @@ func (c *syntaxChecker) unexpected(want string) bool {
 	r, size := utf8.DecodeRuneInString(c.text[c.offset:])
 	switch {
 	case size == 0:
-		c.fault = "want " + want + ", but the text ends"
+		c.message = "want " + want + ", but the text ends"
 	case r == utf8.RuneError && size == 1:
-		c.fault = "the text is not UTF-8; save it as UTF-8"
+		c.message = "the text is not UTF-8; save it as UTF-8"
 	case r == '/' || r == '#':
-		c.fault = `JSON has no comments; use a "description" field`
+		c.message = `JSON has no comments; use a "description" field`
 	case strings.ContainsRune("'‘’“”„", r):
-		c.fault = fmt.Sprintf(`want %s, got %c; JSON needs plain double quotes (")`, want, r)
+		c.message = fmt.Sprintf(`want %s, got %c; JSON needs plain double quotes (")`, want, r)
 	case r == '$':
-		c.fault = `a variable must stand inside a string, as in "${NAME}"`
+		c.message = `a variable must stand inside a string, as in "${NAME}"`
 	default:
-		c.fault = fmt.Sprintf("want %s, got %q", want, r)
+		c.message = fmt.Sprintf("want %s, got %q", want, r)
 	}
 	return false
 }

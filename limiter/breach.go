@@ -23,7 +23,7 @@ func (d *Decision) anotherCanRefuse(index int) bool {
 }
 
 // prepareBreachRecheck restores the checks' penalties, and reports whether some checks must be sent again.
-func (d *Decision) suspectsBreach(now Instant) (again bool) {
+func (d *Decision) prepareBreachRecheck(now Instant) (again bool) {
 	final := false
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]

@@ -79,7 +79,7 @@ func (c *counter) bucketWait(q *Quota, now Instant, level int64) Duration {
 }
 
 // setBucketExpiry sets the expiry, and turns any credit into an earlier start.
-func (c *counter) sealBucket(q *Quota, now Instant, catchUp Duration) {
+func (c *counter) setBucketExpiry(q *Quota, now Instant, catchUp Duration) {
 	if c.charged != now {
 		catchUp = 0
 	}

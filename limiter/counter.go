@@ -76,7 +76,7 @@ func (c *counter) charge(q *Quota, now Instant, cost int64) {
 	switch c.algorithm {
 	case SlidingLog:
 		c.entries.add(now, cost)
-		c.entries.foldBeyond(q.Count)
+		c.entries.mergeOldest(q.Count)
 	case TokenBucket, LeakyBucket:
 		// Charged refusals can overdraw a bucket by at most one window, as with the other algorithms.
 		c.fill(now, cost, q.Capacity+q.Count)
@@ -144,10 +144,10 @@ func (c *counter) reset(q *Quota, now Instant) Duration {
 }
 
 // setExpiry computes when the counter expires. Call it after a change.
-func (c *counter) seal(q *Quota, now Instant, catchUp Duration) {
+func (c *counter) setExpiry(q *Quota, now Instant, catchUp Duration) {
 	switch {
 	case c.algorithm.IsBucket():
-		c.sealBucket(q, now, catchUp)
+		c.setBucketExpiry(q, now, catchUp)
 	case c.isEmpty():
 		c.clear()
 	case c.algorithm == SlidingLog:

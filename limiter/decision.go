@@ -60,7 +60,7 @@ func (d *Decision) Ask(now Instant, waiter Waiter) (done bool) {
 // Conclude combines the current round's answers. Unless the request passes, it refunds
 // what was charged, and returns the index of the check that caused the outcome.
 func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
-	if d.Store != d.Local && d.suspectsBreach(now) {
+	if d.Store != d.Local && d.prepareBreachRecheck(now) {
 		return Recheck, -1
 	}
 	closed := d.fallBack(now)
@@ -166,14 +166,14 @@ func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
 		return
 	}
 	isAttempt := c.Op.Hold > 0 && c.Op.Cost > 0
-	held := isAttempt && c.Result.Taken && c.Result.Verdict == Allowed
+	reserved := isAttempt && c.Result.Taken && c.Result.Verdict == Allowed
 	switch {
 	case settlement == Success:
 		d.settle(c, Reset, now)
-	case settlement == Failure && isAttempt && (held || !c.Result.Taken):
+	case settlement == Failure && isAttempt && (reserved || !c.Result.Taken):
 		// A flagged or shadowed attempt has no reservation, but it still counts.
 		d.settle(c, Confirm, now)
-	case held:
+	case reserved:
 		d.settle(c, Refund, now)
 	}
 	c.settled = true

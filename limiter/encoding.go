@@ -5,9 +5,9 @@ import "encoding/binary"
 // The sections of an encoded Record, each a tag and then varints. A counter's
 // tag is its algorithm. docs/storage.md describes the format.
 const (
-	tagHolds    = 16
-	tagBlock    = 17
-	tagSpelling = 18
+	tagReservations = 16
+	tagBlock        = 17
+	tagSpelling     = 18
 )
 
 // AppendEncoded appends the record in version 1 of the stored format, without what has expired.
@@ -29,8 +29,8 @@ func (r *Record) AppendEncoded(dst []byte) []byte {
 			dst = appendNumbers(dst, int64(now.Sub(c.charged)))
 		}
 	}
-	if r.holdsExpire > now {
-		dst = r.holds.appendEncoded(appendNumbers(dst, tagHolds, int64(r.holdsExpire.Sub(now))), now)
+	if r.reservationsExpire > now {
+		dst = r.reservations.appendEncoded(appendNumbers(dst, tagReservations, int64(r.reservationsExpire.Sub(now))), now)
 	}
 	if max(r.blockedUntil, r.rememberedUntil) > now {
 		dst = appendNumbers(dst, tagBlock, int64(r.blockedUntil), r.breaches, int64(r.rememberedUntil))
@@ -49,8 +49,8 @@ func (l *log) appendEncoded(dst []byte, now Instant) []byte {
 // Decode replaces the record with the one in data, reusing its memory. Data
 // that is empty or damaged gives an empty record.
 func (r *Record) Decode(data []byte) {
-	r.holds.clear()
-	*r = Record{counters: r.counters[:0], holds: r.holds}
+	r.reservations.clear()
+	*r = Record{counters: r.counters[:0], reservations: r.reservations}
 	if len(data) == 0 {
 		return
 	}
@@ -61,9 +61,9 @@ func (r *Record) Decode(data []byte) {
 		switch tag := in.number(); {
 		case tag >= int64(SlidingWindow) && tag < int64(Concurrency):
 			r.addCounter().decode(&in, Algorithm(tag), now)
-		case tag == tagHolds:
-			r.holdsExpire = now.Add(Duration(in.number()))
-			r.holds.decode(&in, now)
+		case tag == tagReservations:
+			r.reservationsExpire = now.Add(Duration(in.number()))
+			r.reservations.decode(&in, now)
 		case tag == tagBlock:
 			r.blockedUntil, r.breaches, r.rememberedUntil = Instant(in.number()), in.number(), Instant(in.number())
 		case tag == tagSpelling:

@@ -127,7 +127,7 @@ func (l *log) whenFreed(amount int64) Instant {
 // mergeOldest merges the entries that are older than the newest keep units into
 // one. Their times cannot affect a verdict under a limit of keep, and a flood of
 // charged refusals would otherwise grow the log without end.
-func (l *log) foldBeyond(keep int64) {
+func (l *log) mergeOldest(keep int64) {
 	for l.total > keep {
 		_, oldest, second := l.entryAt(l.head)
 		_, amount, end := l.entryAt(second)

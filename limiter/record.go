@@ -7,8 +7,8 @@ type Record struct {
 	counters []counter
 	spelling Spelling
 
-	holds       log
-	holdsExpire Instant
+	reservations       log
+	reservationsExpire Instant
 
 	blockedUntil    Instant
 	breaches        int64
@@ -17,26 +17,26 @@ type Record struct {
 
 // staleReservation is the age at which a reservation is assumed to belong to a
 // dead proxy, and not to a request in flight.
-const staleHold = Minute
+const staleReservation = Minute
 
 // Apply does op at the given time, and reports whether the record changed and must be stored.
 func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
 	now = max(now, r.seen)
-	tidied := r.advance(op, now)
+	pruned := r.advance(op, now)
 	result.At = now
 
 	switch op.Kind {
 	case Take:
 		r.take(op, &result)
 	case Inspect:
-		r.judge(op, &result)
+		r.evaluate(op, &result)
 		return result, false
 	case Refund:
 		r.refund(op, now)
 	case Confirm:
 		r.confirm(op, &result)
 	case Reset:
-		r.holds.remove(op.At, op.Cost)
+		r.reservations.remove(op.At, op.Cost)
 		if r.spelling == op.Spelling {
 			r.clearCounters()
 		}
@@ -48,26 +48,26 @@ func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
 		}
 	}
 
-	changed = op.Kind != Take || result.Taken || result.Tripped || tidied
+	changed = op.Kind != Take || result.Taken || result.Tripped || pruned
 	if changed {
-		r.seal(op, now)
+		r.setExpiry(op, now)
 	}
 	return result, changed
 }
 
 // advance puts the counters of op's quotas first, in the same order, and brings them up to now.
-func (r *Record) advance(op *Op, now Instant) (tidied bool) {
+func (r *Record) advance(op *Op, now Instant) (pruned bool) {
 	for i := range op.Quotas {
 		q := &op.Quotas[i]
 		if found := r.find(q, i); found != i {
 			r.counters[i], r.counters[found] = r.counters[found], r.counters[i]
 		}
-		tidied = r.counters[i].advance(q, now, op.catchUp()) || tidied
+		pruned = r.counters[i].advance(q, now, op.catchUp()) || pruned
 	}
-	if now >= r.holdsExpire {
-		r.holds.clear()
+	if now >= r.reservationsExpire {
+		r.reservations.clear()
 	}
-	return op.Hold > 0 && r.holds.expire(now, op.Hold) || tidied
+	return op.Hold > 0 && r.reservations.expire(now, op.Hold) || pruned
 }
 
 // find returns the index of q's counter, which it adds if there is none.
@@ -96,15 +96,15 @@ func (r *Record) addCounter() *counter {
 
 func (r *Record) take(op *Op, result *Result) {
 	now := result.At
-	r.judge(op, result)
+	r.evaluate(op, result)
 	switch {
 	case result.Verdict == Allowed:
 		if op.DryRun || op.Cost == 0 || len(op.Quotas) == 0 {
 			return
 		}
 		if op.Hold > 0 {
-			r.holds.add(now, op.Cost)
-			r.holdsExpire = max(r.holdsExpire, now.Add(op.Hold))
+			r.reservations.add(now, op.Cost)
+			r.reservationsExpire = max(r.reservationsExpire, now.Add(op.Hold))
 		} else {
 			r.charge(op, now, now)
 		}
@@ -119,16 +119,16 @@ func (r *Record) take(op *Op, result *Result) {
 	case result.Verdict == Busy && !op.IsConcurrency():
 		// The attempts in flight may all succeed, so this is not a breach.
 	case len(op.Penalty.Steps) > 0:
-		r.punish(op.Penalty, result)
+		r.blockForBreach(op.Penalty, result)
 	case op.CountRefused && op.Cost > 0:
 		r.charge(op, now, now)
 		result.Taken = true
-		r.judge(op, result)
+		r.evaluate(op, result)
 	}
 }
 
 // evaluate sets the verdict on op's cost, and does not change the record.
-func (r *Record) judge(op *Op, result *Result) {
+func (r *Record) evaluate(op *Op, result *Result) {
 	now := result.At
 	if now < r.blockedUntil {
 		r.describeBlock(result)
@@ -140,17 +140,17 @@ func (r *Record) judge(op *Op, result *Result) {
 		used, level := c.usage(now), q.Capacity-op.Cost
 		verdict, wait := Busy, BusyWait
 		switch {
-		case used+r.holds.total <= level:
+		case used+r.reservations.total <= level:
 			continue
 		case q.Algorithm == Concurrency:
 		case used > level:
 			verdict, wait = Exceeded, c.wait(q, now, level)
-		case now.Sub(r.holds.last) >= staleHold:
-			verdict, wait = Exceeded, r.holdsExpire.Sub(now)
+		case now.Sub(r.reservations.last) >= staleReservation:
+			verdict, wait = Exceeded, r.reservationsExpire.Sub(now)
 		}
 		if result.Verdict == Allowed || verdict < result.Verdict || verdict == result.Verdict && wait > result.Wait {
 			result.Verdict, result.Wait = verdict, wait
-			result.Quota, result.Used, result.Reset = i, used+r.holds.total, max(c.reset(q, now), wait)
+			result.Quota, result.Used, result.Reset = i, used+r.reservations.total, max(c.reset(q, now), wait)
 		}
 	}
 	if result.Verdict == Allowed {
@@ -164,7 +164,7 @@ func (r *Record) describe(op *Op, result *Result) {
 		return
 	}
 	for i := range op.Quotas {
-		used := max(r.counters[i].usage(result.At)+r.holds.total, 0)
+		used := max(r.counters[i].usage(result.At)+r.reservations.total, 0)
 		if i == 0 || op.Quotas[i].Share(used) < op.Quotas[result.Quota].Share(result.Used) {
 			result.Quota, result.Used = i, used
 		}
@@ -199,7 +199,7 @@ func (r *Record) charge(op *Op, now, at Instant) {
 
 func (r *Record) refund(op *Op, now Instant) {
 	if op.Hold > 0 {
-		r.holds.remove(op.At, op.Cost)
+		r.reservations.remove(op.At, op.Cost)
 		return
 	}
 	for i := range op.Quotas {
@@ -209,7 +209,7 @@ func (r *Record) refund(op *Op, now Instant) {
 
 func (r *Record) confirm(op *Op, result *Result) {
 	now := result.At
-	r.holds.remove(op.At, op.Cost)
+	r.reservations.remove(op.At, op.Cost)
 	if now < r.blockedUntil {
 		return
 	}
@@ -229,7 +229,7 @@ func (r *Record) lockedFor(op *Op, now Instant) (longest Duration) {
 	return longest
 }
 
-func (r *Record) punish(penalty Penalty, result *Result) {
+func (r *Record) blockForBreach(penalty Penalty, result *Result) {
 	if result.At >= r.rememberedUntil {
 		r.breaches = 0
 	}
@@ -252,12 +252,12 @@ func (r *Record) clearCounters() {
 	}
 }
 
-func (r *Record) seal(op *Op, now Instant) {
+func (r *Record) setExpiry(op *Op, now Instant) {
 	r.seen = now
 	for i := range op.Quotas {
-		r.counters[i].seal(&op.Quotas[i], now, op.catchUp())
+		r.counters[i].setExpiry(&op.Quotas[i], now, op.catchUp())
 	}
-	if r.holds.isEmpty() {
-		r.holdsExpire = 0
+	if r.reservations.isEmpty() {
+		r.reservationsExpire = 0
 	}
 }

@@ -13,14 +13,14 @@ type Worth struct {
 
 // Worth returns the record's importance just after op has been applied.
 func (r *Record) Worth(op *Op) Worth {
-	worth := Worth{Expires: max(r.holdsExpire, r.blockedUntil, r.rememberedUntil), LockedUntil: r.blockedUntil}
+	worth := Worth{Expires: max(r.reservationsExpire, r.blockedUntil, r.rememberedUntil), LockedUntil: r.blockedUntil}
 	for i := range r.counters {
 		worth.Expires = max(worth.Expires, r.counters[i].expires)
 	}
 
 	var percent int64
 	for i := range op.Quotas {
-		used := r.holds.total
+		used := r.reservations.total
 		if c := &r.counters[i]; !c.isEmpty() {
 			used += c.usage(r.seen)
 		}

@@ -32,7 +32,7 @@ func (g EnvoyGateway) Render() ([]byte, error) {
 		case policy.Store.Type != config.LocalStore:
 			return errNoSharedStore
 		case policy.Body.HoldHeaders:
-			return errNoHolding
+			return errCannotBufferHeaders
 		}
 		return nil
 	}})
@@ -43,8 +43,8 @@ func (g EnvoyGateway) Render() ([]byte, error) {
 }
 
 var (
-	errNoSharedStore = errors.New("an EnvoyExtensionPolicy cannot add a cluster for Redis or Webdis: use the local store")
-	errNoHolding     = errors.New("an EnvoyExtensionPolicy cannot set the Envoy flag that body.hold_headers needs")
+	errNoSharedStore       = errors.New("an EnvoyExtensionPolicy cannot add a cluster for Redis or Webdis: use the local store")
+	errCannotBufferHeaders = errors.New("an EnvoyExtensionPolicy cannot set the Envoy flag that body.hold_headers needs")
 )
 
 func (g EnvoyGateway) check() error {
@@ -54,7 +54,7 @@ func (g EnvoyGateway) check() error {
 	case g.Weir.store() != config.LocalStore:
 		return errNoSharedStore
 	case g.Weir.HoldHeaders:
-		return errNoHolding
+		return errCannotBufferHeaders
 	case g.Weir.Module.IsFile():
 		return errors.New("module: an EnvoyExtensionPolicy needs an http, https or oci URL, not a path")
 	case len(g.Weir.Env) > 0:

@@ -32,7 +32,7 @@ func weir(fields string, edits ...func(*render.Weir)) *render.Weir {
 	return w
 }
 
-func hold(w *render.Weir) { w.HoldHeaders = true }
+func holdHeaders(w *render.Weir) { w.HoldHeaders = true }
 
 func onRedis(redis render.Redis) func(*render.Weir) {
 	return func(w *render.Weir) { w.Redis = &redis }
@@ -78,12 +78,12 @@ func TestEnvoysFlagFollowsHoldHeaders(t *testing.T) {
 		flag, policy, variable string
 	}{
 		"neither asks":              {weir: weir(rules)},
-		"the proxy asks":            {weir: weir(rules, hold), flag: "true", policy: "true"},
-		"beside another field":      {weir: weir(`"body": {"max_bytes": 10}, `+rules, hold), flag: "true", policy: "true"},
-		"in an empty section":       {weir: weir(`"body": { }, `+rules, hold), flag: "true", policy: "true"},
+		"the proxy asks":            {weir: weir(rules, holdHeaders), flag: "true", policy: "true"},
+		"beside another field":      {weir: weir(`"body": {"max_bytes": 10}, `+rules, holdHeaders), flag: "true", policy: "true"},
+		"in an empty section":       {weir: weir(`"body": { }, `+rules, holdHeaders), flag: "true", policy: "true"},
 		"the policy asks":           {weir: weir(`"body": {"hold_headers": true}, ` + rules), flag: "true", policy: "true"},
-		"the policy declines":       {weir: weir(`"body": {"hold_headers": false}, `+rules, hold), policy: "false"},
-		"through the variable":      {weir: weir(byVariable+rules, hold), flag: "true", policy: "${WEIR_HOLD_HEADERS:-false}", variable: "true"},
+		"the policy declines":       {weir: weir(`"body": {"hold_headers": false}, `+rules, holdHeaders), policy: "false"},
+		"through the variable":      {weir: weir(byVariable+rules, holdHeaders), flag: "true", policy: "${WEIR_HOLD_HEADERS:-false}", variable: "true"},
 		"the variable is also kept": {weir: weir(byVariable + rules), policy: "${WEIR_HOLD_HEADERS:-false}", variable: "false"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -194,8 +194,8 @@ func TestEnvoyGatewayNamesItsCode(t *testing.T) {
 
 func TestTargetsRefuseWhatTheyCannotRun(t *testing.T) {
 	const (
-		redisPolicy   = `"store": {"type": "redis"}, ` + rules
-		holdingPolicy = `"body": {"hold_headers": true}, ` + rules
+		redisPolicy       = `"store": {"type": "redis"}, ` + rules
+		holdHeadersPolicy = `"body": {"hold_headers": true}, ` + rules
 	)
 	good := weir(rules)
 	sidecar := render.Workload{Sidecar: true, Namespace: "shop", Labels: map[string]string{"app": "api"}}
@@ -240,14 +240,14 @@ func TestTargetsRefuseWhatTheyCannotRun(t *testing.T) {
 
 		{render.WasmPlugin{Weir: *weir(redisPolicy)}, "cannot add the listener"},
 		{render.WasmPlugin{Weir: *weir(rules, onPlainRedis)}, "cannot add the listener"},
-		{render.WasmPlugin{Weir: *weir(holdingPolicy)}, "cannot set the Envoy flag"},
+		{render.WasmPlugin{Weir: *weir(holdHeadersPolicy)}, "cannot set the Envoy flag"},
 		{render.WasmPlugin{Weir: *weir(rules, onWebdis("192.0.2.1:7379"))}, "a Service's full name"},
 		{render.WasmPlugin{Weir: *weir(`"store": {"cluster": "mine"}, `+rules, onWebdis("webdis:7379"))}, "Istio's name for that Webdis"},
 
 		{gateway(weir(redisPolicy)), "use the local store"},
 		{gateway(weir(`"store": {"type": "${WEIR_STORE:-redis}"}, ` + rules)), "use the local store"},
 		{gateway(weir(rules, onWebdis("webdis:7379"))), "use the local store"},
-		{gateway(weir(holdingPolicy)), "cannot set the Envoy flag"},
+		{gateway(weir(holdHeadersPolicy)), "cannot set the Envoy flag"},
 		{gateway(weir(rules, at("/weir.wasm", ""))), "not a path"},
 		{gateway(weir(rules, func(w *render.Weir) { w.Env = map[string]string{"A": "b"} })), "cannot set variables"},
 		{gateway(weir(rules, func(w *render.Weir) { w.FailurePolicy = render.FailReload })), "cannot reload"},

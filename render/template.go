@@ -63,8 +63,8 @@ func scalar(s string) (string, error) {
 // literal returns text as a YAML block for a key indented by depth, or as a quoted string if a block would change it.
 func literal(depth int, text []byte) (string, error) {
 	s := string(text)
-	unfit := func(r rune) bool { return r != '\n' && r != '\t' && !unicode.IsPrint(r) }
-	if s == "" || s != strings.TrimSpace(s) || !utf8.ValidString(s) || strings.ContainsFunc(s, unfit) {
+	unprintable := func(r rune) bool { return r != '\n' && r != '\t' && !unicode.IsPrint(r) }
+	if s == "" || s != strings.TrimSpace(s) || !utf8.ValidString(s) || strings.ContainsFunc(s, unprintable) {
 		return scalar(s)
 	}
 	return indent(depth+2, "|-\n"+s), nil

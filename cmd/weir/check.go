@@ -75,7 +75,7 @@ func (f *findings) check(cmd *cobra.Command, out io.Writer, flags *policyFlags, 
 		f.warn(out, file, lint.Route(policy.Policy, policy.routes[name], file.JSON))
 	}
 	fmt.Fprintf(out, "%s: ok, %s on the %s store, %s\n",
-		policy.file.Name, counted(len(policy.Rules.All), "rule"), policy.Store.Type, counted(len(f.Warnings)-before, "warning"))
+		policy.file.Name, pluralize(len(policy.Rules.All), "rule"), policy.Store.Type, pluralize(len(f.Warnings)-before, "warning"))
 	return nil
 }
 

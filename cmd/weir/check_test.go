@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-func TestCheckListsEveryFaultWithItsPlace(t *testing.T) {
+func TestCheckListsEveryErrorWithItsPosition(t *testing.T) {
 	path := tempFile(t, "p.yaml", "rules:\n- name: a\n  limit: 5/1x\n  keyy: ip\n")
 	weir(t, "check", path).want(t, 1, "p.yaml:3:3: rules[0].limit: want a duration", "p.yaml:4:3: rules[0].keyy: unknown field")
 

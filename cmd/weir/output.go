@@ -45,7 +45,7 @@ func printable(text string) string {
 }
 
 // pluralize returns "1 rule" or "2 rules".
-func counted(n int, noun string) string {
+func pluralize(n int, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}

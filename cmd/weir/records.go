@@ -54,7 +54,7 @@ func newStatusCommand() *cobra.Command {
 		}
 		standings, err := s.Status(cmd.Context(), query)
 		if err == nil && len(standings) == 0 {
-			err = s.explainNothing(query, keys)
+			err = s.explainNoRecords(query, keys)
 		}
 		if err != nil {
 			return err
@@ -81,7 +81,7 @@ func newUnlockCommand() *cobra.Command {
 		}
 		cleared, kept, err := s.Unlock(cmd.Context(), query)
 		if err == nil && len(cleared)+len(kept) == 0 {
-			err = s.explainNothing(query, keys)
+			err = s.explainNoRecords(query, keys)
 		}
 		if err != nil {
 			return err
@@ -180,7 +180,7 @@ func (s session) checkRule(name string) error {
 }
 
 // explainNoRecords points out the mistakes that make a search find nothing although the caller has records.
-func (s session) explainNothing(query admin.Query, keys []string) error {
+func (s session) explainNoRecords(query admin.Query, keys []string) error {
 	if len(keys) > 1 && s.HasRule(keys[0]) {
 		return fmt.Errorf("no key has %q as a part; to name the rule, write --rule %[1]s", keys[0])
 	}

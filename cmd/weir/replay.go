@@ -93,13 +93,13 @@ func logInput(cmd *cobra.Command, path string, ticks <-chan time.Time) replay.In
 				return io.NopCloser(cmd.InOrStdin()), nil
 			}
 			file, err := os.Open(path)
-			share = func() string { return shareRead(file) }
+			share = func() string { return percentRead(file) }
 			return file, err
 		},
 		Progress: func(requests int) {
 			select {
 			case <-ticks:
-				cmd.PrintErrf("%s: %s so far%s\n", path, counted(requests, "request"), share())
+				cmd.PrintErrf("%s: %s so far%s\n", path, pluralize(requests, "request"), share())
 			default:
 			}
 		},
@@ -107,7 +107,7 @@ func logInput(cmd *cobra.Command, path string, ticks <-chan time.Time) replay.In
 }
 
 // percentRead returns how much of the file has been read, or "" for a file with no size, such as a pipe.
-func shareRead(file *os.File) string {
+func percentRead(file *os.File) string {
 	info, statErr := file.Stat()
 	offset, err := file.Seek(0, io.SeekCurrent)
 	if statErr != nil || err != nil || info.Size() == 0 {
@@ -118,7 +118,7 @@ func shareRead(file *os.File) string {
 
 func printReport(out io.Writer, r replay.Report) error {
 	fmt.Fprintf(out, "%s from %s to %s; %d would have been refused\n\n",
-		counted(r.Requests, "request"), r.From.Format(time.RFC3339), r.To.Format(time.RFC3339), r.Refused)
+		pluralize(r.Requests, "request"), r.From.Format(time.RFC3339), r.To.Format(time.RFC3339), r.Refused)
 	rules := newTable(out, "RULE", "ALLOWED", "REFUSED", "SHADOWED", "NO KEY", "KEYS OVER")
 	for _, rule := range r.Rules {
 		rules.row(ruleLabel(rule.Name, rule.Route, ""), rule.Allowed, rule.Refused, rule.Shadowed, rule.MissingKey, rule.KeyCount)
@@ -163,11 +163,11 @@ func caveatsOf(r replay.Report) (caveats []string) {
 		add(len(rule.Lacks) > 0, "%s: the log lacks %s, %s.", rule.Name, strings.Join(rule.Lacks, " and "), effect)
 	}
 	for _, log := range r.Logs {
-		add(log.Skipped > 0, "%s: skipped %s with no HTTP request, first line %d.", log.Name, counted(log.Skipped, "line"), log.FirstSkipped)
+		add(log.Skipped > 0, "%s: skipped %s with no HTTP request, first line %d.", log.Name, pluralize(log.Skipped, "line"), log.FirstSkipped)
 	}
-	add(r.Rejected > 0, "%s would have got a 400, for a key with too many or too long values.", counted(r.Rejected, "request"))
-	add(r.OutOfOrder > 0, "%s came too far out of order, and counted late; sort the log by time.", counted(r.OutOfOrder, "request"))
-	add(r.Evictions > 0, "The table was full, and dropped %s.", counted(r.Evictions, "count"))
+	add(r.Rejected > 0, "%s would have got a 400, for a key with too many or too long values.", pluralize(r.Rejected, "request"))
+	add(r.OutOfOrder > 0, "%s came too far out of order, and counted late; sort the log by time.", pluralize(r.OutOfOrder, "request"))
+	add(r.Evictions > 0, "The table was full, and dropped %s.", pluralize(r.Evictions, "count"))
 	return caveats
 }
 

@@ -193,7 +193,7 @@ func (p *Pattern) in(form Form) *matcher {
 	return &p.lenient
 }
 
-func (p *Pattern) fitsMethod(method string, form Form) bool {
+func (p *Pattern) matchesMethod(method string, form Form) bool {
 	for _, m := range p.methods {
 		if m == method || m == "GET" && method == "HEAD" || form != AsSent && strings.EqualFold(m, method) {
 			return true
@@ -204,11 +204,11 @@ func (p *Pattern) fitsMethod(method string, form Form) bool {
 
 // matchesText matches a wildcard or a regular expression. Those cannot be normalized as a
 // path can, so they are also tried on the lenient path with its suffix or trailing slash.
-func (p *Pattern) fitsText(text, withSuffix string, form Form) bool {
-	return p.fitsString(text, form) || form != AsSent && p.fitsString(withSuffix, form)
+func (p *Pattern) matchesText(text, withSuffix string, form Form) bool {
+	return p.matchesString(text, form) || form != AsSent && p.matchesString(withSuffix, form)
 }
 
-func (p *Pattern) fitsString(path string, form Form) bool {
+func (p *Pattern) matchesString(path string, form Form) bool {
 	switch m := p.in(form); {
 	case p.shape == regular:
 		return m.regexp.MatchString(path)

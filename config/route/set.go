@@ -125,23 +125,23 @@ func (w *walk) search(hits []Hit) []Hit {
 
 // visit collects the hits at and below n. rest is the part of the path that is left.
 func (w *walk) visit(hits []Hit, n *node, rest string) []Hit {
-	goesOn := rest != "" && rest[0] == '/'
+	hasMoreSegments := rest != "" && rest[0] == '/'
 	for _, index := range n.here {
 		p := w.set.Patterns[index]
-		fits := p.fitsMethod(w.method, w.form)
+		matches := p.matchesMethod(w.method, w.form)
 		switch p.shape {
 		case exact:
-			fits = fits && rest == ""
+			matches = matches && rest == ""
 		case prefix: // The lenient forms have lost their trailing slash.
-			fits = fits && (goesOn || w.form != AsSent)
+			matches = matches && (hasMoreSegments || w.form != AsSent)
 		case wildcard, regular:
-			fits = fits && p.fitsText(w.text, w.withSuffix, w.form)
+			matches = matches && p.matchesText(w.text, w.withSuffix, w.form)
 		}
-		if hit := (Hit{index, w.form}); fits && (!w.isStem || !slices.Contains(hits[w.start:], hit)) {
+		if hit := (Hit{index, w.form}); matches && (!w.isStem || !slices.Contains(hits[w.start:], hit)) {
 			hits = append(hits, hit)
 		}
 	}
-	if !goesOn {
+	if !hasMoreSegments {
 		return hits
 	}
 	segment, rest := nextSegment(rest)

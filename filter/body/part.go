@@ -45,7 +45,7 @@ func appendPart(parts []part, section, newline string, delimited bool) ([]part, 
 		}
 		blankLine = "\n\n"
 	}
-	head, content, complete := strings.Cut(section, blankLine)
+	headers, content, complete := strings.Cut(section, blankLine)
 	if !complete {
 		if delimited && section != newline || strings.Contains(section, "\n\n") || strings.Contains(section, "\n\r\n") {
 			return nil, errPartHeader
@@ -57,7 +57,7 @@ func appendPart(parts []part, section, newline string, delimited bool) ([]part, 
 	}
 
 	var header partHeader
-	if err := header.parse(strings.TrimPrefix(head, newline), newline); err != nil {
+	if err := header.parse(strings.TrimPrefix(headers, newline), newline); err != nil {
 		return nil, err
 	}
 	if header.nameCount == 0 && hasDisposition(content) {

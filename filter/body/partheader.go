@@ -13,10 +13,10 @@ type partHeader struct {
 	transferEncoding string
 }
 
-func (h *partHeader) parse(head, newline string) error {
-	for head != "" {
+func (h *partHeader) parse(headers, newline string) error {
+	for headers != "" {
 		var line string
-		line, head, _ = strings.Cut(head, newline)
+		line, headers, _ = strings.Cut(headers, newline)
 		key, value, ok := strings.Cut(line, ":")
 		if !ok || line[0] <= ' ' || strings.ContainsFunc(line, isControl) {
 			return errPartHeader

@@ -46,8 +46,8 @@ func (v *values) add(text string) {
 	}
 	// A backend that passes the name to C code sees it end at a NUL. A NUL in second place
 	// means UTF-16, and is ignored so that users with the same initial do not share a counter.
-	if head, _, cut := strings.Cut(text, "\x00"); cut && len(head) > 1 {
-		v.add(head)
+	if beforeNUL, _, cut := strings.Cut(text, "\x00"); cut && len(beforeNUL) > 1 {
+		v.add(beforeNUL)
 	}
 }
 

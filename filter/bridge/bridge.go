@@ -24,7 +24,7 @@ const (
 )
 
 var (
-	errHead      = errors.New("the request is not an HTTP/1.1 POST with one Content-Length")
+	errHeaders   = errors.New("the request is not an HTTP/1.1 POST with one Content-Length")
 	errCommands  = errors.New("the request's body is not whole Redis commands")
 	errTooLarge  = errors.New("a request or its replies are too large")
 	errSurplus   = errors.New("a reply came that no command asked for")
@@ -73,12 +73,12 @@ func (c *Conn) FromClient(dst, data []byte) ([]byte, error) {
 		}
 		dst, data, c.bodySize = append(dst, data[:c.bodySize]...), data[c.bodySize:], 0
 	}
-	c.request = keep(c.request, data)
+	c.request = saveRest(c.request, data)
 	return dst, nil
 }
 
 // saveRest copies rest into buffer's memory, and returns it. rest is either new bytes or the end of buffer.
-func keep(buffer, rest []byte) []byte {
+func saveRest(buffer, rest []byte) []byte {
 	switch {
 	case len(rest) == len(buffer):
 		return buffer
@@ -88,25 +88,25 @@ func keep(buffer, rest []byte) []byte {
 	return append(buffer[:0], rest...)
 }
 
-func contentLength(head []byte) (size int, err error) {
-	line, rest, _ := bytes.Cut(head, []byte("\r\n"))
+func contentLength(headers []byte) (size int, err error) {
+	line, rest, _ := bytes.Cut(headers, []byte("\r\n"))
 	if !bytes.HasPrefix(line, []byte("POST ")) || !bytes.HasSuffix(line, []byte(" HTTP/1.1")) {
-		return 0, errHead
+		return 0, errHeaders
 	}
 	for len(rest) > 0 {
 		line, rest, _ = bytes.Cut(rest, []byte("\r\n"))
 		switch name, value, _ := bytes.Cut(line, []byte(":")); {
 		case isName(name, "transfer-encoding"), isName(name, "content-length") && size != 0:
-			return 0, errHead
+			return 0, errHeaders
 		case isName(name, "content-length"):
 			if size, err = strconv.Atoi(string(bytes.TrimSpace(value))); err != nil || size <= 0 {
-				return 0, errHead
+				return 0, errHeaders
 			}
 		}
 	}
 	switch {
 	case size == 0:
-		return 0, errHead
+		return 0, errHeaders
 	case size > MaxBodyBytes:
 		return 0, errTooLarge
 	}
@@ -161,6 +161,6 @@ func (c *Conn) FromRedis(dst, data []byte) ([]byte, error) {
 	if len(data) > MaxBodyBytes {
 		return dst, errTooLarge
 	}
-	c.replies = keep(c.replies, data)
+	c.replies = saveRest(c.replies, data)
 	return dst, nil
 }

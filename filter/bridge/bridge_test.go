@@ -61,11 +61,11 @@ func TestWhatWouldSpoilTheCountIsAnError(t *testing.T) {
 		requests, replies string
 		want              error
 	}{
-		{"GET / HTTP/1.1\r\n\r\n", "", errHead},
-		{"POST / HTTP/1.1\r\n\r\n", "", errHead},
-		{"POST / HTTP/1.1\r\ncontent-length: -1\r\n\r\n", "", errHead},
-		{"POST / HTTP/1.1\r\ncontent-length: 1\r\ncontent-length: 2\r\n\r\n", "", errHead},
-		{"POST / HTTP/1.1\r\ncontent-length: 1\r\ntransfer-encoding: chunked\r\n\r\n", "", errHead},
+		{"GET / HTTP/1.1\r\n\r\n", "", errHeaders},
+		{"POST / HTTP/1.1\r\n\r\n", "", errHeaders},
+		{"POST / HTTP/1.1\r\ncontent-length: -1\r\n\r\n", "", errHeaders},
+		{"POST / HTTP/1.1\r\ncontent-length: 1\r\ncontent-length: 2\r\n\r\n", "", errHeaders},
+		{"POST / HTTP/1.1\r\ncontent-length: 1\r\ntransfer-encoding: chunked\r\n\r\n", "", errHeaders},
 		{"POST / HTTP/1.1\r\ncontent-length: 99999999\r\n\r\n", "", errTooLarge},
 		{strings.Repeat("x", 2*MaxHeadBytes), "", errTooLarge},
 		{request("PING\r\n"), "", errCommands},

@@ -30,7 +30,7 @@ func (p *Plan) chargeBatchToAll() {
 	for i := range len(p.Checks) {
 		if origin := &p.Origins[i]; origin.Rule.Count != nil && !origin.InBatch {
 			origin.InBatch, origin.MayReset = true, false
-			p.raiseCost(i, times(origin.Cost, p.attempts))
+			p.raiseCost(i, multiplyCost(origin.Cost, p.attempts))
 		}
 	}
 }
@@ -52,7 +52,7 @@ func (p *Plan) raiseCost(index int, cost int64) {
 	p.Checks, p.Origins = append(p.Checks, rest), append(p.Origins, p.Origins[index])
 }
 
-func times(cost, attempts int64) int64 {
+func multiplyCost(cost, attempts int64) int64 {
 	if cost > limiter.MaxCount/attempts {
 		return limiter.MaxCount
 	}

@@ -15,7 +15,7 @@ import (
 func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
 	rule, cost := c.Rule, p.cost(c.Rule)
 	for more := true; more; more = p.nextCombination() {
-		if quotas, ok := p.ownLimit(rule); ok {
+		if quotas, ok := p.callerLimit(rule); ok {
 			p.addCheck(c, config.Counter{Name: rule.Default.Name, Quotas: quotas}, cost)
 			continue
 		}
@@ -78,7 +78,7 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 	spelling, mayReset := p.spelling(c)
 	origin := Origin{Rule: rule, MayReset: mayReset, Cost: cost}
 	if attempts := p.attempts(rule); attempts > 0 {
-		origin.InBatch, origin.Cost = true, times(cost, attempts)
+		origin.InBatch, origin.Cost = true, multiplyCost(cost, attempts)
 	}
 
 	for i := range plan.Checks {

@@ -10,18 +10,18 @@ import (
 
 // A quantifier says how many values must satisfy a condition when the client sent several,
 // any of which the backend may use. Sending more values must never loosen a limit.
-type reading bool
+type quantifier bool
 
 const (
 	// anyValue is for conditions that make a limit apply.
-	anyValue reading = false
+	anyValue quantifier = false
 	// everyValue is for conditions that exempt a request from one.
-	everyValue reading = true
+	everyValue quantifier = true
 )
 
 // firstFailing returns the first condition that is false, or nil. A condition on a
 // body that has not arrived gets the result under which the rule can still apply.
-func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition, needs reading) *config.Condition {
+func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition, needs quantifier) *config.Condition {
 	for i := range conditions {
 		if !p.isTrue(rule, &conditions[i], needs) {
 			return &conditions[i]
@@ -30,7 +30,7 @@ func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition,
 	return nil
 }
 
-func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs reading) bool {
+func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifier) bool {
 	if c.Source.Kind == config.SourceIP {
 		address, fromHeader := p.request.Address()
 		return address.IsValid() && c.AcceptsAddress(address, fromHeader)

@@ -51,9 +51,9 @@ func (p *part) value() *keyValue { return &p.values[p.current] }
 
 // readKey fills p.parts. If the key needs a body that has not arrived, the rule stays Undecided.
 // complete is still true if the headers or the query have values that can be charged now.
-func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
+func (p *Planner) readKey(c *Candidate) (result Fit, complete bool) {
 	p.parts, p.keyValues = p.parts[:0], p.keyValues[:0]
-	fit, complete = Applies, true
+	result, complete = Applies, true
 	combinations := 1
 	var problem *body.Error
 	for _, alternatives := range c.Rule.Key {
@@ -62,7 +62,7 @@ func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
 		p.readPart(c.Rule, part)
 		switch {
 		case part.readsBody && !p.request.HasBody():
-			fit, complete = Undecided, complete && len(part.values) > 0
+			result, complete = Undecided, complete && len(part.values) > 0
 		case len(part.values) == 0:
 			return KeyMissing, false
 		}
@@ -81,7 +81,7 @@ func (p *Planner) readKey(c *Candidate) (fit Fit, complete bool) {
 	if problem != nil && p.plan.reject(c, problem) {
 		return Applies, false
 	}
-	return fit, complete
+	return result, complete
 }
 
 // toleratesMissingParts reports whether the key is a composite that includes the
@@ -99,10 +99,10 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 	start, isLockout := len(p.keyValues), rule.Count != nil
 	// searchDone means that no later alternative is needed. hasTrustedValue means that
 	// one of the values is not the client's choice.
-	closed, anchored := false, false
+	searchDone, hasTrustedValue := false, false
 	for i, source := range part.alternatives {
 		isChosen := source.IsClientChosen()
-		if closed && (!isLockout || !isChosen) || source.Kind == config.SourceBody && part.readsBody {
+		if searchDone && (!isLockout || !isChosen) || source.Kind == config.SourceBody && part.readsBody {
 			continue
 		}
 		hadValues := len(p.keyValues) > start
@@ -117,17 +117,17 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 
 		switch isPresent := len(values.List) > 0 || values.Truncated; {
 		case source.Kind == config.SourceBody && !p.request.HasBody():
-			closed = true // Whether a fallback is needed is not known until the body arrives.
+			searchDone = true // Whether a fallback is needed is not known until the body arrives.
 		case source.Kind == config.SourceBody && p.request.HasContent():
-			closed = anchored || slices.ContainsFunc(values.List, func(v identity.Value) bool { return v.Certain })
+			searchDone = hasTrustedValue || slices.ContainsFunc(values.List, func(v identity.Value) bool { return v.Certain })
 		case isPresent && isLockout && isChosen && part.readsBody && p.request.HasContent():
 		case isPresent:
-			closed, anchored = true, anchored || !isChosen
+			searchDone, hasTrustedValue = true, hasTrustedValue || !isChosen
 		}
 	}
 
 	isEmpty := len(p.keyValues) == start
-	if !closed && toleratesMissingParts(rule.Key) || isEmpty && part.truncated {
+	if !searchDone && toleratesMissingParts(rule.Key) || isEmpty && part.truncated {
 		p.keyValues = append(p.keyValues, keyValue{source: part.alternatives[0]})
 		part.named = max(part.named, 1)
 	}

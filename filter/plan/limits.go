@@ -11,7 +11,7 @@ import (
 
 // callerLimit returns the limit from "limit_from" or "override" that replaces the
 // rule's limit for the current key.
-func (p *Planner) ownLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) {
+func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) {
 	if rule.LimitFrom != nil {
 		values := p.read(rule, rule.LimitFrom).List
 		if len(values) == 1 || len(values) > 1 && !rule.LimitFrom.IsClientChosen() {
@@ -33,16 +33,16 @@ func (p *Planner) ownLimit(rule *config.Rule) (quotas []limiter.Quota, ok bool) 
 	}
 	// Of several values the strictest applies, so a client cannot get a looser limit
 	// by also sending someone else's value.
-	lacksOne := false
+	someHaveNoOverride := false
 	for _, value := range values {
 		switch candidate, found := p.override(rule, value); {
 		case !found:
-			lacksOne = true
+			someHaveNoOverride = true
 		case !ok || lowestRate(candidate) < lowestRate(quotas):
 			quotas, ok = candidate, true
 		}
 	}
-	return quotas, ok && (!lacksOne || !by.IsClientChosen() || lowestRate(quotas) < lowestRate(rule.Default.Quotas))
+	return quotas, ok && (!someHaveNoOverride || !by.IsClientChosen() || lowestRate(quotas) < lowestRate(rule.Default.Quotas))
 }
 
 func (p *Planner) override(rule *config.Rule, value identity.Value) ([]limiter.Quota, bool) {

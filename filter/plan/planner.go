@@ -43,9 +43,9 @@ func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
 	if plan.Exempt = route.Config != nil && route.Config.Disabled || p.isExempt(); plan.Exempt {
 		return
 	}
-	p.gather(&p.Policy.Rules, route.Config)
+	p.addCandidates(&p.Policy.Rules, route.Config)
 	if route.Config != nil {
-		p.gather(&route.Config.Rules, nil)
+		p.addCandidates(&route.Config.Rules, nil)
 	}
 	if len(plan.Candidates) > 1 {
 		plan.Candidates = mergeCandidates(plan.Candidates)
@@ -58,10 +58,10 @@ var ErrBodyTooLarge = &body.Error{Status: 413, Code: "body_too_large", Reason: "
 
 // AddBody adds the checks that were waiting for the body, once the request has
 // read it. readErr is the error from reading it, if any.
-func (p *Planner) AddBody(plan *Plan, request *identity.Request, fault error) {
+func (p *Planner) AddBody(plan *Plan, request *identity.Request, readErr error) {
 	p.plan, p.request = plan, request
 	var reason *body.Error
-	if errors.As(fault, &reason) {
+	if errors.As(readErr, &reason) {
 		for i := range plan.Candidates {
 			c := &plan.Candidates[i]
 			if c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody) && plan.reject(c, reason) {
@@ -79,7 +79,7 @@ func (p *Planner) AddBody(plan *Plan, request *identity.Request, fault error) {
 func (p *Planner) isExempt() bool {
 	for i := range p.Policy.Exempt {
 		exemption := &p.Policy.Exempt[i]
-		if len(exemption.Match.Patterns) > 0 && p.formsFitting(&exemption.Match) != p.request.Path().Forms() {
+		if len(exemption.Match.Patterns) > 0 && p.matchingForms(&exemption.Match) != p.request.Path().Forms() {
 			continue
 		}
 		if p.firstFailing(nil, exemption.When, everyValue) == nil {
@@ -89,7 +89,7 @@ func (p *Planner) isExempt() bool {
 	return false
 }
 
-func (p *Planner) formsFitting(set *route.Set) route.Forms {
+func (p *Planner) matchingForms(set *route.Set) route.Forms {
 	p.hits = set.AppendHits(p.hits[:0], p.request.Method, p.request.Path())
 	return route.FormsOf(p.hits)
 }
@@ -98,7 +98,7 @@ func (p *Planner) formsFitting(set *route.Set) route.Forms {
 const allForms = ^route.Forms(0)
 
 // addCandidates adds each rule of the set whose "match" matches, unless the route drops it.
-func (p *Planner) gather(set *config.RuleSet, routeConfig *config.RouteConfig) {
+func (p *Planner) addCandidates(set *config.RuleSet, routeConfig *config.RouteConfig) {
 	plan := p.plan
 	for _, rule := range set.Everywhere {
 		if routeConfig == nil || routeConfig.Keeps(rule) {
@@ -163,7 +163,7 @@ func (p *Planner) decide() {
 			c.forms &= p.request.Path().Forms()
 		}
 		if c.Fit == Undecided {
-			c.Fit = p.judge(c, g)
+			c.Fit = p.evaluate(c, g)
 		}
 
 		switch c.Fit {
@@ -180,13 +180,13 @@ func (p *Planner) decide() {
 }
 
 // evaluate reports whether the candidate applies, and adds its checks if it does.
-func (p *Planner) judge(c *Candidate, g *group) Fit {
+func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 	rule, forms := c.Rule, c.forms&^g.taken
 	if forms == 0 {
 		return Outranked
 	}
 	if len(rule.Except.Patterns) > 0 {
-		if c.excepted = p.formsFitting(&rule.Except); c.excepted == p.request.Path().Forms() {
+		if c.excepted = p.matchingForms(&rule.Except); c.excepted == p.request.Path().Forms() {
 			return Excepted
 		}
 	}
@@ -207,20 +207,20 @@ func (p *Planner) judge(c *Candidate, g *group) Fit {
 		// The backend may use a value that does not match, so the later rules of the group must be tried too.
 		c.excepted = allForms
 	}
-	if p.hidesTerms(rule) && p.plan.reject(c, errTooManyValues) {
+	if p.costOrOverrideIsTruncated(rule) && p.plan.reject(c, errTooManyValues) {
 		return Applies
 	}
 
-	fit, complete := p.readKey(c)
+	result, complete := p.readKey(c)
 	if complete {
 		p.addChecks(c, forms)
 	}
-	return fit
+	return result
 }
 
 // costOrOverrideIsTruncated reports whether the client sent so many values that
 // the one for its cost or its override may not have been read.
-func (p *Planner) hidesTerms(rule *config.Rule) bool {
+func (p *Planner) costOrOverrideIsTruncated(rule *config.Rule) bool {
 	return rule.CostFrom != nil && p.read(rule, rule.CostFrom).Truncated ||
 		rule.Override != nil && p.read(rule, rule.Override.By).Truncated
 }

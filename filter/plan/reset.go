@@ -19,7 +19,7 @@ func (p *Planner) spelling(c *Candidate) (spelling limiter.Spelling, mayReset bo
 	if c.Rule.Reset == nil {
 		return 0, false
 	}
-	text, mayReset := "", !c.Unread && p.termsAreCertain(c.Rule)
+	text, mayReset := "", !c.Unread && p.conditionsAreCertain(c.Rule)
 	for i := range p.parts {
 		value := p.parts[i].value()
 		if value.Mixed {
@@ -58,7 +58,7 @@ func (p *Planner) isCertain(part *part) bool {
 
 // conditionsAreCertain reports whether the rule applies whichever of the request's
 // values the backend uses. pathIsCertain checks the conditions on the path.
-func (p *Planner) termsAreCertain(rule *config.Rule) bool {
+func (p *Planner) conditionsAreCertain(rule *config.Rule) bool {
 	for i := range rule.When {
 		if c := &rule.When[i]; c.Source.Kind != config.SourcePath && !p.isTrue(rule, c, everyValue) {
 			return false

@@ -18,7 +18,7 @@ const (
 type health uint8
 
 const (
-	untold health = iota
+	unreported health = iota
 	up
 	down
 )

@@ -65,25 +65,25 @@ func (s *Store) keysPerCommand(keys int) int {
 func (s *Store) send(b *batch, now limiter.Instant) {
 	s.callouts++
 	b.callout, b.sent, s.lastSent = s.callouts, now, now
-	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b), max(s.options.Timeout, leastCalloutLife),
+	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b), max(s.options.Timeout, minCalloutTimeout),
 		func(response Response, now limiter.Instant) { s.receive(b, response, now) })
 	if err == nil {
-		s.underWay = append(s.underWay, b)
+		s.inFlight = append(s.inFlight, b)
 		return
 	}
 	for i := range b.calls {
 		s.retryLater(&b.calls[i])
 	}
-	s.letGo(b, now)
+	s.failUnanswered(b, now)
 	s.failed(b.callout, err, now)
 	s.recycle(b)
 }
 
 func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
-	s.underWay = slices.DeleteFunc(s.underWay, func(other *batch) bool { return other == b })
+	s.inFlight = slices.DeleteFunc(s.inFlight, func(other *batch) bool { return other == b })
 	answered, resend, err := s.readAnswers(b, s.options.Wire.Replies(response.Body()), now)
 	if err != nil {
-		err = explain(err, response)
+		err = withHTTPStatus(err, response)
 	}
 
 	if !b.late {
@@ -104,7 +104,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 		b.withSource = true
 		s.send(b, now)
 	} else {
-		s.letGo(b, now)
+		s.failUnanswered(b, now)
 		s.recycle(b)
 	}
 	s.Flush(now)
@@ -112,7 +112,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 
 // readAnswers handles each call's reply. It returns how many were valid answers,
 // whether some calls must be sent again with the script's source, and the first error.
-func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, fault error) {
+func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, firstErr error) {
 	order := s.encoder.inOrder(b)
 	step := s.keysPerCommand(len(order))
 
@@ -134,13 +134,13 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 			if callErr == nil {
 				answered++
 			} else {
-				s.abandon(b, c, callErr, now)
-				fault = cmp.Or(fault, callErr)
+				s.failCall(b, c, callErr, now)
+				firstErr = cmp.Or(firstErr, callErr)
 			}
 			c.answered = true
 		}
 	}
-	return answered, resend, fault
+	return answered, resend, firstErr
 }
 
 func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) error {
@@ -153,12 +153,12 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 	case c.op.Kind == limiter.Confirm && answer.Rest.Tripped && c.op.OnLock != nil:
 		c.op.OnLock()
 	case c.op.Kind == limiter.Take && answer.Admitted < c.times:
-		s.remember(&c.op, answer.Rest, now)
+		s.cacheRefusal(&c.op, answer.Rest, now)
 	}
 
 	if b.late {
 		if c.op.Kind == limiter.Take {
-			s.release(&c.op, &answer)
+			s.refundReservation(&c.op, &answer)
 		}
 		return nil
 	}
@@ -171,8 +171,8 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 }
 
 // failCall marks one call's checks as failed, and queues any refund or retry that it needs.
-func (s *Store) abandon(b *batch, c *call, cause error, now limiter.Instant) {
-	s.makeUpFor(c, cause)
+func (s *Store) failCall(b *batch, c *call, cause error, now limiter.Instant) {
+	s.retryOrRefund(c, cause)
 	if !b.late {
 		for _, claim := range c.claims {
 			s.answer(&b.requests[claim.request], claim.check, limiter.Failed, limiter.Result{}, now)

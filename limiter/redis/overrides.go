@@ -91,13 +91,13 @@ func (f *Follower) Retry() {
 
 // Tick polls through the store's transport, if it is time.
 func (f *Follower) Tick(s *Store, now limiter.Instant) {
-	if isDue(f.nextPoll, now, 2*f.calloutLife(s)) {
+	if isDue(f.nextPoll, now, 2*f.calloutTimeout(s)) {
 		f.poll(s, false, now)
 	}
 }
 
-func (*Follower) calloutLife(s *Store) limiter.Duration {
-	return max(s.options.Timeout, leastCalloutLife)
+func (*Follower) calloutTimeout(s *Store) limiter.Duration {
+	return max(s.options.Timeout, minCalloutTimeout)
 }
 
 func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
@@ -109,8 +109,8 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	body := wire.AppendCommand(nil, command, script, []byte("2"), []byte(layout.OverridesKey()), []byte(layout.OverridesIndexKey()),
 		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, OverridePageSize, 10))
 
-	f.poller, f.nextPoll = s, now.Add(f.calloutLife(s)+pollInterval/2)
-	err := s.options.Transport.Post(wire.Headers(), body, f.calloutLife(s), func(response Response, now limiter.Instant) {
+	f.poller, f.nextPoll = s, now.Add(f.calloutTimeout(s)+pollInterval/2)
+	err := s.options.Transport.Post(wire.Headers(), body, f.calloutTimeout(s), func(response Response, now limiter.Instant) {
 		if f.poller == s {
 			f.receive(s, wire.Replies(response.Body()), withSource, now)
 		}

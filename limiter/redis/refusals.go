@@ -8,8 +8,8 @@ import (
 
 const (
 	// refusalCacheTime is how long a worker repeats Redis's refusal without asking again.
-	refusalLife = limiter.Second
-	maxRefusals = 10_000
+	refusalCacheTime = limiter.Second
+	maxRefusals      = 10_000
 )
 
 // A refusal is a cached refusal from Redis. The worker repeats it, so that a flood
@@ -26,11 +26,11 @@ type refusal struct {
 
 func (r *refusal) hasExpired(now limiter.Instant) bool {
 	age := now.Sub(r.received)
-	return age < 0 || age >= min(r.result.Wait, refusalLife)
+	return age < 0 || age >= min(r.result.Wait, refusalCacheTime)
 }
 
 // cacheRefusal caches a refusal, unless the request could be within its limit again at any moment.
-func (s *Store) remember(op *limiter.Op, result limiter.Result, now limiter.Instant) {
+func (s *Store) cacheRefusal(op *limiter.Op, result limiter.Result, now limiter.Instant) {
 	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && cannotWait(op, result.Wait)
 	if !lasting || len(s.refusals) >= maxRefusals || s.refusals[string(op.Key)] != nil {
 		return
@@ -46,13 +46,13 @@ func cannotWait(op *limiter.Op, wait limiter.Duration) bool {
 }
 
 // answerFromCache answers the check from a cached refusal, if there is one that applies to it.
-func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
+func (s *Store) answerFromCache(c *limiter.Check, now limiter.Instant) {
 	r := s.refusals[string(c.Op.Key)]
 	switch {
 	case r == nil:
 		return
 	case r.hasExpired(now):
-		s.forget(r)
+		s.dropRefusal(r)
 		return
 	case r.result.Verdict == limiter.Blocked:
 	case c.Op.Cost != r.op.Cost || len(c.Op.Penalty.Steps) > 0 || !slices.Equal(c.Op.Quotas, r.op.Quotas):
@@ -79,7 +79,7 @@ func (s *Store) repeat(c *limiter.Check, now limiter.Instant) {
 }
 
 // dropRefusal removes a refusal from the cache, and reports its repeats to Redis.
-func (s *Store) forget(r *refusal) {
+func (s *Store) dropRefusal(r *refusal) {
 	delete(s.refusals, string(r.op.Key))
 	if r.repeats > 0 {
 		r.op.Kind, r.op.Cost, r.op.At, r.op.Ticket = limiter.Tally, r.owed, r.result.At, 0
@@ -87,10 +87,10 @@ func (s *Store) forget(r *refusal) {
 	}
 }
 
-func (s *Store) forgetExpired(now limiter.Instant) {
+func (s *Store) dropExpiredRefusals(now limiter.Instant) {
 	for _, r := range s.refusals {
 		if r.hasExpired(now) {
-			s.forget(r)
+			s.dropRefusal(r)
 		}
 	}
 }

@@ -15,8 +15,8 @@ var (
 	arithmeticLua string
 	//go:embed lua/log.lua
 	logLua string
-	//go:embed lua/holds.lua
-	holdsLua string
+	//go:embed lua/reservations.lua
+	reservationsLua string
 	//go:embed lua/tickets.lua
 	ticketsLua string
 	//go:embed lua/bucket.lua
@@ -44,7 +44,7 @@ func newScript(source string) *Script {
 // RecordScript returns the script that applies ops to records. If clock is not
 // empty it replaces lua/clock.lua, so that a test can set the time.
 func RecordScript(clock string) *Script {
-	return newScript(cmp.Or(clock, clockLua) + arithmeticLua + logLua + holdsLua + ticketsLua + bucketLua + counterLua + recordLua + applyLua)
+	return newScript(cmp.Or(clock, clockLua) + arithmeticLua + logLua + reservationsLua + ticketsLua + bucketLua + counterLua + recordLua + applyLua)
 }
 
 // OverridesScript returns the script that reads a page of overrides.

@@ -26,7 +26,7 @@ type retries struct {
 // Settle implements limiter.Store.
 func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
 	if r := s.refusals[string(op.Key)]; r != nil {
-		s.forget(r)
+		s.dropRefusal(r)
 	}
 	s.queueSettlement(op, 1)
 	s.wake(now)
@@ -47,7 +47,7 @@ func (s *Store) queueSettlement(op *limiter.Op, times int) {
 // refundReservation refunds what a Take may have reserved for requests that
 // stopped waiting for it. A reservation with a ticket can always be refunded. Any
 // other can be refunded only if Redis has said when it was made.
-func (s *Store) release(take *limiter.Op, answer *Answer) {
+func (s *Store) refundReservation(take *limiter.Op, answer *Answer) {
 	op := *take
 	op.Kind = limiter.Refund
 	switch {
@@ -61,11 +61,11 @@ func (s *Store) release(take *limiter.Op, answer *Answer) {
 }
 
 // retryOrRefund handles a call that failed, and may or may not have run.
-func (s *Store) makeUpFor(c *call, cause error) {
+func (s *Store) retryOrRefund(c *call, cause error) {
 	switch isTake := c.op.Kind == limiter.Take; {
 	case isTake && didNotRun(cause):
 	case isTake:
-		s.release(&c.op, &Answer{})
+		s.refundReservation(&c.op, &Answer{})
 	case didNotRun(cause), c.op.Kind == limiter.Block: // Repeating a block does no harm.
 		s.retryLater(c)
 	case c.op.Ticket != 0:

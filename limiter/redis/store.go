@@ -20,7 +20,7 @@ const (
 	gatherTime = 2 * limiter.Millisecond
 	// minCalloutTimeout keeps a callout open after its requests have stopped waiting,
 	// so that the slots that it reserved can still be freed.
-	leastCalloutLife = limiter.Second
+	minCalloutTimeout = limiter.Second
 )
 
 var errTimeout = errors.New("no reply within the timeout")
@@ -58,7 +58,7 @@ type Store struct {
 	settlements []call
 	retries     retries
 	queued      []*batch
-	underWay    []*batch
+	inFlight    []*batch
 	spare       []*batch
 	waiting     int
 	awake       bool
@@ -68,7 +68,7 @@ type Store struct {
 	lastTicket limiter.Ticket
 	lastSent   limiter.Instant
 	refusals   map[string]*refusal
-	lastTidied limiter.Instant
+	lastPruned limiter.Instant
 	encoder    encoder
 }
 
@@ -85,7 +85,7 @@ func New(options Options) *Store {
 func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter.Waiter) bool {
 	for i := range checks {
 		if checks[i].State == limiter.Pending && len(s.refusals) > 0 {
-			s.repeat(&checks[i], now)
+			s.answerFromCache(&checks[i], now)
 		}
 	}
 	refused := limiter.AnyRefuses(checks)
@@ -144,7 +144,7 @@ func (s *Store) wake(now limiter.Instant) {
 
 func (s *Store) maySend(now limiter.Instant) bool {
 	awaited := 0
-	for _, b := range s.underWay {
+	for _, b := range s.inFlight {
 		if !b.late {
 			awaited++
 		}
@@ -170,7 +170,7 @@ func (s *Store) Flush(now limiter.Instant) {
 	}
 	for s.breaker.isOpen() && len(s.queued) > 0 {
 		b := s.popQueued()
-		s.letGo(b, now)
+		s.failUnanswered(b, now)
 		s.recycle(b)
 	}
 }
@@ -193,21 +193,21 @@ func (s *Store) popQueued() *batch {
 
 // Tick fails the requests that have timed out, and runs any retries and probes that are due.
 func (s *Store) Tick(now limiter.Instant) {
-	for _, b := range s.underWay {
+	for _, b := range s.inFlight {
 		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
-			s.releaseTakes(b)
-			s.letGo(b, now)
+			s.refundBatchReservations(b)
+			s.failUnanswered(b, now)
 			s.failed(b.callout, errTimeout, now)
 		}
 	}
 	for len(s.queued) > 0 && isDue(s.queued[0].deadline, now, s.options.Timeout) {
 		b := s.popQueued()
-		s.letGo(b, now)
+		s.failUnanswered(b, now)
 		s.recycle(b)
 	}
-	if isDue(s.lastTidied.Add(refusalLife/10), now, refusalLife) {
-		s.lastTidied = now
-		s.forgetExpired(now)
+	if isDue(s.lastPruned.Add(refusalCacheTime/10), now, refusalCacheTime) {
+		s.lastPruned = now
+		s.dropExpiredRefusals(now)
 	}
 	s.retryDue(now)
 	s.probe(now)
@@ -215,10 +215,10 @@ func (s *Store) Tick(now limiter.Instant) {
 }
 
 // refundBatchReservations refunds what a batch may have reserved, without waiting for its late reply.
-func (s *Store) releaseTakes(b *batch) {
+func (s *Store) refundBatchReservations(b *batch) {
 	for i := range b.calls {
 		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
-			s.release(&c.op, &Answer{})
+			s.refundReservation(&c.op, &Answer{})
 		}
 	}
 }
@@ -231,11 +231,11 @@ func (s *Store) Idle() bool {
 	if s.breaker.isOpen() {
 		return s.waiting == 0 && !s.breaker.probing
 	}
-	return len(s.queued)+len(s.underWay)+len(s.settlements) == 0
+	return len(s.queued)+len(s.inFlight)+len(s.settlements) == 0
 }
 
 // failUnanswered fails a batch's unanswered checks, and resumes the requests that wait for it.
-func (s *Store) letGo(b *batch, now limiter.Instant) {
+func (s *Store) failUnanswered(b *batch, now limiter.Instant) {
 	b.late = true
 	if b.isProbe {
 		s.breaker.probing = false

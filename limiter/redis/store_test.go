@@ -162,11 +162,11 @@ func TestSettlementOutlastsAReadOnlyRedis(t *testing.T) {
 	r := warmRig(t)
 	op := opFor("ana", limiter.Concurrency, 1)
 	op.Hold = limiter.Minute
-	release := op
-	release.Kind, release.At = limiter.Refund, r.take(op, noon).At
+	refundReservation := op
+	refundReservation.Kind, refundReservation.At = limiter.Refund, r.take(op, noon).At
 
 	r.do("REPLICAOF", "127.0.0.1", testserver.FreeAddr(t)[len("127.0.0.1:"):])
-	r.store.Settle(&release, noon)
+	r.store.Settle(&refundReservation, noon)
 	now := noon
 	for ; now < noon+8000; now += 100 {
 		if now == noon+5000 {

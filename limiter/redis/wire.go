@@ -113,7 +113,7 @@ func didNotRun(err error) bool {
 }
 
 // withHTTPStatus replaces the error for a body that is not RESP with the HTTP status, if that says more.
-func explain(err error, response Response) error {
+func withHTTPStatus(err error, response Response) error {
 	if !errors.Is(err, resp.ErrMalformed) && !errors.Is(err, resp.ErrIncomplete) {
 		return err
 	}

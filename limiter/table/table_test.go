@@ -134,7 +134,7 @@ func TestLongLogsStayWithinTheBoundAndNeverAdmitMore(t *testing.T) {
 	wantAtMost16MB(t, &memory)
 }
 
-func TestExpiredLogsGiveTheirRoomToNewOnes(t *testing.T) {
+func TestExpiredLogsFreeSpaceForNewOnes(t *testing.T) {
 	var losses Losses
 	table := open(t, &ProcessMemory{}, 500, &losses)
 	fill := func(who string, start limiter.Instant) {

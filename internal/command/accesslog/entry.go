@@ -56,7 +56,7 @@ func (e *Entry) setRequestLine(line string) {
 	if space := strings.LastIndexByte(target, ' '); space >= 0 {
 		target = target[:space]
 	}
-	e.Method, e.Target = given(method), given(target)
+	e.Method, e.Target = withoutDash(method), withoutDash(target)
 }
 
 // setHeader notes a request header that a JSON line has, as the source header:NAME.
@@ -77,7 +77,7 @@ func (e *Entry) setHeader(name, value string) {
 }
 
 // withoutDash returns "" for the dash that logs write for a missing value.
-func given(text string) string {
+func withoutDash(text string) string {
 	if text == "-" {
 		return ""
 	}

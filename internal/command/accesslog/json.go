@@ -64,7 +64,7 @@ func flatten(fields map[string]string, prefix string, object gjson.Result, depth
 	object.ForEach(func(name, value gjson.Result) bool {
 		if value.IsObject() && depth > 0 {
 			flatten(fields, prefix+name.Str+".", value, depth-1)
-		} else if text := given(value.String()); text != "" {
+		} else if text := withoutDash(value.String()); text != "" {
 			fields[prefix+name.Str] = text
 		}
 		return true

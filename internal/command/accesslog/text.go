@@ -29,9 +29,9 @@ func parseEnvoy(line string) (e Entry, ok bool) {
 	if m == nil {
 		return e, false
 	}
-	e = Entry{Format: Envoy, Time: parseTime(m[1]), ForwardedFor: given(m[6]), UserAgent: given(m[7]), Host: given(m[8])}
+	e = Entry{Format: Envoy, Time: parseTime(m[1]), ForwardedFor: withoutDash(m[6]), UserAgent: withoutDash(m[7]), Host: withoutDash(m[8])}
 	if isIstio := m[4] != ""; isIstio {
-		e.Format, e.Address, e.Route = Istio, given(m[9]), given(m[10])
+		e.Format, e.Address, e.Route = Istio, withoutDash(m[9]), withoutDash(m[10])
 	}
 	e.setRequestLine(m[2])
 	e.Status, _ = strconv.Atoi(m[3])
@@ -46,8 +46,8 @@ func parseNginx(line string) (e Entry, ok bool) {
 		return e, false
 	}
 	e = Entry{
-		Format: Nginx, Address: given(m[1]), User: unescape(m[2]), Time: parseTime(m[3]),
-		Referer: unescape(m[6]), UserAgent: unescape(m[7]), ForwardedFor: given(m[8]),
+		Format: Nginx, Address: withoutDash(m[1]), User: unescape(m[2]), Time: parseTime(m[3]),
+		Referer: unescape(m[6]), UserAgent: unescape(m[7]), ForwardedFor: withoutDash(m[8]),
 	}
 	e.setRequestLine(unescape(m[4]))
 	e.Status, _ = strconv.Atoi(m[5])
@@ -56,7 +56,7 @@ func parseNginx(line string) (e Entry, ok bool) {
 }
 
 func unescape(text string) string {
-	return nginxEscape.ReplaceAllStringFunc(given(text), func(escape string) string {
+	return nginxEscape.ReplaceAllStringFunc(withoutDash(text), func(escape string) string {
 		if b, err := strconv.ParseUint(escape[2:], 16, 8); err == nil {
 			return string([]byte{byte(b)})
 		}

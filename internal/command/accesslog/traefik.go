@@ -17,7 +17,7 @@ func (e *Entry) readTraefikTail(line string) {
 		return
 	}
 	if m := traefikTail.FindStringSubmatch(line); m != nil {
-		e.Format, e.Route, e.Address = Traefik, given(m[1]), lastEntry(e.Address)
+		e.Format, e.Route, e.Address = Traefik, withoutDash(m[1]), lastEntry(e.Address)
 		e.setDuration(m[2], time.Millisecond)
 	}
 }

@@ -43,12 +43,12 @@ func (a *Admin) checkBlockable(rule *config.Rule, caller Caller) (warnings []str
 		if hashed.MatchString(value) {
 			continue
 		}
-		mayHoldAddress := p.source.Kind == config.SourceIP || p.source.Kind == config.SourceHeader || p.source.Kind == config.SourceHost
+		mayBeAddress := p.source.Kind == config.SourceIP || p.source.Kind == config.SourceHeader || p.source.Kind == config.SourceHost
 		isPattern := p.source.Kind != config.SourceIP && lint.IsPatternOrList(p.source, value)
 		switch {
 		case p.source.Kind == config.SourceGlobal && value != globalValue:
 			return nil, fmt.Errorf("%s has one count for all callers, so it cannot block %q alone; to block everyone, write global=%s", rule.Name, value, globalValue)
-		case isPlain && p.term.isAddress() && !mayHoldAddress:
+		case isPlain && p.term.isAddress() && !mayBeAddress:
 			return nil, fmt.Errorf("%s counts by %s, so %q would be taken for %s; if it is one, write %[4]s=VALUE", rule.Name, keyText(rule), value, p.source)
 		case isPlain && isPattern:
 			return nil, fmt.Errorf("a block is on one exact value, and %q looks like a pattern or a list; block each value by itself, or write %s=VALUE for this very text", value, p.source)

@@ -68,7 +68,7 @@ func (t *term) isAddress() bool {
 }
 
 // asKeyPart returns the term as it appears in a key when it comes from the given source.
-func (a *Admin) write(t *term, source *config.Source) part {
+func (a *Admin) asKeyPart(t *term, source *config.Source) part {
 	conceal := func(value string) part {
 		switch address, _, ok := config.ParseAddress(value); {
 		case source.IsAccount():
@@ -92,7 +92,7 @@ func (a *Admin) write(t *term, source *config.Source) part {
 }
 
 // canComeFrom reports whether the term may be a value of the source.
-func (t *term) canGive(source *config.Source) bool {
+func (t *term) canComeFrom(source *config.Source) bool {
 	switch {
 	case t.source != nil:
 		return t.source.KeyTag() == source.KeyTag() && (source.Kind != config.SourceIP || t.isAddress() || hashed.MatchString(t.value))
@@ -109,8 +109,8 @@ func (t *term) canGive(source *config.Source) bool {
 func (a *Admin) matches(t *term, p part) bool {
 	written, known := t.written[p.tag]
 	if !known {
-		if source := sourceOf(p.tag); source != nil && t.canGive(source) {
-			written = a.write(t, source)
+		if source := sourceOf(p.tag); source != nil && t.canComeFrom(source) {
+			written = a.asKeyPart(t, source)
 		}
 		if t.written == nil {
 			t.written = map[string]part{}
@@ -121,12 +121,12 @@ func (a *Admin) matches(t *term, p part) bool {
 }
 
 // matchesAll reports whether each of the caller's terms matches a different one of the parts.
-func (a *Admin) owns(caller Caller, parts []part) bool {
+func (a *Admin) matchesAll(caller Caller, parts []part) bool {
 	if len(caller) == 0 {
 		return true
 	}
 	for i, p := range parts {
-		if a.matches(caller[0], p) && a.owns(caller[1:], slices.Concat(parts[:i], parts[i+1:])) {
+		if a.matches(caller[0], p) && a.matchesAll(caller[1:], slices.Concat(parts[:i], parts[i+1:])) {
 			return true
 		}
 	}
@@ -147,7 +147,7 @@ func (a *Admin) keyUnder(rule *config.Rule, caller Caller) (string, error) {
 	}
 	parts := make([]string, len(rule.Key))
 	for _, p := range placed {
-		parts[p.index] = a.write(p.term, p.source).String()
+		parts[p.index] = a.asKeyPart(p.term, p.source).String()
 	}
 	return strings.Join(parts, ","), nil
 }
@@ -187,11 +187,11 @@ func (t *term) freePart(rule *config.Rule, taken []bool) (index int, sources []*
 	isAddress := func(source *config.Source) bool {
 		return source.Kind == config.SourceIP && t.source == nil && t.isAddress()
 	}
-	for _, fits := range []func(*config.Source) bool{isAddress, t.canGive} {
+	for _, matches := range []func(*config.Source) bool{isAddress, t.canComeFrom} {
 		for i, alternatives := range rule.Key {
 			for _, source := range alternatives {
 				hasTag := func(s *config.Source) bool { return s.KeyTag() == source.KeyTag() }
-				if !taken[i] && fits(source) && !slices.ContainsFunc(sources, hasTag) {
+				if !taken[i] && matches(source) && !slices.ContainsFunc(sources, hasTag) {
 					sources = append(sources, source)
 				}
 			}

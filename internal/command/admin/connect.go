@@ -25,14 +25,14 @@ type Server struct {
 	Username, Password string
 }
 
-const patience = 5 * time.Second
+const timeout = 5 * time.Second
 
 // silentLogger keeps the client from logging the errors that it also returns.
-type silence struct{}
+type silentLogger struct{}
 
-func (silence) Printf(context.Context, string, ...any) {}
+func (silentLogger) Printf(context.Context, string, ...any) {}
 
-func init() { goredis.SetLogger(silence{}) }
+func init() { goredis.SetLogger(silentLogger{}) }
 
 // Connect returns a client for a single Redis or a Cluster, whichever the server turns out to be.
 func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error) {
@@ -51,7 +51,7 @@ func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error
 	}
 	options := &goredis.UniversalOptions{
 		Addrs: server.Addresses, Username: server.Username, Password: server.Password, TLSConfig: tlsConfig,
-		DialTimeout: patience, ReadTimeout: patience, MaxRetries: -1, Protocol: 2, DisableIdentity: true,
+		DialTimeout: timeout, ReadTimeout: timeout, MaxRetries: -1, Protocol: 2, DisableIdentity: true,
 	}
 	var client goredis.UniversalClient
 	if !server.Cluster && len(server.Addresses) == 1 {

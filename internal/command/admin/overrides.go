@@ -121,8 +121,8 @@ func (a *Admin) rulesUsing(o Override) (names []string, err error) {
 		if c.rule.Override == nil || c.rule.Override.By.String() != o.By || slices.Contains(names, c.rule.Name) {
 			continue
 		}
-		if _, misfit := c.rule.Quotas(limit); misfit != nil {
-			err = fmt.Errorf("%s: %w", c.rule.Name, misfit)
+		if _, limitErr := c.rule.Quotas(limit); limitErr != nil {
+			err = fmt.Errorf("%s: %w", c.rule.Name, limitErr)
 		} else {
 			names = append(names, c.rule.Name)
 		}

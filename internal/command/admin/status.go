@@ -100,7 +100,7 @@ func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
 	found := map[string]record{}
 	err := a.scan(ctx, query.Rule, func(records []record) error {
 		for _, r := range records {
-			if a.owns(query.Caller, r.parts) {
+			if a.matchesAll(query.Caller, r.parts) {
 				found[r.name] = r
 			}
 		}

@@ -21,7 +21,7 @@ type ruleCheck func(*config.Policy, *config.Rule) (field, message string)
 var (
 	// ownChecks read one rule, and relativeChecks compare it with the policy's others.
 	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, lockoutFailsOpen, resetWithoutAccount, resetWithBasic}
-	relativeChecks = []ruleCheck{neverFits, evadableKey}
+	relativeChecks = []ruleCheck{neverMatches, evadableKey}
 )
 
 // Policy returns the warnings of a policy that was parsed from text. Those of its rules are in the rules' order.

@@ -29,7 +29,7 @@ func misreadPath(pattern *route.Pattern) string {
 	// fix writes another path with the pattern's methods.
 	fix := func(other string) string { return strings.TrimSuffix(pattern.String(), path) + other }
 	if expression, isRegexp := strings.CutPrefix(path, "~"); isRegexp {
-		return hopelessRegexp(expression)
+		return unmatchableRegexp(expression)
 	}
 	if paths := pathSeparator.Split(path, -1); len(paths) > 1 && !strings.Contains(path, "(") {
 		for i := range paths {
@@ -91,7 +91,7 @@ func asRegexp(path string) string {
 }
 
 // unmatchableRegexp returns a warning for a regular expression that no path can match, or "".
-func hopelessRegexp(expression string) string {
+func unmatchableRegexp(expression string) string {
 	parsed, err := syntax.Parse(expression, syntax.Perl)
 	if err != nil {
 		return ""

@@ -11,7 +11,7 @@ import (
 
 // These checks find rules and sources that no request can reach or pass.
 
-func neverFits(policy *config.Policy, rule *config.Rule) (field, message string) {
+func neverMatches(policy *config.Policy, rule *config.Rule) (field, message string) {
 	for _, exemption := range policy.Exempt {
 		if len(exemption.When) == 0 && coversAll(exemption.Match.Patterns, rule.Match) {
 			return "match", `the rule can never fit: "exempt" covers all that it matches`

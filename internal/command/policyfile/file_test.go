@@ -40,7 +40,7 @@ func TestYAMLBecomesTheJSONThatItMeans(t *testing.T) {
 	}
 }
 
-func TestFaultsArePlacedInTheFileAsWritten(t *testing.T) {
+func TestErrorsHaveTheirPositionInTheFileAsWritten(t *testing.T) {
 	bomb := "a0: &a0 [" + strings.Repeat("x", 1000) + "]\n"
 	for i := range 20 {
 		bomb += fmt.Sprintf("a%d: &a%[1]d [*a%d, *a%[2]d, *a%[2]d]\n", i+1, i)

@@ -45,7 +45,7 @@ func onlyDocument(text string) (root *yaml.Node, _ *Fault) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, syntaxFault(text, err)
+			return nil, syntaxError(text, err)
 		case len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null":
 			// A stray "---" makes an empty document.
 		case root != nil:
@@ -56,7 +56,7 @@ func onlyDocument(text string) (root *yaml.Node, _ *Fault) {
 	}
 }
 
-func syntaxFault(text string, err error) *Fault {
+func syntaxError(text string, err error) *Fault {
 	load, ok := errors.AsType[*yaml.LoadError](err)
 	if !ok {
 		return &Fault{Position: Position{1, 1}, Message: err.Error()}

@@ -30,10 +30,10 @@ local function load()
     values, packed = {}, string.rep('\0', 72)
   end
 
-  r, holds, tickets = {}, packed:sub(73), values[#counters + 2] or ''
+  r, reservations, tickets = {}, packed:sub(73), values[#counters + 2] or ''
   had_tickets = tickets ~= ''
   if #tickets % 16 ~= 0 then tickets = '' end
-  r.seen, r.counts_expire, r.holds_expire, held, r.blocked_until, r.breaches, r.remembered_until, r.spelling, r.refusals =
+  r.seen, r.counts_expire, r.reservations_expire, reserved, r.blocked_until, r.breaches, r.remembered_until, r.spelling, r.refusals =
     unpacked('<ddddddddd', packed)
   for i, c in ipairs(counters) do
     if values[i + 1] and #values[i + 1] == 56 then
@@ -47,18 +47,18 @@ local function save(changed)
   local fields = {'record', ''}
   if changed then
     r.seen = now
-    if holds == '' then r.holds_expire = 0 end
+    if reservations == '' then r.reservations_expire = 0 end
     for i, c in ipairs(counters) do
-      seal(c, op.catch_up)
+      set_expiry(c, op.catch_up)
       r.counts_expire = max(r.counts_expire, c.expires)
       fields[2 * i + 1] = c.field
       fields[2 * i + 2] = pack('<ddddddd', c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail)
     end
   end
-  local expires = max(r.counts_expire, r.holds_expire, r.blocked_until, r.remembered_until)
+  local expires = max(r.counts_expire, r.reservations_expire, r.blocked_until, r.remembered_until)
   if expires <= now then return call('UNLINK', key) end
-  fields[2] = pack('<ddddddddd', r.seen, r.counts_expire, r.holds_expire, held, r.blocked_until, r.breaches,
-    r.remembered_until, r.spelling, r.refusals) .. holds
+  fields[2] = pack('<ddddddddd', r.seen, r.counts_expire, r.reservations_expire, reserved, r.blocked_until, r.breaches,
+    r.remembered_until, r.spelling, r.refusals) .. reservations
   tickets_expire()
   if had_tickets or tickets ~= '' then
     fields[#fields + 1] = 'tickets'
@@ -74,21 +74,21 @@ end
 
 local function apply()
   now = max(clock, r.seen)
-  local tidied = false
-  for _, c in ipairs(counters) do tidied = advance(c, op.catch_up) or tidied end
-  if now >= r.holds_expire then holds, held = '', 0 end
-  tidied = op.hold > 0 and holds_expire(now - op.hold) or tidied
+  local pruned = false
+  for _, c in ipairs(counters) do pruned = advance(c, op.catch_up) or pruned end
+  if now >= r.reservations_expire then reservations, reserved = '', 0 end
+  pruned = op.hold > 0 and reservations_expire(now - op.hold) or pruned
 
   -- The admitted requests share one result, and the others share another.
   local admitted, granted, rest = 0, new_result(), new_result()
   if op.kind == TAKE then
     admitted = admit(granted)
     if admitted < op.times then refuse(rest, op.times - admitted) end
-    save(tidied or granted.taken + rest.taken + rest.tripped > 0)
+    save(pruned or granted.taken + rest.taken + rest.tripped > 0)
   elseif op.kind == INSPECT then
-    judge(rest)
+    evaluate(rest)
     if rest.verdict == ALLOWED then describe(rest) end
-    if tidied then save(true) end
+    if pruned then save(true) end
   else
     settle(rest)
     save(true)

@@ -56,7 +56,7 @@ local function bucket_wait(c, level)
   return c.expires > now and min(wait, c.expires - now) or wait
 end
 
-local function seal_bucket(c, catch_up)
+local function set_bucket_expiry(c, catch_up)
   local expires = now + bucket_wait(c, 0) + (c.charged == now and catch_up or 0)
   if expires == now then return clear(c) end
   c.expires = expires

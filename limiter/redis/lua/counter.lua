@@ -33,7 +33,7 @@ end
 local function charge_counter(c, cost)
   if c.algorithm == SLIDING_LOG then
     log_add(c, cost)
-    log_fold_beyond(c, c.count)
+    log_merge_oldest(c, c.count)
   elseif c.is_bucket then
     fill(c, cost, c.capacity + c.count)
   elseif c.algorithm ~= CONCURRENCY then
@@ -73,9 +73,9 @@ local function wait(c, level)
   return ends - now
 end
 
-local function seal(c, catch_up)
+local function set_expiry(c, catch_up)
   if c.is_bucket then
-    seal_bucket(c, catch_up)
+    set_bucket_expiry(c, catch_up)
   elseif is_empty(c) then
     clear(c)
   elseif c.algorithm == SLIDING_LOG then

@@ -80,7 +80,7 @@ local function log_when_down_to(c, level)
   return c.charged
 end
 
-local function log_fold_beyond(c, keep)
+local function log_merge_oldest(c, keep)
   while c.used > keep and c.head + 1 < c.tail do
     local _, oldest = entry(c, c.head)
     local second = c.head + 1

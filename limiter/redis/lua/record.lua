@@ -1,7 +1,7 @@
 -- The record r of one key, and what each kind of op does to it.
 local TAKE, REFUND, CONFIRM, RESET, BLOCK, TALLY, INSPECT = 1, 2, 3, 4, 5, 6, 7
 local ALLOWED, EXCEEDED, BUSY, BLOCKED = 0, 1, 2, 3
-local BUSY_WAIT, STALE_HOLD, MIXED_SPELLING = 1000, 60000, 1
+local BUSY_WAIT, STALE_RESERVATION, MIXED_SPELLING = 1000, 60000, 1
 local op, r, counters
 
 local function new_result()
@@ -11,7 +11,7 @@ end
 local function describe(result)
   local least
   for i, c in ipairs(counters) do
-    local used = max(usage(c) + held, 0)
+    local used = max(usage(c) + reserved, 0)
     local share = max(c.capacity - used, 0) / c.capacity
     if not least or share < least then least, result.quota, result.used = share, i, used end
   end
@@ -22,23 +22,23 @@ local function describe_block(result)
   result.verdict, result.wait, result.reset = BLOCKED, r.blocked_until - now, r.blocked_until - now
 end
 
-local function judge(result)
+local function evaluate(result)
   if now < r.blocked_until then return describe_block(result) end
   result.verdict, result.wait = ALLOWED, 0
   for i, c in ipairs(counters) do
     local used, level = usage(c), c.capacity - op.cost
-    if used + held > level then
+    if used + reserved > level then
       local verdict, time = BUSY, BUSY_WAIT
       if c.algorithm ~= CONCURRENCY then
         if used > level then
           verdict, time = EXCEEDED, wait(c, level)
-        elseif now - unpacked('<d', holds, #holds - 15) >= STALE_HOLD then
-          verdict, time = EXCEEDED, r.holds_expire - now
+        elseif now - unpacked('<d', reservations, #reservations - 15) >= STALE_RESERVATION then
+          verdict, time = EXCEEDED, r.reservations_expire - now
         end
       end
       if result.verdict == ALLOWED or verdict < result.verdict or verdict == result.verdict and time > result.wait then
         result.verdict, result.wait = verdict, time
-        result.quota, result.used, result.reset = i, used + held, max(reset(c), time)
+        result.quota, result.used, result.reset = i, used + reserved, max(reset(c), time)
       end
     end
   end
@@ -76,17 +76,17 @@ end
 
 -- Admits as many of op.times requests as the quotas allow, and returns how many that is.
 local function admit(result)
-  judge(result)
+  evaluate(result)
   if result.verdict ~= ALLOWED then return 0 end
   local admitted = op.times
   if op.cost > 0 and #counters > 0 and not op.dry_run then
     for _, c in ipairs(counters) do
-      if admitted > 1 then admitted = min(admitted, (div_mod(c.capacity - usage(c) - held, op.cost))) end
+      if admitted > 1 then admitted = min(admitted, (div_mod(c.capacity - usage(c) - reserved, op.cost))) end
     end
     if op.hold > 0 then
-      holds_add(admitted * op.cost)
+      reservations_add(admitted * op.cost)
       if op.ticket > 0 then tickets_add(op.ticket) end
-      r.holds_expire = max(r.holds_expire, now + op.hold)
+      r.reservations_expire = max(r.reservations_expire, now + op.hold)
     else
       charge(now, admitted * op.cost)
     end
@@ -97,7 +97,7 @@ local function admit(result)
 end
 
 local function refuse(result, times)
-  judge(result)
+  evaluate(result)
   if op.patience > 0 and result.verdict ~= BLOCKED and (result.verdict == BUSY or result.wait <= op.patience) then
     if op.books and not op.dry_run then
       fill(counters[1], op.cost, CEILING)
@@ -114,7 +114,7 @@ local function refuse(result, times)
   elseif op.count_refused and op.cost > 0 then
     charge(now, times * op.cost)
     result.taken = 1
-    judge(result)
+    evaluate(result)
   end
 end
 
@@ -129,7 +129,7 @@ local function settle(result)
   else
     local at = op.ticket > 0 and tickets_redeem(op.ticket) or op.at
     if op.ticket > 0 and at == 0 then return end -- It has been settled already, or was never reserved.
-    holds_change(at, -op.cost)
+    reservations_change(at, -op.cost)
     if op.kind == RESET and r.spelling == op.spelling then
       clear_counters()
     elseif op.kind == CONFIRM and now >= r.blocked_until then

@@ -20,8 +20,8 @@ end
 
 -- Drops the tickets that are older than every reservation.
 local function tickets_expire()
-  if holds == '' then tickets = '' end
-  while tickets ~= '' and unpacked('<d', tickets, 9) < unpacked('<d', holds) do
+  if reservations == '' then tickets = '' end
+  while tickets ~= '' and unpacked('<d', tickets, 9) < unpacked('<d', reservations) do
     tickets = tickets:sub(17)
   end
 end
