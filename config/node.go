@@ -142,7 +142,8 @@ func (n node) isObject() bool { return n.asJSON().json.IsObject() }
 
 // list returns the items of a list.
 func (n node) list() (items []node) {
-	if n = n.asJSON(); !n.json.IsArray() {
+	n = n.asJSON()
+	if !n.json.IsArray() {
 		if n.exists() {
 			n.mismatch("a list")
 		}
@@ -186,7 +187,8 @@ type member struct {
 }
 
 func (n node) members() (members []member, ok bool) {
-	if n = n.asJSON(); !n.json.IsObject() {
+	n = n.asJSON()
+	if !n.json.IsObject() {
 		if n.exists() {
 			n.mismatch("an object")
 		}

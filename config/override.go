@@ -52,7 +52,8 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 		quotas, known := compiled[entry.value.json.Raw]
 		if !known {
 			errorsBefore := len(p.errs)
-			if _, quotas = entry.value.quotas(r, true); len(p.errs) == errorsBefore {
+			_, quotas = entry.value.quotas(r, true)
+			if len(p.errs) == errorsBefore {
 				compiled[entry.value.json.Raw] = quotas
 			}
 		}

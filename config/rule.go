@@ -94,7 +94,8 @@ func (r *Rule) Hold(quotas []limiter.Quota) (hold limiter.Duration) {
 	// An attempt that is never settled stays reserved for as long as a failure would have counted.
 	hold = limiter.Minute
 	for _, quota := range quotas {
-		if hold = max(hold, quota.Window); quota.Window == limiter.Month {
+		hold = max(hold, quota.Window)
+		if quota.Window == limiter.Month {
 			hold = max(hold, 31*limiter.Day)
 		}
 	}
@@ -139,7 +140,8 @@ func (p *parser) parseRule(o object) *Rule {
 }
 
 func parseShare(n node) int {
-	if n = n.asJSON(); !n.exists() {
+	n = n.asJSON()
+	if !n.exists() {
 		return WholeShare
 	}
 	if n.json.Type != gjson.Number || n.json.Num < 0 || n.json.Num > 100 {
@@ -224,7 +226,8 @@ func (r *Rule) parseRoutes(n node) {
 }
 
 func (p *parser) parseCost(n node, r *Rule) {
-	if r.Cost = 1; n.asJSON().json.Type == gjson.String {
+	r.Cost = 1
+	if n.asJSON().json.Type == gjson.String {
 		r.CostFrom = p.optionalSource(n)
 	} else {
 		r.Cost = n.integerOr(1, 1, limiter.MaxCount)

@@ -76,7 +76,8 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 		if _, taken := set.byName[rule.Name]; taken && rule.Name != "" {
 			o.field("name").errorf("another rule is named %q", rule.Name)
 		}
-		if set.byName[rule.Name] = nil; o.field("enabled").boolOr(true) {
+		set.byName[rule.Name] = nil
+		if o.field("enabled").boolOr(true) {
 			set.add(rule)
 		}
 	}
@@ -124,7 +125,8 @@ func joinBucket(buckets map[string]bucketShape, rule *Rule) (theirs bucketShape,
 		if _, known := buckets[rule.Bucket]; !known {
 			buckets[rule.Bucket] = bucketShape{rule.Name, ours}
 		}
-		if theirs = buckets[rule.Bucket]; theirs.shape != ours {
+		theirs = buckets[rule.Bucket]
+		if theirs.shape != ours {
 			return theirs, ours, false
 		}
 	}

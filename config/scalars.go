@@ -94,7 +94,8 @@ func (n node) choice(words ...string) int {
 }
 
 func (n node) boolOr(fallback bool) bool {
-	if n = n.asJSON(); n.json.IsBool() {
+	n = n.asJSON()
+	if n.json.IsBool() {
 		return n.json.Bool()
 	}
 	if n.exists() {
@@ -104,7 +105,8 @@ func (n node) boolOr(fallback bool) bool {
 }
 
 func (n node) integerOr(fallback, least, most int64) int64 {
-	if n = n.asJSON(); !n.exists() {
+	n = n.asJSON()
+	if !n.exists() {
 		return fallback
 	}
 	if v := n.json.Num; n.json.Type == gjson.Number && v == math.Trunc(v) && v >= float64(least) && v <= float64(most) {

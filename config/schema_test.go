@@ -114,7 +114,8 @@ func (f schemaField) document(value string) string {
 	if err := json.Unmarshal([]byte(home.base), &object); err != nil {
 		f.t.Fatalf("the base of %s: %v", f.kind, err)
 	}
-	if delete(object, f.name); value != "" {
+	delete(object, f.name)
+	if value != "" {
 		object[f.name] = json.RawMessage(value)
 	}
 	text, err := json.Marshal(object)

@@ -88,11 +88,13 @@ func ParseSource(text string) (*Source, error) {
 		return nil, fmt.Errorf("want %s:NAME, got %q", word, text)
 	case s.Kind == SourceHeader:
 		name = strings.ToLower(name)
-		if s.Name = name; !isHeaderName(strings.TrimPrefix(name, ":")) {
+		s.Name = name
+		if !isHeaderName(strings.TrimPrefix(name, ":")) {
 			return nil, fmt.Errorf("%q is not a header name", name)
 		}
 	case s.Kind == SourceMetadata:
-		if s.Namespace, s.Name, _ = strings.Cut(name, ":"); s.Namespace == "" || s.Name == "" {
+		s.Namespace, s.Name, _ = strings.Cut(name, ":")
+		if s.Namespace == "" || s.Name == "" {
 			return nil, fmt.Errorf("want metadata:NAMESPACE:PATH, got %q", text)
 		}
 	}

@@ -20,7 +20,8 @@ type syntaxChecker struct {
 func checkSyntax(text string) (message string, offset int) {
 	c := syntaxChecker{text: text}
 	if c.value(0) {
-		if c.skipSpace(); c.offset < len(text) {
+		c.skipSpace()
+		if c.offset < len(text) {
 			c.unexpected("the end of the text")
 		}
 	}
@@ -33,7 +34,8 @@ func (c *syntaxChecker) skipSpace() {
 
 // accept skips the next character, if it is the given one.
 func (c *syntaxChecker) accept(character byte) bool {
-	if c.skipSpace(); c.offset < len(c.text) && c.text[c.offset] == character {
+	c.skipSpace()
+	if c.offset < len(c.text) && c.text[c.offset] == character {
 		c.offset++
 		return true
 	}

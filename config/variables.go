@@ -29,7 +29,8 @@ func expand(text string, env Env, depth int) (string, error) {
 			return "", err
 		}
 		out.WriteString(before)
-		if out.WriteString(value); out.Len() > MaxPolicyBytes {
+		out.WriteString(value)
+		if out.Len() > MaxPolicyBytes {
 			return "", fmt.Errorf("its variables make it longer than %d bytes", MaxPolicyBytes)
 		}
 		text = after[end+1:]
@@ -64,7 +65,8 @@ func closingBrace(text string) int {
 		case '{':
 			depth++
 		case '}':
-			if depth--; depth < 0 {
+			depth--
+			if depth < 0 {
 				return i
 			}
 		}

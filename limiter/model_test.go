@@ -51,7 +51,8 @@ func usedAt(q Quota, history []event, now Instant) *big.Rat {
 		level, last := new(big.Rat), Instant(0)
 		for _, e := range append(history[:len(history):len(history)], event{at: now}) {
 			drained := new(big.Rat).Mul(big.NewRat(int64(e.at-last), int64(window)), big.NewRat(q.Count, 1))
-			if level.Sub(level, drained); level.Sign() < 0 {
+			level.Sub(level, drained)
+			if level.Sign() < 0 {
 				level.SetInt64(0)
 			}
 			level.Add(level, big.NewRat(e.cost, 1))
@@ -72,7 +73,8 @@ func drawQuota(t *rapid.T, algorithm Algorithm) (Quota, int64) {
 		Count:     rapid.Int64Range(1, 12).Draw(t, "count") * scale,
 		Window:    rapid.SampledFrom([]Duration{7, Second, 15 * Minute, 365 * Day}).Draw(t, "window"),
 	}
-	if q.Capacity = q.Count; algorithm.IsBucket() {
+	q.Capacity = q.Count
+	if algorithm.IsBucket() {
 		q.Capacity = rapid.Int64Range(1, 8).Draw(t, "burst") * scale
 	}
 	return q, scale

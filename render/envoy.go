@@ -108,10 +108,12 @@ func (v *envoyView) checkRouting() error {
 }
 
 func (v *envoyView) parseAddresses() (err error) {
-	if v.ListenAt, err = parseBindAddress(cmp.Or(v.Listen, DefaultListen)); err != nil {
+	v.ListenAt, err = parseBindAddress(cmp.Or(v.Listen, DefaultListen))
+	if err != nil {
 		return fmt.Errorf("listen address: %w", err)
 	}
-	if v.AdminAt, err = parseBindAddress(cmp.Or(v.Admin, DefaultAdmin)); err != nil {
+	v.AdminAt, err = parseBindAddress(cmp.Or(v.Admin, DefaultAdmin))
+	if err != nil {
 		return fmt.Errorf("admin address: %w", err)
 	}
 	return nil
@@ -129,7 +131,8 @@ func (v *envoyView) addBackend() (err error) {
 	if v.Backend.URL == "" {
 		return nil
 	}
-	if v.BackendCluster, err = httpUpstream("backend", v.Backend.URL, v.Backend.CAFile); err != nil {
+	v.BackendCluster, err = httpUpstream("backend", v.Backend.URL, v.Backend.CAFile)
+	if err != nil {
 		return fmt.Errorf("backend: %w", err)
 	}
 	if u, _ := url.Parse(v.Backend.URL); u.RequestURI() != "/" {
@@ -154,7 +157,8 @@ func (v *envoyView) addPlugin() (err error) {
 	if v.Weir == nil {
 		return nil
 	}
-	if v.Plugin, err = v.Weir.resolve(host{routes: v.Routes}); err != nil {
+	v.Plugin, err = v.Weir.resolve(host{routes: v.Routes})
+	if err != nil {
 		return err
 	}
 	v.JWTKey = cmp.Or(v.Plugin.Compiled.JWTMetadataKey, v.JWTKey)

@@ -86,12 +86,14 @@ func (w Weir) resolve(h host) (*plugin, error) {
 
 	cluster = cmp.Or(p.Compiled.Store.Cluster, cluster)
 	if w.Redis != nil {
-		if p.Bridge, err = newBridge(w.Redis, cluster, time.Duration(p.Compiled.Store.Timeout)*time.Millisecond); err != nil {
+		p.Bridge, err = newBridge(w.Redis, cluster, time.Duration(p.Compiled.Store.Timeout)*time.Millisecond)
+		if err != nil {
 			return nil, fmt.Errorf("redis: %w", err)
 		}
 	}
 	if w.Webdis != nil {
-		if p.Gateway, err = newGateway(w.Webdis, cluster); err != nil {
+		p.Gateway, err = newGateway(w.Webdis, cluster)
+		if err != nil {
 			return nil, fmt.Errorf("webdis: %w", err)
 		}
 	}

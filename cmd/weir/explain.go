@@ -78,7 +78,8 @@ func (f *requestFlags) request(url string, stdin io.Reader) (r *offline.Request,
 		if !ok || name == "" {
 			return nil, fmt.Errorf("--header: want 'NAME: VALUE', got %q", header)
 		}
-		if name, value = strings.ToLower(strings.TrimSpace(name)), strings.TrimSpace(value); name == "host" {
+		name, value = strings.ToLower(strings.TrimSpace(name)), strings.TrimSpace(value)
+		if name == "host" {
 			r.Host = value
 		} else {
 			r.Headers = append(r.Headers, [2]string{name, value})
@@ -88,7 +89,8 @@ func (f *requestFlags) request(url string, stdin io.Reader) (r *offline.Request,
 		r.Headers = append(r.Headers, [2]string{"cookie", cookie})
 	}
 	if f.data != nil {
-		if r.Body, err = readData(f.data, stdin); err != nil {
+		r.Body, err = readData(f.data, stdin)
+		if err != nil {
 			return nil, err
 		}
 		r.Method = cmp.Or(f.method, "POST")

@@ -53,7 +53,8 @@ func newFleet(t *testing.T, client goredis.UniversalClient, extraPolicy string, 
 	f := &fleet{t: t, client: client, flags: flags}
 	f.path = tempFile(t, "p.yaml", "store: {type: redis, prefix: "+prefix[max(len(prefix)-60, 0):]+"}\n"+extraPolicy+fleetPolicy)
 	var err error
-	if f.policy, err = (&policyFlags{routes: []string{f.routeFlag()}}).load(newRootCommand(), f.path); err != nil {
+	f.policy, err = (&policyFlags{routes: []string{f.routeFlag()}}).load(newRootCommand(), f.path)
+	if err != nil {
 		t.Fatal(err)
 	}
 	return f
@@ -79,7 +80,8 @@ func (f *fleet) wantStatus(args []string, want ...string) []admin.Standing {
 	for _, s := range standings {
 		got = append(got, ruleLabel(s.Rule, s.Route, s.Pattern)+" "+string(s.State))
 	}
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+	slices.Sort(got)
+	if !slices.Equal(got, slices.Sorted(slices.Values(want))) {
 		f.t.Fatalf("status %q: got %q, want %q", args, got, want)
 	}
 	return standings
@@ -99,7 +101,8 @@ func (f *fleet) expect(request string, statuses ...int) {
 	for i, status := range statuses {
 		planner, view, p := plan.NewPlanner(f.policy.Policy), &identity.Request{}, &plan.Plan{}
 		p.Store = f
-		if r.Begin(planner, p, view, f.policy.routes); p.NeedsBody {
+		r.Begin(planner, p, view, f.policy.routes)
+		if p.NeedsBody {
 			r.AddBody(planner, p, view)
 		}
 		p.Ask(0, nil)

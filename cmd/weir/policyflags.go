@@ -41,7 +41,8 @@ func (f *policyFlags) load(cmd *cobra.Command, path string) (p loadedPolicy, err
 	if err != nil {
 		return p, err
 	}
-	if p.file, err = readPolicy(cmd, path); err != nil {
+	p.file, err = readPolicy(cmd, path)
+	if err != nil {
 		return p, err
 	}
 	p.Policy, err = p.file.Parse(func(name string) (string, bool) {
@@ -64,7 +65,8 @@ func (f *policyFlags) load(cmd *cobra.Command, path string) (p loadedPolicy, err
 			return p, err
 		}
 		name, _, _ := strings.Cut(selector, ":") // render's NAME:/PREFIX=FILE is accepted here too
-		if p.routes[name], err = p.ParseRoute(file.JSON); err != nil {
+		p.routes[name], err = p.ParseRoute(file.JSON)
+		if err != nil {
 			return p, file.Place(err)
 		}
 		p.routeFiles[name] = file

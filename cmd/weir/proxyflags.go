@@ -73,7 +73,8 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 	weir = f.weir
 	weir.LookupEnv = os.LookupEnv
 	weir.Module.SHA256 = strings.TrimPrefix(weir.Module.SHA256, "sha256:")
-	if weir.FailurePolicy, err = parseFailurePolicy(f.failurePolicy); err != nil {
+	weir.FailurePolicy, err = parseFailurePolicy(f.failurePolicy)
+	if err != nil {
 		return weir, err
 	}
 	weir.Env = map[string]string{}
@@ -93,7 +94,8 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 			weir.Webdis = &f.webdis
 		}
 	})
-	if f.file, err = readPolicy(cmd, policyFile); err != nil {
+	f.file, err = readPolicy(cmd, policyFile)
+	if err != nil {
 		return weir, err
 	}
 	weir.Policy = f.file.JSON
@@ -143,7 +145,8 @@ func (f *envoyFlags) addTo(flags *pflag.FlagSet) {
 func (f *envoyFlags) load(cmd *cobra.Command, weir render.Weir) (envoy render.Envoy, err error) {
 	envoy = f.envoy
 	envoy.Weir = &weir
-	if envoy.Routes, err = loadRoutes(f.routes); err != nil {
+	envoy.Routes, err = loadRoutes(f.routes)
+	if err != nil {
 		return envoy, err
 	}
 	switch {

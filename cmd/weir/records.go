@@ -30,7 +30,8 @@ func (f *queryFlags) addTo(cmd *cobra.Command) {
 
 func (f *queryFlags) query(keys []string) (query admin.Query, err error) {
 	query.Rule = f.rule
-	if query.Facts, err = parseSourceAssignments("--with", f.with); err != nil {
+	query.Facts, err = parseSourceAssignments("--with", f.with)
+	if err != nil {
 		return query, err
 	}
 	query.Caller, err = admin.ParseCaller(keys)

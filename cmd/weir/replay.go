@@ -40,7 +40,8 @@ func newReplayCommand() *cobra.Command {
 				return errors.New("--top and --trusted-hops cannot be negative")
 			}
 			options.Routes = loaded.routes
-			if options.Fields, err = parseSourceAssignments("--field", fields); err != nil {
+			options.Fields, err = parseSourceAssignments("--field", fields)
+			if err != nil {
 				return err
 			}
 			run, err := replay.New(loaded.Policy, options)

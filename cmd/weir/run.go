@@ -30,7 +30,8 @@ command, unless --wasm names another. Envoy is the one that ENVOY_PATH names, or
 			if err != nil {
 				return err
 			}
-			if weir.Module.Location, err = locateModule(weir.Module); err != nil {
+			weir.Module.Location, err = locateModule(weir.Module)
+			if err != nil {
 				return err
 			}
 			envoy, err := proxy.load(cmd, weir)

@@ -61,7 +61,8 @@ func (p *Path) Set(path string, strict bool) {
 	}
 	p.set(Lenient, path)
 	if strings.Contains(path, "/.") || strings.ContainsAny(path, `%\`) {
-		if p.set(Unresolved, path); p.text[Unresolved] == p.text[Lenient] {
+		p.set(Unresolved, path)
+		if p.text[Unresolved] == p.text[Lenient] {
 			p.forms &^= Unresolved.Only()
 		}
 	}

@@ -95,7 +95,8 @@ func (p *Pattern) parseMethods(text string) error {
 
 func (p *Pattern) parseRegexp() (err error) {
 	p.shape = regular
-	if p.sent.regexp, err = regexp.Compile(p.path[1:]); err != nil {
+	p.sent.regexp, err = regexp.Compile(p.path[1:])
+	if err != nil {
 		return err
 	}
 	p.lenient.regexp, err = regexp.Compile("(?i)" + p.path[1:])
@@ -250,7 +251,8 @@ func (p *Pattern) Parameter(name string, path *Path, form Form) string {
 	}
 	for _, want := range m.segments {
 		var segment string
-		if segment, rest = nextSegment(rest); isParameter(want) && strings.EqualFold(want[1:len(want)-1], name) {
+		segment, rest = nextSegment(rest)
+		if isParameter(want) && strings.EqualFold(want[1:len(want)-1], name) {
 			return segment
 		}
 	}

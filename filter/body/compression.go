@@ -90,7 +90,8 @@ func gunzip(compressed string, maxBytes int) (content, firstMember string, err e
 			return "", "", errCorrupt
 		}
 		member.Multistream(false)
-		if out, err = appendAll(out, member.Read, maxBytes); err != nil {
+		out, err = appendAll(out, member.Read, maxBytes)
+		if err != nil {
 			return "", "", err
 		}
 		if firstEnd == 0 {

@@ -53,7 +53,8 @@ func parseCharsets(header string) (charsetSet, error) {
 	var set charsetSet
 	for {
 		var found bool
-		if _, header, found = strings.Cut(header, "charset"); !found {
+		_, header, found = strings.Cut(header, "charset")
+		if !found {
 			return set, nil
 		}
 		header = strings.TrimLeft(header, " \t")

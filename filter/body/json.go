@@ -34,13 +34,15 @@ func (s *jsonScanner) measure() (int, error) {
 	for {
 		switch kind := s.next().kind; {
 		case kind == tokenObject || kind == tokenList:
-			if depth++; depth > MaxDepth {
+			depth++
+			if depth > MaxDepth {
 				return 0, errTooDeep
 			}
 		case depth == 0 || kind == tokenEnd:
 			return size, nil
 		case kind == tokenClose:
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				size = total - len(s.rest)
 			}
 		}

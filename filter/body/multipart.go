@@ -66,7 +66,8 @@ func splitParts(text, delimiter string, declared charsetSet) ([]part, error) {
 			return nil, errDelimiter
 		}
 		var err error
-		if parts, err = appendPart(parts, section, newline, more); err != nil {
+		parts, err = appendPart(parts, section, newline, more)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -60,7 +60,8 @@ func (c *Conn) FromClient(dst, data []byte) ([]byte, error) {
 				return dst, errTooLarge
 			}
 			var err error
-			if c.bodySize, err = contentLength(data[:searched+end]); err != nil {
+			c.bodySize, err = contentLength(data[:searched+end])
+			if err != nil {
 				return dst, err
 			}
 			data = data[searched+end+4:]
@@ -99,7 +100,8 @@ func contentLength(headers []byte) (size int, err error) {
 		case isName(name, "transfer-encoding"), isName(name, "content-length") && size != 0:
 			return 0, errHeaders
 		case isName(name, "content-length"):
-			if size, err = strconv.Atoi(string(bytes.TrimSpace(value))); err != nil || size <= 0 {
+			size, err = strconv.Atoi(string(bytes.TrimSpace(value)))
+			if err != nil || size <= 0 {
 				return 0, errHeaders
 			}
 		}
@@ -125,11 +127,13 @@ func (c *Conn) expectReplies(commands []byte) error {
 			return errCommands
 		}
 		var err error
-		if _, commands, err = resp.Read(commands); err != nil {
+		_, commands, err = resp.Read(commands)
+		if err != nil {
 			return errCommands
 		}
 	}
-	if c.awaited = append(c.awaited, count); len(c.awaited) > maxPipelined {
+	c.awaited = append(c.awaited, count)
+	if len(c.awaited) > maxPipelined {
 		return errPipelined
 	}
 	return nil
@@ -152,7 +156,8 @@ func (c *Conn) FromRedis(dst, data []byte) ([]byte, error) {
 			return dst, err
 		}
 		c.wholeSize = len(data) - len(rest)
-		if c.awaited[0]--; c.awaited[0] == 0 {
+		c.awaited[0]--
+		if c.awaited[0] == 0 {
 			dst = strconv.AppendInt(append(dst, "HTTP/1.1 200 OK\r\ncontent-length: "...), int64(c.wholeSize), 10)
 			dst = append(append(dst, "\r\n\r\n"...), data[:c.wholeSize]...)
 			data, c.wholeSize, c.awaited = rest, 0, append(c.awaited[:0], c.awaited[1:]...)

@@ -32,7 +32,8 @@ func feed(convert func(dst, data []byte) ([]byte, error), text string, cuts ...i
 			continue
 		}
 		var err error
-		if out, err = convert(out, []byte(text[from:to])); err != nil {
+		out, err = convert(out, []byte(text[from:to]))
+		if err != nil {
 			return string(out), err
 		}
 		from = to

@@ -52,7 +52,8 @@ func asUTF8(name string) string {
 // basicUser decodes either base64 alphabet, and skips every other character.
 func basicUser(credentials string) string {
 	const scheme = "basic"
-	if credentials = strings.TrimSpace(credentials); len(credentials) < len(scheme) || !strings.EqualFold(credentials[:len(scheme)], scheme) {
+	credentials = strings.TrimSpace(credentials)
+	if len(credentials) < len(scheme) || !strings.EqualFold(credentials[:len(scheme)], scheme) {
 		return ""
 	}
 	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, credentials[len(scheme):]))

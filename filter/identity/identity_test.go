@@ -43,7 +43,8 @@ func read(t *testing.T, client, source string, known properties, headers ...[2]s
 	t.Helper()
 	policy, policyErr := config.Parse([]byte(`{"rules": [], "client": {`+client+`}}`), nil)
 	parsed, err := config.ParseSource(source)
-	if err = errors.Join(policyErr, err); err != nil {
+	err = errors.Join(policyErr, err)
+	if err != nil {
 		t.Fatal(err)
 	}
 	var r Request

@@ -104,7 +104,8 @@ func (p *Plan) clear(route Route) {
 
 // reject rejects the request if the rule enforces. Otherwise it marks the candidate as Unread.
 func (p *Plan) reject(c *Candidate, reason *body.Error) (rejected bool) {
-	if c.Unread = !enforces(c.Rule); c.Unread {
+	c.Unread = !enforces(c.Rule)
+	if c.Unread {
 		return false
 	}
 	if p.Rejection == nil {

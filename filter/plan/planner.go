@@ -40,7 +40,8 @@ func NewPlanner(policy *config.Policy) *Planner {
 func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
 	plan.clear(route)
 	p.plan, p.request = plan, request
-	if plan.Exempt = route.Config != nil && route.Config.Disabled || p.isExempt(); plan.Exempt {
+	plan.Exempt = route.Config != nil && route.Config.Disabled || p.isExempt()
+	if plan.Exempt {
 		return
 	}
 	p.addCandidates(&p.Policy.Rules, route.Config)
@@ -171,7 +172,8 @@ func (p *Planner) decide() {
 			g.taken |= c.forms &^ c.excepted
 		case Undecided:
 			g.waiting |= c.forms &^ c.excepted
-			if plan.NeedsBody = true; plan.Gate == nil && enforces(c.Rule) {
+			plan.NeedsBody = true
+			if plan.Gate == nil && enforces(c.Rule) {
 				plan.Gate = c.Rule
 			}
 		default:
@@ -186,14 +188,17 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 		return Outranked
 	}
 	if len(rule.Except.Patterns) > 0 {
-		if c.excepted = p.matchingForms(&rule.Except); c.excepted == p.request.Path().Forms() {
+		c.excepted = p.matchingForms(&rule.Except)
+		if c.excepted == p.request.Path().Forms() {
 			return Excepted
 		}
 	}
-	if p.routeHits = p.routeHits[:0]; len(rule.Routes) > 0 {
+	p.routeHits = p.routeHits[:0]
+	if len(rule.Routes) > 0 {
 		p.routeHits = rule.RouteSet.AppendHits(p.routeHits, p.request.Method, p.request.Path())
 	}
-	if c.Condition = p.firstFailing(rule, rule.When, anyValue); c.Condition != nil {
+	c.Condition = p.firstFailing(rule, rule.When, anyValue)
+	if c.Condition != nil {
 		return WhenFails
 	}
 	if len(rule.Unless) > 0 && p.firstFailing(rule, rule.Unless, everyValue) == nil {

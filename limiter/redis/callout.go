@@ -119,7 +119,8 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 	for ; len(order) > 0; order = order[step:] {
 		var answers []byte
 		var err error
-		if answers, replies, err = readAnswer(replies); err == nil && len(answers) != step*answerSize {
+		answers, replies, err = readAnswer(replies)
+		if err == nil && len(answers) != step*answerSize {
 			err = ErrBadAnswer
 		}
 		for n, i := range order[:step] {
@@ -182,7 +183,8 @@ func (s *Store) failCall(b *batch, c *call, cause error, now limiter.Instant) {
 
 func (s *Store) answer(r *request, check int, state limiter.State, result limiter.Result, now limiter.Instant) {
 	r.checks[check].State, r.checks[check].Result = state, result
-	if r.unanswered--; r.unanswered == 0 {
+	r.unanswered--
+	if r.unanswered == 0 {
 		s.resume(r, now)
 	}
 }

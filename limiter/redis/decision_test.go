@@ -14,7 +14,8 @@ type decided struct {
 }
 
 func (d *decided) StoreAnswered(now limiter.Instant) {
-	if d.outcome, _ = d.Conclude(now); d.outcome == limiter.Recheck && d.Ask(now, d) {
+	d.outcome, _ = d.Conclude(now)
+	if d.outcome == limiter.Recheck && d.Ask(now, d) {
 		d.StoreAnswered(now)
 	}
 }

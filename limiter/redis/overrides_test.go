@@ -15,7 +15,8 @@ func (s *sink) Restart()  { s.loading = map[string]string{} }
 func (s *sink) CaughtUp() { s.current = s.loading }
 
 func (s *sink) Set(by, value, limit string) {
-	if s.loading[by+"="+value] = limit; limit == "" {
+	s.loading[by+"="+value] = limit
+	if limit == "" {
 		delete(s.loading, by+"="+value)
 	}
 }

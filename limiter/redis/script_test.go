@@ -37,7 +37,8 @@ func drawQuotas(t *rapid.T, scale int64) (quotas []limiter.Quota) {
 	windows := rapid.SampledFrom([]limiter.Duration{40, 900, 7 * limiter.Second, 3 * limiter.Minute, 400 * limiter.Day, limiter.Month})
 	for _, window := range rapid.SliceOfNDistinct(windows, 1, 3, rapid.ID).Draw(t, "windows") {
 		q := limiter.Quota{Algorithm: algorithm, Window: window, Count: rapid.Int64Range(scale, 9*scale).Draw(t, "count")}
-		if q.Capacity = q.Count; window == limiter.Month {
+		q.Capacity = q.Count
+		if window == limiter.Month {
 			q.Algorithm = limiter.FixedWindow
 		} else if algorithm.IsBucket() {
 			q.Capacity = rapid.Int64Range(scale, 9*scale).Draw(t, "burst")

@@ -73,7 +73,8 @@ func layout() redis.Layout {
 func countReplies(data []byte) (n int) {
 	for ; ; n++ {
 		var err error
-		if _, data, err = resp.Read(data); err != nil {
+		_, data, err = resp.Read(data)
+		if err != nil {
 			return n
 		}
 	}
@@ -174,7 +175,8 @@ func (r *rig) ask(op limiter.Op, now limiter.Instant) *request {
 
 func (r *rig) take(op limiter.Op, now limiter.Instant) limiter.Result {
 	q := r.ask(op, now)
-	if r.drain(now); q.state() != limiter.Answered {
+	r.drain(now)
+	if q.state() != limiter.Answered {
 		r.t.Fatalf("the take failed, after %q", r.events)
 	}
 	return q.result()

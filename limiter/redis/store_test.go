@@ -93,7 +93,8 @@ func TestEveryFailureOpensTheBreakerAndAProbeClosesIt(t *testing.T) {
 			if waited := q.answers == 0; waited != (i < 3) {
 				t.Errorf("%s: request %d waited: %v", cause, i, waited)
 			}
-			if r.drain(now); q.answers != 1 || q.state() != limiter.Failed {
+			r.drain(now)
+			if q.answers != 1 || q.state() != limiter.Failed {
 				t.Errorf("%s: request %d has state %d after %d answers", cause, i, q.state(), q.answers)
 			}
 		}
@@ -111,7 +112,8 @@ func TestUnknownClusterOpensTheBreakerAtOnce(t *testing.T) {
 	r := warmRig(t)
 	r.postErr = redis.ErrNoRoute
 	r.ask(opFor("ana", limiter.FixedWindow, 9), noon)
-	if r.drain(noon); !slices.Equal(r.events, []string{"down: no such cluster in Envoy"}) {
+	r.drain(noon)
+	if !slices.Equal(r.events, []string{"down: no such cluster in Envoy"}) {
 		t.Errorf("got %q", r.events)
 	}
 }
@@ -149,7 +151,8 @@ func TestSlotTakenAfterTheTimeoutIsFreed(t *testing.T) {
 	op.Hold = limiter.Minute
 	q := r.ask(op, noon)
 	r.store.Flush(noon)
-	if r.store.Tick(noon + 100); q.state() != limiter.Failed {
+	r.store.Tick(noon + 100)
+	if q.state() != limiter.Failed {
 		t.Fatal("the request still waits")
 	}
 	r.drain(noon + 150)

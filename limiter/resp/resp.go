@@ -55,7 +55,8 @@ func Read(data []byte) (reply Reply, rest []byte, err error) {
 	reply, pending, rest, err := readOne(data)
 	for ; pending > 0 && err == nil; pending-- {
 		var items int
-		if _, items, rest, err = readOne(rest); pending+items > MaxSize {
+		_, items, rest, err = readOne(rest)
+		if pending+items > MaxSize {
 			err = ErrMalformed
 		}
 		pending += items

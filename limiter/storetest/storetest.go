@@ -56,7 +56,8 @@ func (l *timeline) together(ops ...limiter.Op) []limiter.Result {
 	l.Helper()
 	checks, waiters := make([]limiter.Check, len(ops)), make([]waiter, len(ops))
 	for i, op := range ops {
-		if checks[i].Op = op; l.subject.Store.Take(checks[i:i+1], l.now, &waiters[i]) {
+		checks[i].Op = op
+		if l.subject.Store.Take(checks[i:i+1], l.now, &waiters[i]) {
 			waiters[i].calls++
 		}
 	}
@@ -77,7 +78,8 @@ func (l *timeline) together(ops ...limiter.Op) []limiter.Result {
 func (l *timeline) allows(op limiter.Op, used ...int64) (result limiter.Result) {
 	l.Helper()
 	for _, want := range used {
-		if result = l.together(op)[0]; result.Verdict != limiter.Allowed || result.Used != want {
+		result = l.together(op)[0]
+		if result.Verdict != limiter.Allowed || result.Used != want {
 			l.Fatalf("at %v: got %+v, want allowed with %d used", l.now.Sub(Noon), result, want)
 		}
 	}

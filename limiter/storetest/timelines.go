@@ -148,7 +148,8 @@ var timelines = map[string]func(*timeline){
 		l.at(10 * minute)
 		l.refuses(op, limiter.Exceeded, 5*minute+30*second)
 		l.at(15*minute + 30*second)
-		if l.allows(op, 1); locks != 1 {
+		l.allows(op, 1)
+		if locks != 1 {
 			l.Errorf("%d locks were reported", locks)
 		}
 	},

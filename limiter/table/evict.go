@@ -57,7 +57,8 @@ func (t *Table) shrink(s shard, count, size int, now limiter.Instant, losses *Lo
 			losses.CoarsenedLogs++
 			continue
 		}
-		if count--; count <= 0 {
+		count--
+		if count <= 0 {
 			break
 		}
 		s = t.evict(s, count, now, losses)

@@ -159,7 +159,8 @@ func (t *Table) apply(op *limiter.Op, now limiter.Instant, result *limiter.Resul
 
 	err := ErrConflict
 	for attempt := 0; attempt < maxAttempts && errors.Is(err, ErrConflict); attempt++ {
-		if err = t.attempt(name, fingerprint, op, now, result); err == nil {
+		err = t.attempt(name, fingerprint, op, now, result)
+		if err == nil {
 			return true
 		}
 	}
@@ -177,7 +178,8 @@ func (t *Table) attempt(name string, fingerprint uint64, op *limiter.Op, now lim
 	old := shard(value)
 	t.record.Decode(old.find(fingerprint, now))
 	var changed bool
-	if *result, changed = t.record.Apply(op, now); !changed {
+	*result, changed = t.record.Apply(op, now)
+	if !changed {
 		return nil
 	}
 
@@ -195,7 +197,8 @@ func (t *Table) attempt(name string, fingerprint uint64, op *limiter.Op, now lim
 	grows := needs > had
 	if grows && !t.borrow(needs-had, false) {
 		next = t.shrink(next, count, t.slots*ownBytesPerSlot+had*granuleSize, now, &losses)
-		if needs = t.granulesFor(next); needs > had {
+		needs = t.granulesFor(next)
+		if needs > had {
 			t.borrow(needs-had, true)
 		}
 	}

@@ -77,7 +77,8 @@ func TestWorkersCountExactly(t *testing.T) {
 				}
 			})
 		}
-		if workers.Wait(); admitted.Load() != 5000 {
+		workers.Wait()
+		if admitted.Load() != 5000 {
 			t.Errorf("%v admitted %d of 5000", algorithm, admitted.Load())
 		}
 	}
@@ -223,7 +224,8 @@ func TestEndlessConflictIsAStoreError(t *testing.T) {
 		t.Fatal(err)
 	}
 	checks := []limiter.Check{{Op: attempt("ana")}}
-	if table.Take(checks, noon, nil); checks[0].State != limiter.Failed || !errors.Is(reported, ErrConflict) {
+	table.Take(checks, noon, nil)
+	if checks[0].State != limiter.Failed || !errors.Is(reported, ErrConflict) {
 		t.Errorf("got %+v and %v", checks[0], reported)
 	}
 }
@@ -253,7 +255,8 @@ func TestRefusedRequestNeverTakesFromACheckThatCanBlock(t *testing.T) {
 	blocking.Penalty.Steps = []limiter.Duration{limiter.Day}
 	take(table, spent, noon)
 	checks := []limiter.Check{{Op: blocking}, {Op: spent}}
-	if table.Take(checks, noon, nil); checks[0].Result.Taken || !checks[1].Refuses() {
+	table.Take(checks, noon, nil)
+	if checks[0].Result.Taken || !checks[1].Refuses() {
 		t.Errorf("got %+v and %+v", checks[0].Result, checks[1].Result)
 	}
 }

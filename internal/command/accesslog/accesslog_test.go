@@ -40,7 +40,8 @@ func TestParse(t *testing.T) {
 	} {
 		want.Time, want.Method, want.Target, want.Status = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC), "POST", `/a?b="c"`, 401
 		got, ok := Parse(line)
-		if got.Time, got.Fields = got.Time.UTC(), nil; !ok || !reflect.DeepEqual(got, want) {
+		got.Time, got.Fields = got.Time.UTC(), nil
+		if !ok || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s\n got %+v\nwant %+v", line, got, want)
 		}
 	}

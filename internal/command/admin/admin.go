@@ -61,7 +61,8 @@ func (a *Admin) scan(ctx context.Context, rule string, visit func([]record) erro
 			oneAtATime.Lock()
 			err = visit(records)
 			oneAtATime.Unlock()
-			if cursor = next; err != nil || cursor == 0 {
+			cursor = next
+			if err != nil || cursor == 0 {
 				return err
 			}
 		}

@@ -66,7 +66,8 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 	}
 	warnings = append(warnings, callerWarnings...)
 
-	if counters, err = a.withHosts(ctx, counters, query); err != nil {
+	counters, err = a.withHosts(ctx, counters, query)
+	if err != nil {
 		return Blocking{}, err
 	}
 	records, err := a.named(counters, query.Caller)

@@ -28,7 +28,8 @@ func (a *Admin) addCounters(rules []*config.Rule, route string) {
 	for _, rule := range rules {
 		add := func(limit config.Counter, pattern string) {
 			c := counter{a.nameOf(plan.AppendCounter(nil, rule, limit.Name, anyHost+"/"+route)), rule, limit.Quotas, route, pattern}
-			if a.counters = append(a.counters, c); c.lacksHost() {
+			a.counters = append(a.counters, c)
+			if c.lacksHost() {
 				a.onAnyHost = append(a.onAnyHost, c)
 			} else {
 				a.byName[c.name] = append(a.byName[c.name], c)

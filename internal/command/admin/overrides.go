@@ -38,7 +38,8 @@ func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Overr
 		return o, err
 	}
 	o.Limit = limit
-	if o.Rules, err = a.rulesUsing(o); err != nil {
+	o.Rules, err = a.rulesUsing(o)
+	if err != nil {
 		return o, err
 	}
 	o.Warnings = a.overrideWarnings(o.By, value, limit)
@@ -98,7 +99,8 @@ func (a *Admin) newOverride(by, value string) (o Override, id overrideID, err er
 		return o, id, errors.New("the value is empty")
 	}
 	id.by = source.String()
-	if id.digest, err = a.policy.ParseDigest(source, value); err != nil {
+	id.digest, err = a.policy.ParseDigest(source, value)
+	if err != nil {
 		return o, id, err
 	}
 	if !strings.HasPrefix(value, "sha256:") {
@@ -146,13 +148,15 @@ func (a *Admin) currentOverrides(ctx context.Context) (map[overrideID]Override, 
 		if problem != nil {
 			o.By, o.Rules, id = entry.By, []string{}, overrideID{entry.By, config.DigestOf(entry.Value)}
 		}
-		if o.Value, o.Limit = entry.Value, entry.Limit; problem == nil {
+		o.Value, o.Limit = entry.Value, entry.Limit
+		if problem == nil {
 			o.Rules, problem = a.rulesUsing(o)
 		}
 		if problem != nil {
 			o.Problem = problem.Error()
 		}
-		if current[id] = o; o.Limit == "" {
+		current[id] = o
+		if o.Limit == "" {
 			delete(current, id)
 		}
 	}
@@ -191,7 +195,8 @@ func (a *Admin) readStream(ctx context.Context) (entries []redis.Override, err e
 		if next.Generation != cursor.Generation {
 			entries = nil
 		}
-		if cursor, entries = next, append(entries, page...); len(page) < redis.OverridePageSize {
+		cursor, entries = next, append(entries, page...)
+		if len(page) < redis.OverridePageSize {
 			return entries, nil
 		}
 	}

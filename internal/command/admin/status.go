@@ -92,7 +92,8 @@ func (a *Admin) Status(ctx context.Context, query Query) ([]Standing, error) {
 func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
 	counters := a.countersOf(query.Rule)
 	if records, err := a.named(counters, query.Caller); err == nil && !slices.ContainsFunc(counters, counter.lacksHost) {
-		if records, err = a.read(ctx, records); err != nil || len(records) > 0 {
+		records, err = a.read(ctx, records)
+		if err != nil || len(records) > 0 {
 			return records, err
 		}
 		// A scan still finds plain values in another order, and a route's rule of the same name.
@@ -143,7 +144,8 @@ func (a *Admin) inspect(ctx context.Context, records []record, query Query) ([]S
 	}
 	for i, result := range results {
 		s, quotas := &standings[i], calls[i].op.Quotas
-		if s.Used, s.RetryAfter = result.Used, result.Wait.Seconds(); len(quotas) > 0 && result.Verdict != limiter.Blocked {
+		s.Used, s.RetryAfter = result.Used, result.Wait.Seconds()
+		if len(quotas) > 0 && result.Verdict != limiter.Blocked {
 			s.Limit = quotas[result.Quota].String()
 		}
 		if state := s.stateAfter(result.Verdict); state != OK {
@@ -177,7 +179,8 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 				Rule: c.rule.Name, Route: c.route, Key: r.key, State: OK, Action: c.rule.Action.String(),
 				Refusals: r.refusals, RedisKey: r.name, isLockout: c.rule.Count != nil,
 			}
-			if c, s.DependsOn, err = a.withOverride(ctx, c, r, query); err != nil {
+			c, s.DependsOn, err = a.withOverride(ctx, c, r, query)
+			if err != nil {
 				return nil, nil, err
 			}
 			s.Pattern, s.Limit = c.pattern, explain.LimitText(c.quotas)
@@ -221,7 +224,8 @@ func (a *Admin) withOverride(ctx context.Context, c counter, r record, query Que
 
 // valueOf returns a source's unhashed value for the record's caller, if the query or the key has it.
 func (a *Admin) valueOf(source *config.Source, r record, query Query) (value string, known bool) {
-	if value, known = query.Facts[source.String()]; known {
+	value, known = query.Facts[source.String()]
+	if known {
 		return value, true
 	}
 	for _, p := range r.parts {

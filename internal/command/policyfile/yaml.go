@@ -22,7 +22,8 @@ func fromYAML(text string) (*File, *Fault) {
 		return nil, fault
 	}
 	var c converter
-	if c.value(root, 0); c.fault != nil {
+	c.value(root, 0)
+	if c.fault != nil {
 		return nil, c.fault
 	}
 	locate := func(steps []string) Position { return locateYAML(root, steps) }
