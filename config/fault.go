@@ -46,7 +46,7 @@ func (p *parser) addError(fault Fault) {
 	}
 	switch {
 	case len(p.errs) == maxErrors:
-		p.errs = append(p.errs, Fault{Message: "there are more faults than these", offset: len(p.text)})
+		p.errs = append(p.errs, Fault{Message: "there are more errors than these", offset: len(p.text)})
 	case len(p.errs) > maxErrors:
 	case !slices.ContainsFunc(p.errs, func(f Fault) bool { return f.Path == fault.Path && f.Message == fault.Message }):
 		p.errs = append(p.errs, fault)

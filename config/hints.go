@@ -19,7 +19,7 @@ var fieldHints = []struct{ kind, names, hint string }{
 	{"rule", "by key_by source identifier", `write whose requests count together as "key": "ip"`},
 	{"rule", "host hosts header headers if condition conditions", `write a condition as "when": {"host": "example.com"}`},
 	{"rule", "status statuses failures", `write which responses count as "count": {"status": 401}`},
-	{"rule", "ban ban_time block_for block_duration lockout penalty", `write how long a key is shut out as "block": "15m"`},
+	{"rule", "ban ban_time block_for block_duration lockout penalty", `write how long a key is blocked as "block": "15m"`},
 	{"rule", "shadow dry_run mode", `write what happens over the limit as "action": "shadow"`},
 	{"rule", "exempt exclude skip whitelist allowlist", `leave paths out with "except": "/health", and callers with "unless": {"ip": "10.0.0.0/8"}`},
 	{"policy", "redis storage backend", `write "store": {"type": "redis"}`},

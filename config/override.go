@@ -61,7 +61,7 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 		if err != nil {
 			entry.value.errorf("%v", err)
 		} else if _, repeated := override.Values[digest]; repeated {
-			entry.value.errorf("the same value stands here twice, in different spellings")
+			entry.value.errorf("the same value appears twice, in different spellings")
 		}
 		override.Values[digest] = quotas
 	}

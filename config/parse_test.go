@@ -150,7 +150,7 @@ func TestSizeLimits(t *testing.T) {
 	for want, text := range map[string][]byte{
 		"rules: there are 10001 rules, and may be 10000":     manyRules(config.MaxRules + 1),
 		"the text has 16777217 bytes, and may have 16777216": make([]byte, config.MaxPolicyBytes+1),
-		"there are more faults than these":                   []byte(`{"rules": [` + strings.Repeat("1,", 500) + `1]}`),
+		"there are more errors than these":                   []byte(`{"rules": [` + strings.Repeat("1,", 500) + `1]}`),
 	} {
 		if _, err := config.Parse(text, nil); err == nil || !strings.HasSuffix(err.Error(), want) {
 			t.Errorf("got %.200v, want %s", err, want)

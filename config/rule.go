@@ -84,7 +84,7 @@ func (r *Rule) IsConcurrency() bool { return r.algorithm == limiter.Concurrency 
 
 // Hold returns how long a request's cost may stay reserved under the given quotas,
 // or 0 if the rule charges it at once.
-func (r *Rule) Hold(quotas []limiter.Quota) (hold limiter.Duration) {
+func (r *Rule) Hold(quotas []limiter.Quota) (longest limiter.Duration) {
 	if r.IsConcurrency() {
 		return r.maxAge
 	}
@@ -92,14 +92,14 @@ func (r *Rule) Hold(quotas []limiter.Quota) (hold limiter.Duration) {
 		return 0
 	}
 	// An attempt that is never settled stays reserved for as long as a failure would have counted.
-	hold = limiter.Minute
+	longest = limiter.Minute
 	for _, quota := range quotas {
-		hold = max(hold, quota.Window)
+		longest = max(longest, quota.Window)
 		if quota.Window == limiter.Month {
-			hold = max(hold, 31*limiter.Day)
+			longest = max(longest, 31*limiter.Day)
 		}
 	}
-	return hold
+	return longest
 }
 
 // ReadsResponse reports whether a response can change the rule's records.
@@ -172,7 +172,7 @@ func (r *Rule) parseAlgorithm(o object) {
 	r.maxAge = o.field("max_age").durationOr(5*limiter.Minute, limiter.MaxDuration)
 	o.forbid("a concurrency slot always comes back, so no response can count or reset it", "count", "reset")
 	if r.CountRefused {
-		o.forbid("a refused request holds no concurrency slot", "count_refused")
+		o.forbid("a refused request reserves no concurrency slot", "count_refused")
 	}
 }
 
@@ -277,6 +277,6 @@ func (p *parser) checkSources(o object, r *Rule) {
 	}
 
 	if r.Action == limiter.Flag && (r.KeyReadsBody || r.TermsReadBody) && !p.policy.Body.HoldHeaders {
-		o.field("action").errorf("flag on a rule that reads the body needs body.hold_headers, or the headers have gone before the verdict")
+		o.field("action").errorf("flag on a rule that reads the body needs body.hold_headers, or the headers are forwarded before the flag can be added")
 	}
 }

@@ -75,7 +75,7 @@ func isHeaderName(text string) bool { return text != "" && hasOnly(text, "!#$%&'
 func (n node) headerValue() string {
 	text, _ := n.scalarText()
 	if strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' || r == 0x7F }) {
-		n.errorf("a header cannot hold a line break or a control character")
+		n.errorf("a header cannot contain a line break or a control character")
 	}
 	return text
 }

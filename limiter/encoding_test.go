@@ -25,7 +25,7 @@ func TestVersion1Opens(t *testing.T) {
 	for _, q := range everyAlgorithm {
 		record.Decode(data)
 		if got, _ := record.Apply(&Op{Kind: Inspect, Quotas: []Quota{q}, Cost: 1}, noon+3000); got.Used != 5 {
-			t.Errorf("%v has used %d, want 3 charged and 2 held", q.Algorithm, got.Used)
+			t.Errorf("%v has used %d, want 3 charged and 2 reserved", q.Algorithm, got.Used)
 		}
 	}
 	if record.spelling != 77 || record.breaches != 1 || record.rememberedUntil != noon.Add(Day) {

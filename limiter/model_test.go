@@ -62,7 +62,7 @@ func usedAt(q Quota, history []event, now Instant) *big.Rat {
 	}
 }
 
-func hasRoom(q Quota, history []event, now Instant, cost int64) bool {
+func isWithinLimit(q Quota, history []event, now Instant, cost int64) bool {
 	return usedAt(q, history, now).Cmp(big.NewRat(q.Capacity-cost, 1)) <= 0
 }
 
@@ -93,17 +93,17 @@ func TestAlgorithmsAgreeWithANaiveModel(t *testing.T) {
 			for range rapid.IntRange(1, 40).Draw(t, "steps") {
 				now += Instant(rapid.Int64Range(0, int64(q.Window)).Draw(t, "gap") / rapid.Int64Range(1, 6).Draw(t, "divisor"))
 				cost := rapid.Int64Range(1, min(3*scale, q.Capacity)).Draw(t, "cost")
-				want := hasRoom(q, history, now, cost)
+				want := isWithinLimit(q, history, now, cost)
 				if want || countRefused {
 					history = append(history, event{now, cost})
 				}
 
 				got, changed := record.Apply(&Op{Kind: Take, Quotas: []Quota{q}, Cost: cost, CountRefused: countRefused}, now)
 				if (got.Verdict == Allowed) != want {
-					t.Fatalf("got %v, want room = %v", got.Verdict, want)
+					t.Fatalf("got %v, want allowed = %v", got.Verdict, want)
 				}
-				if then := now.Add(got.Wait); !want && (!hasRoom(q, history, then, cost) || hasRoom(q, history, then-1, cost)) {
-					t.Fatalf("a wait of %d ms is not the shortest that gives room", got.Wait)
+				if then := now.Add(got.Wait); !want && (!isWithinLimit(q, history, then, cost) || isWithinLimit(q, history, then-1, cost)) {
+					t.Fatalf("a wait of %d ms is not the shortest after which the request passes", got.Wait)
 				}
 				if over := new(big.Rat).Sub(big.NewRat(got.Used, 1), usedAt(q, history, now)); !countRefused && (over.Sign() < 0 || over.Cmp(big.NewRat(1, 1)) >= 0) {
 					t.Fatalf("used is %d, want %v rounded up", got.Used, usedAt(q, history, now))
@@ -135,7 +135,7 @@ func TestRefundsNeverAdmitTooMuch(t *testing.T) {
 				}
 				switch got, _ := record.Apply(&Op{Kind: Take, Quotas: []Quota{q}, Cost: 1}, now); {
 				case got.Verdict != Allowed:
-				case !hasRoom(q, kept, now, 1):
+				case !isWithinLimit(q, kept, now, 1):
 					t.Fatalf("admitted at %d after %v", now, kept)
 				case rapid.Bool().Draw(t, "refund later"):
 					toRefund = append(toRefund, event{now, 1})
@@ -156,7 +156,7 @@ func TestCoarseLogNeverAdmitsTooMuch(t *testing.T) {
 		for range 80 {
 			now += Instant(rapid.IntRange(0, 150).Draw(t, "gap"))
 			if got, _ := record.Apply(&Op{Kind: Take, Quotas: []Quota{q}, Cost: 1}, now); got.Verdict == Allowed {
-				if !hasRoom(q, history, now, 1) {
+				if !isWithinLimit(q, history, now, 1) {
 					t.Fatalf("admitted at %d after %v", now, history)
 				}
 				history = append(history, event{now, 1})

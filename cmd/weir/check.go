@@ -26,7 +26,7 @@ func newCheckCommand() *cobra.Command {
 	var strict bool
 	cmd := &cobra.Command{
 		Use:     "check POLICY...",
-		Short:   "List a policy's faults, and warn of what misleads",
+		Short:   "List a policy's errors, and warn of likely mistakes",
 		Example: "  weir check policy.yaml --env WEIR_STORE=redis",
 		Args:    argCount(1, math.MaxInt),
 		RunE: func(cmd *cobra.Command, paths []string) error {

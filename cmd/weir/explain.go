@@ -27,8 +27,8 @@ func newExplainCommand() *cobra.Command {
 	var f requestFlags
 	cmd := &cobra.Command{
 		Use:     "explain POLICY URL",
-		Short:   "Say which rules fit a request and why, with their keys and limits",
-		Long:    "Say which rules fit a request and why, with their keys and limits.\nNothing is sent, and URL may be just a path.",
+		Short:   "Say which rules match a request and why, with their keys and limits",
+		Long:    "Say which rules match a request and why, with their keys and limits.\nNothing is sent, and URL may be just a path.",
 		Example: `  weir explain policy.yaml /auth/login -d '{"email": "ana@example.com"}' --ip 203.0.113.7`,
 		Args:    argCount(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {

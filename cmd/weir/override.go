@@ -20,7 +20,7 @@ func newOverrideCommand() *cobra.Command {
 		withRedis(&cobra.Command{
 			Use:   "set POLICY SOURCE VALUE LIMIT",
 			Short: "Set an override in every rule whose override is by SOURCE",
-			Long: "Set an override in every rule whose override is by SOURCE. Proxies follow within two seconds.\n" +
+			Long: "Set an override in every rule whose override is by SOURCE. Proxies see the change within two seconds.\n" +
 				"A secret value is hashed before it goes to Redis; it may also be given as sha256:HEX.",
 			Example: "  weir override set policy.yaml claim:org acme 10/s,500/1m --redis 127.0.0.1:6379",
 			Args:    argCount(4, 4),

@@ -22,7 +22,7 @@ type policyFlags struct {
 func (f *policyFlags) addTo(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVar(&f.env, "env", nil, "set a variable of the policy's, as `NAME=VALUE`, ahead of the environment; repeatable")
+	flags.StringArrayVar(&f.env, "env", nil, "set one of the policy's variables, as `NAME=VALUE`, overriding the environment; repeatable")
 	flags.StringArrayVar(&f.routes, "route", nil, "read a route's own rules, as `NAME=FILE`; repeatable")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
 }

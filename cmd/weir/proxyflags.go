@@ -38,8 +38,8 @@ func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
 	flags.StringVar(&f.weir.Module.Location, "wasm", "", "the `path or URL` at which the proxy finds weir.wasm")
 	flags.StringVar(&f.weir.Module.SHA256, "sha256", "", "the `checksum` of the module, or the digest of its image")
 	flags.StringVar(&f.weir.Name, "name", "weir", "the plugin's name")
-	flags.StringArrayVar(&f.env, "env", nil, "write out a variable of the policy's, as `NAME=VALUE`; repeatable")
-	flags.BoolVar(&f.weir.HoldHeaders, "hold-headers", holdHeaders, "keep a login's head from the backend until its body is judged")
+	flags.StringArrayVar(&f.env, "env", nil, "write one of the policy's variables into the output, as `NAME=VALUE`; repeatable")
+	flags.BoolVar(&f.weir.HoldHeaders, "hold-headers", holdHeaders, "buffer a login's headers until its body has been checked")
 	flags.StringVar(&f.failurePolicy, "failure-policy", "",
 		"`what` happens if the module crashes: open, closed or reload (default: "+failurePolicyWord(render.DefaultFailurePolicy)+"; for Envoy Gateway, open)")
 
@@ -49,9 +49,9 @@ func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
 	flags.StringVar(&f.redis.CAFile, "redis-ca-file", "", "the `path`, on the proxy, of the certificates to trust (default: the system's)")
 	flags.StringVar(&f.redis.ServerName, "redis-server-name", "", "the `name` in Redis's certificate (default: its host)")
 	flags.StringVar(&f.redis.Username, "redis-username", "", "the `name` of a Redis ACL user")
-	flags.StringVar(&f.redis.PasswordEnv, "redis-password-env", "", "the proxy's environment `variable` that holds Redis's password")
+	flags.StringVar(&f.redis.PasswordEnv, "redis-password-env", "", "the proxy's environment `variable` that contains Redis's password")
 	flags.StringVar(&f.webdis.Address, "webdis", "", "count in Redis through the Webdis at `HOST:PORT`")
-	flags.StringVar(&f.webdis.AuthorizationEnv, "webdis-authorization-env", "", "the proxy's environment `variable` that holds an Authorization header for Webdis")
+	flags.StringVar(&f.webdis.AuthorizationEnv, "webdis-authorization-env", "", "the proxy's environment `variable` that contains an Authorization header for Webdis")
 }
 
 func failurePolicyWord(policy render.FailurePolicy) string {

@@ -70,7 +70,7 @@ func newUnlockCommand() *cobra.Command {
 		Use:   "unlock POLICY KEY...",
 		Short: "Lift a caller's locks and blocks",
 		Long: "Clear every record that refuses a caller, or with --rule all their records under that rule.\n" +
-			"Proxies follow within a second.\n" + keyHelp,
+			"Proxies see the change within a second.\n" + keyHelp,
 		Example: "  weir unlock policy.yaml ana@example.com --redis 127.0.0.1:6379",
 		Args:    argCount(2, math.MaxInt),
 	}
@@ -104,8 +104,8 @@ func newBlockCommand() *cobra.Command {
 	var duration, virtualHost string
 	cmd := &cobra.Command{
 		Use:     "block POLICY KEY... --rule NAME --for DURATION",
-		Short:   "Shut a caller out of a rule's requests for a time",
-		Long:    "Shut a caller out of a rule's requests for a time. unlock ends it sooner.\n" + keyHelp,
+		Short:   "Block a caller's requests under one rule for a time",
+		Long:    "Block a caller's requests under one rule for a time. unlock ends it sooner.\n" + keyHelp,
 		Example: "  weir block policy.yaml 203.0.113.7 --rule general --for 1h --redis 127.0.0.1:6379",
 		Args:    argCount(2, math.MaxInt),
 	}

@@ -94,9 +94,9 @@ var redisCases = map[string]func(*testing.T, *fleet){
 		f.weir("block", "192.0.2.1", "BO@example.com", "--rule", "lockout", "--for", "1d").want(t, 0, `only if the policy's "secret" is the same`)
 		f.expect(bo, 429)
 	},
-	"blocks that would not bite": func(t *testing.T, f *fleet) {
+	"blocks that would not apply": func(t *testing.T, f *fleet) {
 		f.weir("block", "192.0.2.1", "--rule", "free", "--for", "1h").want(t, 1, "free is unlimited")
-		f.weir("block", "k", "--rule", "keys", "--for", "1h").want(t, 0, "does not bite where keys is unlimited")
+		f.weir("block", "k", "--rule", "keys", "--for", "1h").want(t, 0, "does not apply where keys is unlimited")
 		f.weir("block", "Ana", "--rule", "basic", "--for", "1h").want(t, 0, "blocked (shadow)", "not enforced")
 		f.wantStatus(keys("ANA"), "basic blocked")
 		f.weir("block", "ana", "--rule", "mail", "--for", "1h").want(t, 1, `mail counts by ip, which has no place for "ana"`)
@@ -110,7 +110,7 @@ var redisCases = map[string]func(*testing.T, *fleet){
 	},
 	"a block that would stop nobody is an error": func(t *testing.T, f *fleet) {
 		for want, commands := range map[string][]string{
-			"a key cannot hold a range": {
+			"a key cannot contain a range": {
 				"192.0.2.0/24 --rule mail", "ip=192.0.2.0/24 --rule mail", "192.0.2.0/24 --rule user", "2001:db8::/48 --rule mail", "192.0.2.* --rule user",
 				"192.0.2.1-192.0.2.9 --rule user", "192.0.2.1,192.0.2.2 --rule user", "ana 192.0.2.0/24 --rule lockout",
 			},
@@ -124,7 +124,7 @@ var redisCases = map[string]func(*testing.T, *fleet){
 				f.weir("block", strings.Fields(command+" --for 1h")...).want(t, 1, want)
 			}
 		}
-		f.weir("status", "192.0.2.0/24").want(t, 1, "a key cannot hold a range")
+		f.weir("status", "192.0.2.0/24").want(t, 1, "a key cannot contain a range")
 	},
 	"a block on what only looks like several callers": func(t *testing.T, f *fleet) {
 		for command, request := range map[string]string{
@@ -274,7 +274,7 @@ func TestKeysAreFoundWhenEverythingIsHashed(t *testing.T) {
 func TestNoRedisToTalkTo(t *testing.T) {
 	t.Setenv(addressVariable, "")
 	local := tempFile(t, "p.yaml", "rules: []")
-	weir(t, "top", local).want(t, 1, "shared data, which no command can reach")
+	weir(t, "top", local).want(t, 1, "local store, which no command can reach")
 	weir(t, "top", local, "--redis", testserver.FreeAddr(t)).want(t, 1, "connection refused")
 	weir(t, "top", local, "--redis", "redis://127.0.0.1:1").want(t, 1, "as HOST:PORT")
 }

@@ -43,7 +43,7 @@ func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *co
 	flags.StringVar(&f.server.CAFile, "redis-ca-file", "", "the `path` of the certificates to trust (default: the system's)")
 	flags.StringVar(&f.server.ServerName, "redis-server-name", "", "the `name` in Redis's certificate (default: its host)")
 	flags.StringVar(&f.server.Username, "redis-username", "", "the `name` of a Redis ACL user")
-	flags.StringVar(&f.passwordEnv, "redis-password-env", passwordVariable, "the environment `variable` that holds Redis's password")
+	flags.StringVar(&f.passwordEnv, "redis-password-env", passwordVariable, "the environment `variable` that contains Redis's password")
 	f.addTo(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -72,11 +72,11 @@ func (f *redisFlags) complete(policy *config.Policy) error {
 	f.server.Password = os.Getenv(f.passwordEnv)
 	switch {
 	case f.server.Addresses == nil && policy.Store.Type == config.LocalStore:
-		return errors.New("this policy counts in each proxy's shared data, which no command can reach; if the proxies run it on Redis, give --redis HOST:PORT")
+		return errors.New("this policy counts in each proxy's local store, which no command can reach; if the proxies run it on Redis, give --redis HOST:PORT")
 	case f.server.Addresses == nil:
 		return errors.New("give --redis HOST:PORT, or set " + addressVariable)
 	case f.server.Password == "" && (f.passwordEnv != passwordVariable || f.server.Username != ""):
-		return fmt.Errorf("the variable %s holds no password", f.passwordEnv)
+		return fmt.Errorf("the variable %s contains no password", f.passwordEnv)
 	}
 	return nil
 }

@@ -17,8 +17,8 @@ func newRenderCommand() *cobra.Command {
 		Short: "Write the Envoy or Istio configuration for a policy",
 		Long: `Write complete configuration for a policy to standard output.
 
-It makes the policy and the proxy agree on the store and on holding headers, and refuses a target that cannot
-run the policy. A variable of the policy's that --env does not set is read from the proxy's own environment,
+It makes the policy and the proxy agree on the store and on buffering headers, and refuses a target that cannot
+run the policy. A policy variable that --env does not set is read from the proxy's own environment,
 so a secret never has to appear in the output.`,
 		Args: cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, args []string) error {

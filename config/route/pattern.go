@@ -61,9 +61,9 @@ func Parse(text string) (*Pattern, error) {
 	case p.path[0] == '~':
 		err = p.parseRegexp()
 	case strings.ContainsFunc(p.path, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }):
-		err = errors.New("a path cannot hold white space; write a space as %20")
+		err = errors.New("a path cannot contain white space; write a space as %20")
 	case strings.ContainsAny(p.path, "?#"):
-		err = errors.New(`a pattern cannot hold a query; use "when" with query:NAME`)
+		err = errors.New(`a pattern cannot contain a query; use "when" with query:NAME`)
 	case strings.Contains(strings.TrimPrefix(body, "*"), "*"):
 		err = errors.New("* can stand only at the start or the end; {name} is one segment")
 	case p.path[0] == '*' || body != p.path && !strings.HasSuffix(body, "/"):

@@ -69,7 +69,7 @@ func TestPatterns(t *testing.T) {
 					got = "every"
 				}
 				if got != kind {
-					t.Errorf("%s fits %s of the forms of %s, want %s", pattern, got, text, kind)
+					t.Errorf("%s matches %s of the forms of %s, want %s", pattern, got, text, kind)
 				}
 			}
 		}

@@ -93,7 +93,7 @@ func (e replyError) Error() string { return "error reply: " + string(e) }
 // A writeError is the error that stopped the script's write. Redis answered, and can still be read.
 type writeError struct{ reply replyError }
 
-func (e writeError) Error() string { return "Redis takes no writes: " + string(e.reply) }
+func (e writeError) Error() string { return "Redis refuses writes: " + string(e.reply) }
 func (e writeError) Unwrap() error { return e.reply }
 
 // rejections are the errors with which Redis or redis_proxy rejects a command before it has changed anything.

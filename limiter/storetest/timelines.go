@@ -136,7 +136,7 @@ var timelines = map[string]func(*timeline){
 			l.Errorf("admitted with %v used", used)
 		}
 	},
-	"attempts in flight are held, and failures lock": func(l *timeline) {
+	"attempts in flight are reserved, and failures lock": func(l *timeline) {
 		op, locks := l.lockout(2), 0
 		op.OnLock = func() { locks++ }
 		first, other := l.allows(op, 1), l.allows(op, 2)

@@ -21,7 +21,7 @@ func (a *Admin) CheckAddresses(caller Caller) error {
 	for _, t := range caller {
 		mayBeAddress := t.source == nil || t.source.Kind == config.SourceIP
 		if mayBeAddress && addressRange.MatchString(t.value) && !a.policy.IsOneClient(t.value) {
-			return fmt.Errorf("%s is not one client's address, and a key cannot hold a range; give one IPv4 address, or one IPv6 address or its /%d, in each command",
+			return fmt.Errorf("%s is not one client's address, and a key cannot contain a range; give one IPv4 address, or one IPv6 address or its /%d, in each command",
 				t.value, a.policy.Client.IPv6Prefix)
 		}
 	}

@@ -83,7 +83,7 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 		return Blocking{}, err
 	}
 	if len(existing) == 0 && slices.ContainsFunc(records[0].parts, func(p part) bool { return hashed.MatchString(p.value) }) {
-		warnings = append(warnings, `this hashed key had no record; the block bites only if the policy's "secret" is the same here as in the proxies`)
+		warnings = append(warnings, `this hashed key had no record; the block applies only if the policy's "secret" is the same here as in the proxies`)
 	}
 
 	calls := make([]call, len(records))
@@ -129,7 +129,7 @@ func blockWarnings(counters []counter) ([]string, error) {
 	case !slices.ContainsFunc(counters, func(c counter) bool { return !isIgnored(c) }) && rule.Override == nil && rule.LimitFrom == nil:
 		return nil, fmt.Errorf(`%s is unlimited, so the filter looks nothing up for it; give it a "block" field to have blocks honoured`, rule.Name)
 	case slices.ContainsFunc(counters, isIgnored) || len(rule.Penalty.Steps) == 0 && (rule.Override != nil || rule.LimitFrom != nil):
-		warnings = append(warnings, fmt.Sprintf(`the block does not bite where %s is unlimited, unless the rule has a "block" field`, rule.Name))
+		warnings = append(warnings, fmt.Sprintf(`the block does not apply where %s is unlimited, unless the rule has a "block" field`, rule.Name))
 	}
 	if !rule.EnforcesAll() {
 		warnings = append(warnings, rule.Name+" is not enforced for every key, so blocked requests may only be logged or flagged")

@@ -101,7 +101,7 @@ func (s Server) tlsConfig() (*tls.Config, error) {
 		}
 		config.RootCAs = x509.NewCertPool()
 		if !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", s.CAFile)
+			return nil, fmt.Errorf("%s contains no PEM certificate", s.CAFile)
 		}
 	}
 	return config, nil

@@ -14,26 +14,26 @@ import (
 func neverMatches(policy *config.Policy, rule *config.Rule) (field, message string) {
 	for _, exemption := range policy.Exempt {
 		if len(exemption.When) == 0 && coversAll(exemption.Match.Patterns, rule.Match) {
-			return "match", `the rule can never fit: "exempt" covers all that it matches`
+			return "match", `the rule can never match: "exempt" covers all its routes`
 		}
 	}
 	if len(rule.Except.Patterns) > 0 && coversAll(rule.Except.Patterns, rule.Match) {
-		return "except", "the rule can never fit: this covers all that it matches"
+		return "except", "the rule can never match: this covers all its routes"
 	}
 	for _, condition := range rule.When {
 		if condition.AcceptsNothing() {
-			return "when", fmt.Sprintf("the rule can never fit: the list for %s is empty", condition.Source)
+			return "when", fmt.Sprintf("the rule can never match: the list for %s is empty", condition.Source)
 		}
 	}
 	if len(rule.Unless) > 0 && implies(rule.When, rule.Unless) {
-		return "unless", `the rule can never fit: this holds whenever "when" does`
+		return "unless", `the rule can never match: this is true whenever "when" is`
 	}
 	for _, earlier := range policy.Rules.All {
 		if earlier == rule || rule.Group == "" {
 			break
 		}
 		if earlier.Group == rule.Group && outranks(earlier, rule) {
-			return "group", fmt.Sprintf("the rule can never fit: %q comes first in the group and takes all its requests; put the narrower rule first", earlier.Name)
+			return "group", fmt.Sprintf("the rule can never match: %q comes first in the group and takes all its requests; put the narrower rule first", earlier.Name)
 		}
 	}
 	return "", ""
@@ -70,7 +70,7 @@ func costOverLimit(_ *config.Policy, rule *config.Rule) (field, message string) 
 	for _, counter := range append([]config.Counter{rule.Default}, rule.Routes...) {
 		for _, quota := range counter.Quotas {
 			if rule.Cost > quota.Capacity {
-				return "cost", fmt.Sprintf("no request can pass: a cost of %d never fits in %s", rule.Cost, quota)
+				return "cost", fmt.Sprintf("no request can pass: a cost of %d is above the capacity of %s", rule.Cost, quota)
 			}
 		}
 	}

@@ -50,7 +50,7 @@ func onlyDocument(text string) (root *yaml.Node, _ *Fault) {
 		case len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null":
 			// A stray "---" makes an empty document.
 		case root != nil:
-			return nil, &Fault{Position: positionOf(document.Content[0]), Message: "a second YAML document starts here; a file holds one policy"}
+			return nil, &Fault{Position: positionOf(document.Content[0]), Message: "a second YAML document starts here; a file may contain only one policy"}
 		default:
 			root = document.Content[0]
 		}
