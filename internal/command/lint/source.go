@@ -66,7 +66,8 @@ func splitSources(source *config.Source) []string {
 
 // dottedName rewrites a name that is in some path language. It returns "" for a name that is right as it is.
 func dottedName(source *config.Source) string {
-	name, isMisread := source.Name, false
+	name := source.Name
+	var isMisread bool
 	switch source.Kind {
 	case config.SourceBody:
 		isMisread = pathSyntax.MatchString(name) || strings.Contains(name, "/")
