@@ -85,14 +85,15 @@ func checkTrapOnRedis(t *testing.T, envoy *harness.Envoy, redis *testserver.Redi
 	envoy.Expect(t, usedUp, 200)
 
 	redis.Freeze()
-	envoy.Begin(t, usedUp)
+	paused := envoy.Begin(t, usedUp)
 	envoy.AwaitOpenRequests(t, 1)
 	envoy.Expect(t, trap, 503)
 	redis.Thaw()
 
+	// Nothing could resume a request that the old VM had paused, so that VM answers it as it crashes.
+	paused.Want(t, 503)
 	envoy.AwaitStatus(t, usedUp, 429)
-	// Nothing resumes a request that the old VM had paused: it stays open until its client or Envoy gives up.
-	envoy.AwaitOpenRequests(t, 1)
+	envoy.AwaitOpenRequests(t, 0)
 }
 
 func checkTrapInTheBridge(t *testing.T, envoy *harness.Envoy) {

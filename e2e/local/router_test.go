@@ -1,0 +1,110 @@
+package local
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"net/http"
+	"testing"
+	"time"
+
+	"weir/e2e/harness"
+	"weir/internal/build/wasmbuild"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
+	"weir/render"
+)
+
+const routerPolicy = `{"rules": [
+	{"name": "down_address", "match": "POST /down/login", "key": "ip", "limit": "3/15m", "count": {"status": 401}},
+	{"name": "down_account", "match": "POST /down/login", "key": "body:email", "limit": "3/15m", "count": {"status": 401}},
+	{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "3/15m",
+	 "count": {"status": 303, "header": {"location": "http://app.test/retry"}}, "reset": {"status": 303}},
+	{"name": "both_legs", "match": "/both/", "limit": "4/1h", "algorithm": "anchored_window"},
+	{"name": "second_leg", "match": "/second/new", "limit": "4/1h", "algorithm": "anchored_window"}
+]}`
+
+// routerRoutes has a route whose backend is down, and one on which Envoy follows redirects itself.
+const routerRoutes = `- name: down
+                match: {prefix: /down/}
+                route: {cluster: no_such_cluster}
+              - name: default
+                match: {prefix: /}
+                route: {cluster: backend, internal_redirect_policy: {redirect_response_codes: [302, 303], max_internal_redirects: 3}}`
+
+func launchWithRoutes(t *testing.T, version envoybin.Version, redis *render.Redis) (*harness.Envoy, *harness.Backend) {
+	backend := harness.NewBackend(t)
+	config := render.Envoy{
+		Weir: &render.Weir{
+			Module: render.Module{Location: wasmbuild.Module(t)}, Policy: []byte(routerPolicy), Redis: redis, StoreTimeout: 5 * time.Second,
+		},
+		Listen: testserver.FreeAddr(t), Admin: testserver.FreeAddr(t), Backend: render.Backend{URL: "http://" + backend.Addr}, TrustedHops: 1,
+	}
+	text, err := config.Render()
+	if err != nil {
+		t.Fatal(err)
+	}
+	before, rest, _ := bytes.Cut(text, []byte("- name: default\n"))
+	_, after, found := bytes.Cut(rest, []byte("route: {cluster: backend}"))
+	if !found {
+		t.Fatalf("no default route in\n%s", text)
+	}
+	indent := before[bytes.LastIndexByte(before, '\n'):]
+	routes := bytes.ReplaceAll([]byte(routerRoutes), []byte("\n              "), indent)
+	text = bytes.Replace(fmt.Appendf(nil, "%s%s%s", before, routes, after), []byte("virtual_hosts:"),
+		fmt.Appendf(nil, "validate_clusters: false%svirtual_hosts:", indent[:len(indent)-2]), 1)
+	return harness.Launch(t, harness.Bootstrap{YAML: text, Addr: config.Listen, AdminAddr: config.Admin, Version: version, Workers: 1}), backend
+}
+
+func TestWhatTheRouterDoesByItself(t *testing.T) {
+	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
+		for store, redis := range map[string]*render.Redis{"local": nil, "redis": {Addresses: []string{testserver.Redis(t).Addr}}} {
+			t.Run(store, func(t *testing.T) {
+				envoy, backend := launchWithRoutes(t, version, redis)
+				t.Run("its own reply locks nobody", func(t *testing.T) { checkBackendDown(t, envoy) })
+				t.Run("a redirect settles a login", func(t *testing.T) { checkRedirectedLogins(t, envoy, backend) })
+				t.Run("a redirected client pays once", func(t *testing.T) { checkRedirectedClients(t, envoy, backend) })
+			})
+		}
+	})
+}
+
+func checkBackendDown(t *testing.T, envoy *harness.Envoy) {
+	login := harness.Login("/down/login", "ana@example.com", harness.Password)
+	for range 5 {
+		// Envoy answers as soon as it has the headers, so the body always comes too late.
+		envoy.SendHead(t, "POST /down/login", "Content-Type: application/json", fmt.Sprint("Content-Length: ", len(login.Body))).
+			Response(t).Want(t, 503)
+		envoy.Expect(t, login, 503)
+	}
+}
+
+func checkRedirectedLogins(t *testing.T, envoy *harness.Envoy, backend *harness.Backend) {
+	backend.Handle("/login", func(w http.ResponseWriter, r *http.Request) {
+		location := "http://app.test/retry"
+		if body, _ := io.ReadAll(r.Body); bytes.Contains(body, []byte(harness.Password)) {
+			location = "http://app.test/home"
+		}
+		http.Redirect(w, r, location, http.StatusSeeOther)
+	})
+	envoy.Expect(t, harness.Login("/login", "ana@example.com", harness.Password), 200, 200, 200, 200, 200)
+	envoy.Expect(t, harness.Login("/login", "ana@example.com", "wrong"), 200, 200, 200, 429)
+}
+
+func checkRedirectedClients(t *testing.T, envoy *harness.Envoy, backend *harness.Backend) {
+	for _, prefix := range []string{"/both/", "/second/"} {
+		backend.Handle(prefix+"old", redirectTo(prefix+"older"))
+		backend.Handle(prefix+"older", redirectTo(prefix+"new"))
+		for range 6 {
+			request := harness.Request{Path: prefix + "old", From: harness.NewClientIP()}
+			envoy.Expect(t, request, 200).WantHeader(t, harness.Header{"X-RateLimit-Remaining": "3"})
+			envoy.Expect(t, request, 200, 200, 200, 429)
+		}
+	}
+}
+
+func redirectTo(path string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		http.Redirect(w, r, "http://app.test"+path, http.StatusFound)
+	}
+}
