@@ -24,11 +24,11 @@ func TestExplain(t *testing.T) {
 	route := "up=" + tempFile(t, "up.yaml", "{inherit: false, rules: [{name: upload, limit: 2/h}]}")
 	token := "e30." + base64.RawURLEncoding.EncodeToString([]byte(`{"sub": 42, "realm": {"roles": ["dev", "staff"]}}`)) + ".sig"
 	for name, c := range map[string]struct{ args, want []string }{
-		"exempt":      {[]string{"/health"}, []string{`it fits "exempt"`}},
+		"exempt":      {[]string{"/health"}, []string{`it matches "exempt"`}},
 		"anonymous":   {[]string{"/a"}, []string{"guest applies", "key ip=192.0.2.1", "the key cannot be built: the request has no claim:sub"}},
 		"routes":      {[]string{"example.com/SEARCH/?q=1"}, []string{"limit 1/1m"}},
-		"except":      {[]string{"/public/a"}, []string{`guest does not apply: the request fits "except"`}},
-		"unless":      {[]string{"/a", "--ip", "10.1.2.3"}, []string{`"unless" holds: ip is "10.1.2.3"`}},
+		"except":      {[]string{"/public/a"}, []string{`guest does not apply: the request matches "except"`}},
+		"unless":      {[]string{"/a", "--ip", "10.1.2.3"}, []string{`"unless" is true: ip is "10.1.2.3"`}},
 		"IPv6":        {[]string{"/a", "--ip", "2001:db8::7"}, []string{"key ip=2001:db8::/64"}},
 		"override":    {[]string{"/a", "--claim", "sub=u", "--claim", "org=acme"}, []string{"limit 600/1m", `guest does not apply: user comes first in the group "tier"`}},
 		"token":       {[]string{"/a", "-H", "Authorization: Bearer " + token}, []string{"staff applies", "it is unlimited", "taken as verified"}},

@@ -68,7 +68,7 @@ func Request(policy *config.Policy, routes offline.Routes, request *offline.Requ
 		result.Exempt = "Weir is disabled on the route"
 		return result
 	case e.plan.Exempt:
-		result.Exempt = `it fits "exempt"`
+		result.Exempt = `it matches "exempt"`
 		return result
 	}
 	if r := e.plan.Rejection; r != nil {
@@ -126,11 +126,11 @@ func (e *explainer) why(c *plan.Candidate) string {
 		}
 		return why
 	case plan.Excepted:
-		return `the request fits "except"`
+		return `the request matches "except"`
 	case plan.WhenFails:
-		return `"when" does not hold: ` + e.state(c.Condition.Source)
+		return `"when" is not true: ` + e.state(c.Condition.Source)
 	case plan.UnlessHolds:
-		return `"unless" holds: ` + e.state(rule.Unless[0].Source)
+		return `"unless" is true: ` + e.state(rule.Unless[0].Source)
 	case plan.Outranked:
 		for _, other := range e.plan.Candidates {
 			if other.Fit == plan.Applies && other.Rule.Group == rule.Group {
@@ -144,7 +144,7 @@ func (e *explainer) why(c *plan.Candidate) string {
 	return "the request is rejected before the rule is decided"
 }
 
-// state says what a source holds.
+// state says what values a source has.
 func (e *explainer) state(source *config.Source) string {
 	var texts []string
 	for _, value := range e.view.Values(source).List {

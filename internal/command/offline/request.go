@@ -1,4 +1,4 @@
-// Package offline stands in for Envoy, so that the filter's planner can judge a request that no proxy holds.
+// Package offline stands in for Envoy, so that the filter's planner can check a request that has come through no proxy.
 package offline
 
 import (
@@ -31,12 +31,12 @@ type Request struct {
 	Headers [][2]string
 	Body    []byte
 
-	// attributes holds claims, metadata and the principal, by the text of their source.
+	// attributes has claims, metadata and the principal, by the text of their source.
 	attributes map[string][]string
 	bodyFields map[string]any
 }
 
-// Add makes a source hold a value. A claim or metadata that is added twice is a list.
+// Add gives a source a value. A claim or metadata that is added twice is a list.
 // It reports false for a source that only the target or the method can give.
 func (r *Request) Add(source *config.Source, value string) bool {
 	switch source.Kind {

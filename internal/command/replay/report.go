@@ -70,7 +70,7 @@ type tally struct {
 	report Report
 	byRule map[*config.Rule]*RuleReport
 	keys   int
-	// logged holds what some line had.
+	// logged is what some line had.
 	logged map[string]bool
 	policy *config.Policy
 	// The values come from the log, so hashing them would hide nothing.
