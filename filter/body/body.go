@@ -108,21 +108,25 @@ type Finding struct {
 	Certain bool
 	// InBatch means that the field is in a list of several items, each of which may be a login.
 	InBatch bool
+	// Items counts the items of such lists, whether or not they have the field.
+	Items int
 }
 
 // Search is [Document.AppendValues], and also says how reliable the values are.
 func (d *Document) Search(dst []string, f Field) ([]string, Finding) {
 	found := newValues(dst)
 	certain := d.search(&found, f)
-	return found.list, Finding{Certain: certain, InBatch: found.inBatch}
+	return found.list, Finding{Certain: certain, InBatch: found.inBatch, Items: found.items}
 }
 
 // An Item identifies one item of a batch.
 type Item int
 
-// VisitValues calls visit for every value of f, repeats included, with the item that contains it.
-func (d *Document) VisitValues(f Field, visit func(item Item, value string)) {
-	d.search(&values{visit: visit}, f)
+// VisitValues calls visit for every value of f, repeats included, with the item that contains it. It returns Finding.Items.
+func (d *Document) VisitValues(f Field, visit func(item Item, value string)) (items int) {
+	found := values{visit: visit}
+	d.search(&found, f)
+	return found.items
 }
 
 func (d *Document) search(found *values, f Field) (certain bool) {

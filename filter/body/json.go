@@ -108,14 +108,17 @@ func (s *jsonSearch) object(f Field) {
 func (s *jsonSearch) items(f Field) {
 	outer, seen, items := s.found.item, s.found.seen, 0
 	for t := s.next(); t.kind != tokenClose && t.kind != tokenEnd; t = s.next() {
-		if !f.reached() && (t.kind == tokenObject || t.kind == tokenList) {
+		if !f.reached() && t.kind != tokenComma {
 			items++
 			s.found.item = Item(len(s.rest))
 		}
 		s.value(t, f)
 	}
 	s.found.item = outer
-	s.found.inBatch = s.found.inBatch || items > 1 && s.found.seen > seen
+	if items > 1 {
+		s.found.items += items
+		s.found.inBatch = s.found.inBatch || s.found.seen > seen
+	}
 }
 
 func (s *jsonSearch) list(f Field) {

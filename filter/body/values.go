@@ -20,6 +20,8 @@ type values struct {
 	item        Item
 	listedNames int
 	inBatch     bool
+	// items is Finding.Items.
+	items int
 	// visit, if set, is called for every value.
 	visit func(Item, string)
 }

@@ -186,7 +186,7 @@ func (r *Request) readBody(start int, path string) (values Values) {
 	for i, name := range r.names {
 		r.addAccount(start, name, finding.Certain && i >= inQuery)
 	}
-	values = Values{Truncated: len(r.names) >= body.MaxValues, InBatch: finding.InBatch}
+	values = Values{Truncated: len(r.names) >= body.MaxValues, InBatch: finding.InBatch || inQuery > 0 && finding.Items > 1}
 	clear(r.names)
 	return values
 }
