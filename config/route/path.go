@@ -23,6 +23,12 @@ const (
 	// Lenient has escapes decoded and case folded, and is without dot segments,
 	// doubled and trailing slashes, ;parameters and a format suffix.
 	Lenient
+	// These are Unresolved after one kind of server has resolved the dot segments. A path has them
+	// only if servers disagree on the result.
+	resolvedAsURL
+	resolvedAsSent
+	resolvedDecoded
+	resolvedAsServlet
 	// Unresolved is Lenient with dot segments and escaped slashes left in place. It is the path
 	// for a router that ignores case but resolves nothing. Most paths do not have this form.
 	Unresolved
@@ -65,6 +71,7 @@ func (p *Path) Set(path string, strict bool) {
 		if p.text[Unresolved] == p.text[Lenient] {
 			p.forms &^= Unresolved.Only()
 		}
+		p.setResolved(path)
 	}
 }
 

@@ -38,10 +38,8 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifie
 	if c.Source.Kind == config.SourcePath && needs == everyValue && !c.Accepts(p.request.SentPath) {
 		return false
 	}
-	if c.Source.Kind == config.SourcePath && needs == anyValue {
-		if stems := p.request.Path().Stems(p.request.Method, route.Lenient); slices.ContainsFunc(stems.All(), c.Accepts) {
-			return true
-		}
+	if c.Source.Kind == config.SourcePath && needs == anyValue && p.acceptsSomePath(c) {
+		return true
 	}
 	values := p.read(rule, c.Source)
 	if values.Truncated || c.Source.Kind == config.SourceBody && !p.request.HasBody() {
@@ -54,6 +52,18 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifie
 		}
 	}
 	return accepted > 0 && (needs == anyValue || !c.Source.IsClientChosen() || accepted == len(values.List))
+}
+
+// acceptsSomePath reports whether any lenient reading of the path meets the condition.
+func (p *Planner) acceptsSomePath(c *config.Condition) bool {
+	path := p.request.Path()
+	for form := route.Lenient; form <= route.Unresolved; form++ {
+		stems := path.Stems(p.request.Method, form)
+		if path.Forms()&form.Only() != 0 && c.Accepts(path.Text(form)) || slices.ContainsFunc(stems.All(), c.Accepts) {
+			return true
+		}
+	}
+	return false
 }
 
 // written returns a value in the form that a policy would use. A Basic user name
