@@ -70,6 +70,7 @@ type relay struct {
 	calls   int
 	cut     bool
 	latency time.Duration
+	frozen  []Callout
 }
 
 func (p *Proxy) startRedis() {
@@ -106,7 +107,7 @@ func (r *relay) answer(callout Callout) CalloutReply {
 		var command []string
 		command, rest = readCommand(rest)
 		switch text, err := r.evaluate(command); {
-		case errors.Is(err, errNoScript):
+		case errors.Is(err, errNoScript), isRefusedWrite(err):
 			fmt.Fprintf(&replies, "-%v\r\n", err)
 		case err != nil:
 			panic(fmt.Errorf("%s failed in Redis: %w", command[0], err))
