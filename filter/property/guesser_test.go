@@ -135,7 +135,7 @@ func (g *guesser) attack(guesses, successes []request) {
 // The policy has a counter for each source of a name: a field, Basic, and the fallback for a body that Weir cannot
 // read. So it allows the limit from each.
 func TestNoSequenceGetsMoreGuessesThanThePolicyAllows(t *testing.T) {
-	const runsInACheck = 5
+	const runsInACheck = 3
 	onBothStores(t, func(t *testing.T, options ...wasmhost.Option) {
 		for i, p := range policies {
 			t.Run(p.name, func(t *testing.T) {

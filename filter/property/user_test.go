@@ -21,6 +21,8 @@ type user struct {
 	// logins is the ways in which the user's clients write a login.
 	logins  []request
 	history []string
+	// mayWaitASecond accepts a refusal that says that attempts are in flight.
+	mayWaitASecond bool
 }
 
 func newUser(t *rapid.T, proxy *wasmhost.Proxy, run int) *user {
@@ -83,7 +85,7 @@ func (u *user) logIn(e ending, meanwhile func()) {
 	}
 	u.await(s, func() bool { return false })
 	u.note("%s: %+v gave %d", r, e, s.Response.Status)
-	if s.Response.Status == 429 {
+	if s.Response.Status == 429 && (!u.mayWaitASecond || s.Response.Headers.Get("retry-after") != "1") {
 		u.fail("the user was refused: %s", s)
 	}
 	u.proxy.Advance(mostly(u.dice, 20*time.Millisecond, 0, 500*time.Millisecond))
@@ -141,11 +143,20 @@ func TestRightPasswordIsNeverLockedWhateverTheBackendDoes(t *testing.T) {
 	}
 }
 
+// Each worker may owe Redis one refund until its next try. So with as many workers as attempts, the user can be told
+// to wait a second. With fewer, the user is never refused.
 func TestRightPasswordIsNeverLockedWhateverRedisDoes(t *testing.T) {
-	proxy, runs := startForUsers(t, wasmhost.Workers(2), wasmhost.OnRedis()), 0
+	for _, workers := range []int{limit - 1, limit + 1} {
+		t.Run(fmt.Sprint(workers, " workers"), func(t *testing.T) { logInThroughRedisFaults(t, workers) })
+	}
+}
+
+func logInThroughRedisFaults(t *testing.T, workers int) {
+	proxy, runs := startForUsers(t, wasmhost.Workers(workers), wasmhost.OnRedis()), 0
 	rapid.Check(t, func(t *rapid.T) {
 		runs++
 		u := newUser(t, proxy, runs)
+		u.mayWaitASecond = workers >= limit
 		heal := func() {
 			proxy.FailRedis(wasmhost.Healthy)
 			proxy.Advance(4 * time.Second)
