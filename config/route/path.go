@@ -23,20 +23,29 @@ const (
 	// Lenient has escapes decoded and case folded, and is without dot segments,
 	// doubled and trailing slashes, ;parameters and a format suffix.
 	Lenient
+	// Unresolved is Lenient with dot segments and escaped slashes left in place. It is the path
+	// for a router that ignores case but resolves nothing. Most paths do not have this form.
+	Unresolved
 	// These are Unresolved after one kind of server has resolved the dot segments. A path has them
 	// only if servers disagree on the result.
 	resolvedAsURL
 	resolvedAsSent
 	resolvedDecoded
 	resolvedAsServlet
-	// Unresolved is Lenient with dot segments and escaped slashes left in place. It is the path
-	// for a router that ignores case but resolves nothing. Most paths do not have this form.
-	Unresolved
 	formCount
 )
 
 // Forms is a set of forms.
 type Forms uint8
+
+// All yields the forms of the set, in order.
+func (forms Forms) All(yield func(Form) bool) {
+	for form := range formCount {
+		if forms&form.Only() != 0 && !yield(form) {
+			return
+		}
+	}
+}
 
 // Only returns the set that contains just f.
 func (f Form) Only() Forms { return 1 << f }

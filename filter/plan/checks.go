@@ -23,10 +23,7 @@ func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
 			p.addCheck(c, rule.Default, cost)
 			continue
 		}
-		for form := route.AsSent; form <= route.Unresolved; form++ {
-			if forms&p.request.Path().Forms()&form.Only() == 0 {
-				continue
-			}
+		for form := range (forms & p.request.Path().Forms()).All {
 			counter := rule.Default
 			if index := p.routeIndex(rule, form); index < len(rule.Routes) {
 				counter = rule.Routes[index]

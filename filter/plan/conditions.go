@@ -57,9 +57,9 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifie
 // acceptsSomePath reports whether any lenient reading of the path meets the condition.
 func (p *Planner) acceptsSomePath(c *config.Condition) bool {
 	path := p.request.Path()
-	for form := route.Lenient; form <= route.Unresolved; form++ {
+	for form := range (path.Forms() &^ route.AsSent.Only()).All {
 		stems := path.Stems(p.request.Method, form)
-		if path.Forms()&form.Only() != 0 && c.Accepts(path.Text(form)) || slices.ContainsFunc(stems.All(), c.Accepts) {
+		if c.Accepts(path.Text(form)) || slices.ContainsFunc(stems.All(), c.Accepts) {
 			return true
 		}
 	}

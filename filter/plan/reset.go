@@ -76,8 +76,8 @@ func (p *Planner) pathIsCertain(c *Candidate) bool {
 	if path.Forms()&^c.forms != 0 || c.excepted != 0 {
 		return false
 	}
-	for form := route.Lenient; form <= route.Unresolved; form++ {
-		if path.Forms()&form.Only() != 0 && p.routeIndex(rule, form) != p.routeIndex(rule, route.AsSent) {
+	for form := range path.Forms().All {
+		if p.routeIndex(rule, form) != p.routeIndex(rule, route.AsSent) {
 			return false
 		}
 	}
