@@ -20,6 +20,9 @@
 // Methods take the calling test, so a failure lands in the right subtest. [Envoy.Reload] swaps the policy much faster than
 // a new start. Windows aligned to the epoch can roll over in mid-test, so prefer long ones.
 //
+// Between tests, [Everywhere] shares four running Envoys, and is the cheapest. [Borrow] takes any [Options], and reuses the
+// process of an earlier test. Keep [Start] for what needs a process of its own.
+//
 // # What can be set
 //
 // See [Options]. The policy need not mention the store or hold_headers: Options.Store and Options.HoldHeaders fill in the fields

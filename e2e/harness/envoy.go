@@ -25,7 +25,16 @@ type Envoy struct {
 	config  render.Envoy
 	process *process.Process
 	stopped atomic.Bool
+	host    *host // nil unless the process is borrowed
+
+	logStart int // the bytes of the log that belong to earlier tests
 }
+
+// These are the seconds for which a reload leaves the old listener's connections open.
+const (
+	shortDrain = 1
+	noDrain    = 0
+)
 
 // Start starts an Envoy, and returns once every worker serves.
 func Start(t TB, options Options) *Envoy {
@@ -38,28 +47,22 @@ func Start(t TB, options Options) *Envoy {
 // TryStart is Start for a configuration that Envoy may refuse. The error then holds Envoy's log.
 func TryStart(t TB, options Options) (*Envoy, error) {
 	t.Helper()
-	backend := options.Backend
-	if backend == nil {
-		backend = NewBackend(t)
-	}
+	return tryStart(t, options, shortDrain)
+}
+
+func tryStart(t TB, options Options, drainSeconds int) (*Envoy, error) {
+	t.Helper()
+	backend := options.backend(t)
 	config := options.configuration(t, t.TempDir(), backend)
-	bootstrap, err := config.Render()
-	check(t, err)
 	if config.ListenerFile != "" {
 		writeListener(t, config)
 	}
-	e, err := tryLaunch(t, Bootstrap{
-		YAML: bootstrap, Addr: config.Listen, AdminAddr: config.Admin,
-		Env:     []string{secretVariable + "=" + options.Store.secret},
-		Version: options.Version, Workers: options.Workers, LogLevel: options.LogLevel, ExpectVMFailure: options.ExpectVMFailure,
-	})
+	e, err := tryLaunch(t, options.bootstrap(t, config), drainSeconds)
 	if err != nil {
 		return nil, err
 	}
 	e.config, e.Backend = config, backend
-	if options.Store.members > 0 {
-		e.awaitCluster(t, options.Store.members)
-	}
+	e.awaitCluster(t, options.Store.members)
 	return e, nil
 }
 
@@ -76,10 +79,15 @@ type Bootstrap struct {
 	ExpectVMFailure bool
 }
 
+func (b Bootstrap) withDefaults() Bootstrap {
+	b.Version, b.Workers, b.LogLevel = cmp.Or(b.Version, envoybin.Newest), cmp.Or(b.Workers, 2), cmp.Or(b.LogLevel, "warn")
+	return b
+}
+
 // Launch starts an Envoy on a bootstrap of the caller's, and returns once every worker serves.
 func Launch(t TB, bootstrap Bootstrap) *Envoy {
 	t.Helper()
-	e, err := tryLaunch(t, bootstrap)
+	e, err := tryLaunch(t, bootstrap, shortDrain)
 	check(t, err)
 	return e
 }
@@ -92,14 +100,17 @@ func Binary(t TB, version envoybin.Version) string {
 	return binary
 }
 
-func tryLaunch(t TB, b Bootstrap) (*Envoy, error) {
+func tryLaunch(t TB, b Bootstrap, drainSeconds int) (*Envoy, error) {
 	t.Helper()
+	b = b.withDefaults()
 	file := filepath.Join(t.TempDir(), "envoy.yaml")
 	writeFile(t, file, b.YAML)
 	cmd := exec.Command(Binary(t, b.Version), "--config-path", file, "--disable-hot-restart",
-		"--concurrency", strconv.Itoa(cmp.Or(b.Workers, 2)), "--log-level", cmp.Or(b.LogLevel, "warn"),
-		"--drain-time-s", "1", "--drain-strategy", "immediate", "--file-flush-interval-msec", "50")
+		"--concurrency", strconv.Itoa(b.Workers), "--log-level", b.LogLevel,
+		"--drain-time-s", strconv.Itoa(drainSeconds), "--drain-strategy", "immediate", "--file-flush-interval-msec", "50")
 	cmd.Env = append([]string{}, b.Env...) // never nil, which would hand the developer's variables to the policy
+	done := awaitTurnToStart(t)
+	defer done()
 	running, err := process.Start(cmd)
 	check(t, err)
 
@@ -142,6 +153,9 @@ func (e *Envoy) awaitListener(before map[string]int64) error {
 
 func (e *Envoy) awaitCluster(t TB, members int) {
 	t.Helper()
+	if members == 0 {
+		return
+	}
 	Eventually(t, func() error {
 		stats, err := e.stats(`^cluster\..*_upstream\.membership_total$`)
 		for _, found := range stats {
@@ -154,7 +168,8 @@ func (e *Envoy) awaitCluster(t TB, members int) {
 }
 
 // Reload replaces the policy through file-based xDS, and the routes too if any are given. It returns when every worker runs
-// the new policy and the old plugin is gone, about a second later; requests still open on the old one are cut off by then.
+// the new policy and the old plugin is gone. Requests still open on the old one are cut off by then: after about a second,
+// or at once on an Envoy from Everywhere, OnSharedData or Borrow.
 func (e *Envoy) Reload(t TB, policy string, routes ...Route) {
 	t.Helper()
 	check(t, e.TryReload(t, policy, routes...))
@@ -163,18 +178,30 @@ func (e *Envoy) Reload(t TB, policy string, routes ...Route) {
 // TryReload is Reload for a policy that Envoy may refuse. The error then holds Envoy's log, and the old policy stays.
 func (e *Envoy) TryReload(t TB, policy string, routes ...Route) error {
 	t.Helper()
-	if e.config.Weir == nil || e.config.ListenerFile == "" {
-		t.Fatalf("only an Envoy from Start, with Weir, can reload")
+	if e.config.Weir == nil || e.config.ListenerFile == "" && e.host == nil {
+		t.Fatalf("only an Envoy from Start or Borrow, with Weir, can reload")
 	}
-	stats, err := e.stats(listenerStats)
-	check(t, err)
+	before := e.Stats(t, listenerStats)
 	e.config.Weir.Policy = []byte(policy)
 	if len(routes) > 0 {
 		e.config.Routes = renderRoutes(routes)
 	}
-	writeListener(t, e.config)
+	e.updateListener(t)
 	defer e.CloseIdleConnections()
-	return e.awaitListener(stats)
+	return e.awaitListener(before)
+}
+
+// updateListener hands Envoy the listener that e.config now describes.
+func (e *Envoy) updateListener(t TB) {
+	t.Helper()
+	if e.host == nil {
+		writeListener(t, e.config)
+		return
+	}
+	bootstrap, err := e.config.Render()
+	check(t, err)
+	_, resources := splitBootstrap(t, bootstrap)
+	writeResources(t, e.host.listenerFile, listenerType, resources.Listeners)
 }
 
 func writeListener(t TB, config render.Envoy) {
@@ -195,6 +222,13 @@ func (e *Envoy) Stop() {
 
 func (e *Envoy) finish(t TB, expectVMFailure bool) {
 	t.Helper()
+	e.checkAlive(t)
+	e.Stop() // which also collects the last of its log
+	e.checkLog(t, expectVMFailure)
+}
+
+func (e *Envoy) checkAlive(t TB) {
+	t.Helper()
 	select {
 	case <-e.process.Exited():
 		if !e.stopped.Load() {
@@ -202,7 +236,10 @@ func (e *Envoy) finish(t TB, expectVMFailure bool) {
 		}
 	default:
 	}
-	e.Stop()
+}
+
+func (e *Envoy) checkLog(t TB, expectVMFailure bool) {
+	t.Helper()
 	if failure := e.VMFailure(); failure != "" && !expectVMFailure {
 		t.Errorf("the VM failed:\n%s", failure)
 	}

@@ -11,8 +11,8 @@ import (
 	"strings"
 )
 
-// Log returns everything that Envoy has logged so far.
-func (e *Envoy) Log() string { return e.process.Output() }
+// Log returns everything that Envoy has logged so far, or since it was borrowed.
+func (e *Envoy) Log() string { return e.process.Output()[e.logStart:] }
 
 // AwaitLog waits until the log holds text.
 func (e *Envoy) AwaitLog(t TB, text string) {

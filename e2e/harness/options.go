@@ -90,6 +90,27 @@ func (o Options) configuration(t TB, dir string, backend *Backend) render.Envoy 
 	return config
 }
 
+func (o Options) backend(t TB) *Backend {
+	if o.Backend != nil {
+		return o.Backend
+	}
+	return NewBackend(t)
+}
+
+func (o Options) bootstrap(t TB, config render.Envoy) Bootstrap {
+	t.Helper()
+	text, err := config.Render()
+	check(t, err)
+	var env []string
+	if o.Store.secret != "" {
+		env = []string{secretVariable + "=" + o.Store.secret}
+	}
+	return Bootstrap{
+		YAML: text, Addr: config.Listen, AdminAddr: config.Admin, Env: env,
+		Version: o.Version, Workers: o.Workers, LogLevel: o.LogLevel, ExpectVMFailure: o.ExpectVMFailure,
+	}
+}
+
 // copyModule gives the Envoy a module of its own, so that a rebuild cannot change what a reload reads.
 func (o Options) copyModule(t TB, dir string) string {
 	t.Helper()

@@ -41,7 +41,8 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 		if store == nil {
 			store = map[string]any{}
 		}
-		if policy["store"] = store; store["prefix"] == nil {
+		policy["store"] = store
+		if store["prefix"] == nil {
 			store["prefix"] = NewPrefix()
 		}
 	})
@@ -53,10 +54,11 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 		e.config.Weir.Policy, e.config.Weir.HoldHeaders, e.config.Weir.FailurePolicy = []byte(policy), s.HoldHeaders, s.FailurePolicy
 		e.config.Routes, e.config.Before, e.config.After = renderRoutes(s.Routes), s.Before, s.After
 		e.config.TLS = s.TLS
-		if e.config.TrustedHops = 1; s.Direct {
+		e.config.TrustedHops = 1
+		if s.Direct {
 			e.config.TrustedHops = 0
 		}
-		writeListener(t, e.config)
+		e.updateListener(t)
 	}
 	for i, e := range envoys {
 		check(t, e.awaitListener(before[i]))
@@ -90,7 +92,8 @@ func (e *Envoy) resetCounters(t TB) {
 // Upgrade makes the next reload bring a module with other bytes, and so new VMs, as a new release of Weir would.
 func (e *Envoy) Upgrade(t TB) {
 	t.Helper()
-	const emptyCustomSection = "\x00\x02\x01x"
+	// Envoy removes a custom section with such a name before V8 sees the module, so V8 need not compile it again.
+	const emptyCustomSection = "\x00\x11\x10precompiled_none"
 	path := e.config.Weir.Module.Location
 	module, err := os.ReadFile(path)
 	check(t, err)

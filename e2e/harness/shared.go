@@ -4,6 +4,7 @@ import (
 	"os"
 	"sync"
 	"testing"
+	"time"
 
 	"weir/internal/command/envoybin"
 	"weir/internal/testbed/testserver"
@@ -17,9 +18,13 @@ type sharedEnvoy struct {
 	version envoybin.Version
 	onRedis bool
 
-	mu    sync.Mutex
-	envoy *Envoy
+	mu        sync.Mutex
+	envoy     *Envoy
+	idleSince time.Time
 }
+
+// metricsLag is longer than Weir keeps a count before it reports it. One that came later would be put down to the next test.
+const metricsLag = 150 * time.Millisecond
 
 var (
 	sharedOwner  *Program
@@ -29,7 +34,7 @@ var (
 	}
 )
 
-// Main is the TestMain of a package that calls Everywhere, OnSharedData or Lasting.
+// Main is the TestMain of a package that calls Everywhere, OnSharedData, Borrow or Lasting.
 func Main(m *testing.M) {
 	code := 0
 	passed := RunProgram(func(p *Program) {
@@ -69,10 +74,14 @@ func (s *sharedEnvoy) run(t *testing.T, setup Setup, test func(t *testing.T, env
 	t.Run(name, func(t *testing.T) {
 		t.Parallel()
 		s.mu.Lock()
-		t.Cleanup(s.mu.Unlock)
+		t.Cleanup(func() {
+			s.idleSince = time.Now()
+			s.mu.Unlock()
+		})
 		if s.envoy == nil {
 			s.start(t)
 		}
+		time.Sleep(time.Until(s.idleSince.Add(metricsLag)))
 		setup.Apply(t, s.envoy)
 		test(t, s.envoy)
 	})
@@ -87,7 +96,9 @@ func (s *sharedEnvoy) start(t TB) {
 	if s.onRedis {
 		options.Store = OnRedis(testserver.Redis(owner))
 	}
-	s.envoy = Start(owner, options)
+	envoy, err := tryStart(owner, options, noDrain)
+	check(t, err)
+	s.envoy = envoy
 }
 
 // Lasting returns a TB whose servers stay until Main ends. If they do not start, t fails.
