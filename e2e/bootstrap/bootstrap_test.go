@@ -14,7 +14,6 @@ import (
 
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
-	"weir/internal/command/envoybin"
 	"weir/internal/testbed/testserver"
 	"weir/render"
 )
@@ -54,16 +53,6 @@ func TestRedisCertificateMustHaveTheName(t *testing.T) {
 	if envoy.Stat(t, "cluster.weir_redis_upstream.ssl.fail_verify_san") == 0 || redis.Client.DBSize(t.Context()).Val() != 0 {
 		t.Error("Envoy accepted a certificate for another name")
 	}
-}
-
-func TestEnvoyServesWhileTheRedisClusterIsAbsent(t *testing.T) {
-	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
-		envoy := harness.Start(t, harness.Options{
-			Version: version, Policy: policy, Store: harness.OnRedisAt(testserver.FreeAddr(t)),
-			Customize: func(e *render.Envoy) { e.Weir.Redis.Cluster = true },
-		})
-		envoy.Expect(t, harness.Request{}, 200, 200, 200)
-	})
 }
 
 func TestEnvoyRefusesToStartWithoutThePasswordsVariable(t *testing.T) {

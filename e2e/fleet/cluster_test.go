@@ -12,8 +12,8 @@ import (
 )
 
 func TestCluster(t *testing.T) {
-	cluster := testserver.RedisClusterWithReplicas(t, testserver.WithPassword("cluster-secret"))
-	f := startFleet(t, harness.Options{Policy: harness.ExactPolicy, Store: harness.OnCluster(cluster), StoreTimeout: generous})
+	cluster := testserver.RedisClusterWithReplicas(t, testserver.WithPassword(password))
+	f := borrowFleet(t, harness.Options{Policy: harness.ExactPolicy, Store: harness.OnCluster(cluster), StoreTimeout: generous})
 
 	t.Run("exact", func(t *testing.T) { harness.CheckExactness(t, f.both()...) })
 	t.Run("flushed scripts", func(t *testing.T) { checkFlushedScripts(t, f, cluster.Masters...) })

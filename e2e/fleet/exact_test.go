@@ -36,8 +36,8 @@ func TestExactOverAPoorNetwork(t *testing.T) {
 }
 
 func TestExactWithTLSAndAPassword(t *testing.T) {
-	redis := testserver.Redis(t, testserver.WithTLS(), testserver.WithPassword(`a "long" pass phrase`))
-	wantOneLimit(t, startFleet(t, harness.Options{Policy: harness.Anchored(t, oneLimit), Store: harness.OnRedis(redis), StoreTimeout: generous}))
+	redis := testserver.Redis(t, testserver.WithTLS(), testserver.WithPassword(password))
+	wantOneLimit(t, borrowFleet(t, harness.Options{Policy: harness.Anchored(t, oneLimit), Store: harness.OnRedis(redis), StoreTimeout: generous}))
 }
 
 func TestFlushedScriptsCountOnce(t *testing.T) {

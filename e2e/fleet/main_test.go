@@ -23,12 +23,23 @@ type fleet struct {
 	backend *harness.Backend
 }
 
+// password is the same for every Redis that has one, as Envoy reads it from its environment and tests then share a process.
+const password = `a "long" pass phrase`
+
 func startFleet(t harness.TB, options harness.Options) fleet {
+	return newFleet(t, options, harness.Start)
+}
+
+func borrowFleet(t harness.TB, options harness.Options) fleet {
+	return newFleet(t, options, harness.Borrow)
+}
+
+func newFleet(t harness.TB, options harness.Options, start func(harness.TB, harness.Options) *harness.Envoy) fleet {
 	f := fleet{backend: harness.NewBackend(t)}
 	options.Backend = f.backend
-	f.a = harness.Start(t, options)
+	f.a = start(t, options)
 	options.Version = envoybin.Oldest
-	f.b = harness.Start(t, options)
+	f.b = start(t, options)
 	return f
 }
 

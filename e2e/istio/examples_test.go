@@ -21,7 +21,7 @@ func TestExamplesWorkInEnvoy(t *testing.T) {
 		version := []envoybin.Version{envoybin.Newest, envoybin.Oldest}[i%2]
 		t.Run(fmt.Sprint(name, " on ", version), func(t *testing.T) {
 			redis := testserver.Redis(t, testserver.WithPassword(redisPassword))
-			envoy := startProxy(t, version, exampleOn(t, name, redis), "REDIS_PASSWORD="+redisPassword, "WEIR_SECRET=pepper")
+			envoy := startProxy(t, version, exampleOn(t, name, redis))
 
 			t.Run("claims are verified first", func(t *testing.T) { testClaims(t, envoy) })
 			byEnvoyFilter := !strings.Contains(name, "wasmplugin")
@@ -102,7 +102,7 @@ func TestEnvoyFilterReachesEveryKindOfStore(t *testing.T) {
 			connect(t, &target.Weir)
 			manifest, err := target.Render()
 			must(t, err)
-			envoy := startProxy(t, envoybin.Oldest, string(manifest), "REDIS_PASSWORD="+redisPassword)
+			envoy := startProxy(t, envoybin.Oldest, string(manifest))
 
 			harness.Eventually(t, func() error { // Envoy serves before it has found a Cluster's nodes
 				if status := envoy.Do(t, harness.Request{From: harness.NewClientIP()}).Status; status != http.StatusOK {

@@ -12,7 +12,7 @@ import (
 func TestGatewayAndSidecarExamplesEachCountARequestOnce(t *testing.T) {
 	redis, backend := testserver.Redis(t, testserver.WithPassword(redisPassword)), harness.NewBackend(t)
 	start := func(example, upstream string) *harness.Envoy {
-		return startProxyBefore(t, upstream, envoybin.Newest, exampleOn(t, example, redis), "REDIS_PASSWORD="+redisPassword, "WEIR_SECRET=pepper")
+		return startProxyBefore(t, upstream, envoybin.Newest, exampleOn(t, example, redis))
 	}
 	gateway := start("gateway-redis.yaml", start("sidecar-redis.yaml", backend.Addr).Addr)
 

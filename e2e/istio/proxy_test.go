@@ -35,6 +35,8 @@ import (
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/wasm/v3" // the bridge's "@type"
 )
 
+func TestMain(m *testing.M) { harness.Main(m) }
+
 // A proxy is the configuration of an Istio proxy in the making.
 type proxy struct {
 	t         *testing.T
@@ -44,16 +46,16 @@ type proxy struct {
 }
 
 // startProxy runs an Envoy that has jwt_authn, CORS and a route named "export", with the manifests applied.
-func startProxy(t *testing.T, version envoybin.Version, text string, env ...string) *harness.Envoy {
+func startProxy(t *testing.T, version envoybin.Version, text string) *harness.Envoy {
 	t.Helper()
 	backend := harness.NewBackend(t)
-	envoy := startProxyBefore(t, backend.Addr, version, text, env...)
+	envoy := startProxyBefore(t, backend.Addr, version, text)
 	envoy.Backend = backend
 	return envoy
 }
 
 // startProxyBefore is startProxy in front of a server that is already running.
-func startProxyBefore(t *testing.T, upstream string, version envoybin.Version, text string, env ...string) *harness.Envoy {
+func startProxyBefore(t *testing.T, upstream string, version envoybin.Version, text string) *harness.Envoy {
 	t.Helper()
 	m, err := decode(text)
 	must(t, err)
@@ -71,7 +73,8 @@ func startProxyBefore(t *testing.T, upstream string, version envoybin.Version, t
 	for _, patch := range m.patches {
 		p.apply(patch)
 	}
-	return harness.Launch(t, harness.Bootstrap{YAML: p.finish(), Addr: base.Listen, AdminAddr: base.Admin, Version: version, Env: env})
+	env := []string{"REDIS_PASSWORD=" + redisPassword, "WEIR_SECRET=pepper"} // the same for every test, so that they can share a process
+	return harness.BorrowFor(t, harness.Bootstrap{YAML: p.finish(), Addr: base.Listen, Version: version, Env: env})
 }
 
 func newProxy(t *testing.T, base render.Envoy) *proxy {
@@ -194,7 +197,7 @@ func (p *proxy) insertFilter(before string, filter *hcmv3.HttpFilter) {
 func (p *proxy) finish() []byte {
 	p.t.Helper()
 	must(p.t, p.managerConfig().MarshalFrom(p.manager))
-	text, err := protojson.Marshal(p.bootstrap)
+	text, err := protojson.MarshalOptions{UseProtoNames: true}.Marshal(p.bootstrap)
 	must(p.t, err)
 	return text
 }

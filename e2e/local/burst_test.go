@@ -11,8 +11,6 @@ import (
 	"golang.org/x/net/http2/hpack"
 
 	"weir/e2e/harness"
-	"weir/internal/command/envoybin"
-	"weir/internal/testbed/testserver"
 )
 
 // inOneWrite sends n requests in one write to an HTTP/2 connection, and tallies the statuses.
@@ -52,13 +50,11 @@ func inOneWrite(t *testing.T, e *harness.Envoy, path string, n int) map[string]i
 
 // Envoy nests the replies that one callback asks for, and a few hundred overflow the VM's stack.
 func TestAThousandRefusalsAtOneInstant(t *testing.T) {
-	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
-		e := harness.Start(t, harness.Options{
-			Version: version, Workers: 1, Store: harness.OnRedis(testserver.Redis(t)),
-			Policy: `{"store": {"timeout": "30s"}, "rules": [
-				{"name": "plain", "match": "/plain", "limit": "3/h", "algorithm": "anchored_window"},
-				{"name": "delayed", "match": "/delayed", "limit": "3/h", "algorithm": "anchored_window", "delay": "1s"}]}`,
-		})
+	setup := harness.Setup{Policy: `{"store": {"timeout": "30s"}, "rules": [
+		{"name": "plain", "match": "/plain", "limit": "3/h"},
+		{"name": "delayed", "match": "/delayed", "limit": "3/h", "delay": "1s"}
+	]}`}
+	harness.Everywhere(t, setup, func(t *testing.T, e *harness.Envoy) {
 		for _, path := range []string{"/plain", "/delayed"} {
 			if got := inOneWrite(t, e, path, 1000); !maps.Equal(got, map[string]int{"200": 3, "429": 997}) {
 				t.Errorf("%s got %v", path, got)

@@ -3,13 +3,10 @@ package local
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"testing"
 
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
-	"weir/internal/command/envoybin"
-	"weir/render"
 )
 
 // pausingFilter stands for ext_authz or any other filter that waits on the head.
@@ -21,11 +18,11 @@ typed_config:
 
 // When a later filter resumes, Envoy sends on the part of the body that Weir was holding.
 func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
-	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
-		e := harness.Start(t, harness.Options{
-			Version: version, Workers: 1, Customize: func(e *render.Envoy) { e.After = []string{pausingFilter} },
-			Policy: `{"rules": [{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}]}`,
-		})
+	setup := harness.Setup{
+		After:  []string{pausingFilter},
+		Policy: `{"rules": [{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}]}`,
+	}
+	harness.OnSharedData(t, setup, func(t *testing.T, e *harness.Envoy) {
 		e.Expect(t, harness.Login("/login", "ana@example.com", "wrong"), 401, 429)
 
 		for email, want := range map[string]int{"ana@example.com": 429, "bo@example.com": 200} {
@@ -64,14 +61,8 @@ typed_config:
   config:
     vm_config: {vm_id: weir, runtime: envoy.wasm.runtime.v8, code: {local: {filename: "` + wasmbuild.Module(t) + `"}}}
     configuration: {"@type": type.googleapis.com/google.protobuf.StringValue, value: '{"role": "redis_bridge"}'}`
-	e := harness.Start(t, harness.Options{
-		Workers: 1, Policy: `{"rules": []}`, Customize: func(e *render.Envoy) { e.After = []string{misplaced} },
-	})
-	e.Expect(t, harness.Request{}, 200, 200)
-	harness.Eventually(t, func() error {
-		if !strings.Contains(e.Log(), "is for a network filter") {
-			return errors.New("the log does not name the mistake")
-		}
-		return nil
+	harness.OnSharedData(t, harness.Setup{Policy: `{"rules": []}`, After: []string{misplaced}}, func(t *testing.T, e *harness.Envoy) {
+		e.Expect(t, harness.Request{}, 200, 200)
+		e.AwaitLog(t, "is for a network filter")
 	})
 }

@@ -2,6 +2,7 @@ package newcomer
 
 import (
 	"archive/tar"
+	"bytes"
 	"compress/gzip"
 	"fmt"
 	"io"
@@ -29,7 +30,7 @@ func TestRelease(t *testing.T) {
 	checkout.run(t, "make dist VERSION=v1.2.3")
 	release := fmt.Sprintf("weir-v1.2.3-%s-%s", runtime.GOOS, runtime.GOARCH)
 
-	t.Run("the image can be pushed, pulled and loaded", func(t *testing.T) { testImage(t, checkout) })
+	t.Run("the image can be pushed and pulled", func(t *testing.T) { testImage(t, checkout) })
 
 	// What follows must work without the source.
 	elsewhere := t.TempDir()
@@ -91,15 +92,16 @@ func testImage(t *testing.T, checkout shell) {
 		t.Errorf("dist/image is not the image that was pushed: %v", err)
 	}
 
-	envoy := harness.Start(t, harness.Options{
-		Module: extractModule(t, image),
-		Policy: `{"rules": [{"name": "api", "limit": "2/1h", "algorithm": "sliding_log"}]}`,
-	})
-	envoy.Expect(t, harness.Request{}, 200, 200, 429)
+	// The installation's test runs this file in Envoy.
+	module, err := os.ReadFile(filepath.Join(checkout.dir, "dist/weir.wasm"))
+	must(t, err)
+	if !bytes.Equal(extractModule(t, image), module) {
+		t.Error("the image's module is not dist/weir.wasm")
+	}
 }
 
 // extractModule finds the module where Istio and Envoy Gateway look: as plugin.wasm, in a last layer that is a tar.gz.
-func extractModule(t *testing.T, image v1.Image) string {
+func extractModule(t *testing.T, image v1.Image) []byte {
 	t.Helper()
 	manifest, err := image.Manifest()
 	must(t, err)
@@ -122,7 +124,5 @@ func extractModule(t *testing.T, image v1.Image) string {
 	}
 	module, err := io.ReadAll(archive)
 	must(t, err)
-	path := filepath.Join(t.TempDir(), header.Name)
-	must(t, os.WriteFile(path, module, 0o600))
-	return path
+	return module
 }

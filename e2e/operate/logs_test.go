@@ -32,7 +32,7 @@ func eventsOf(t *testing.T, envoy *harness.Envoy, rule string) []harness.Event {
 }
 
 func TestWhatAnOperatorSees(t *testing.T) {
-	envoy := harness.Start(t, harness.Options{Policy: loggedPolicy("secrets"), AccessLog: true})
+	envoy := harness.Borrow(t, harness.Options{Policy: loggedPolicy("secrets"), AccessLog: true})
 
 	t.Run("the decision in the access log", func(t *testing.T) {
 		envoy.Expect(t, harness.Request{Path: "/trial"}, 200, 200)

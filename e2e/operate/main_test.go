@@ -4,33 +4,42 @@ package operate_test
 import (
 	"bytes"
 	"encoding/json"
-	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"testing"
+
+	"weir/e2e/harness"
 )
 
-// binDir holds the built command.
-var binDir string
+func TestMain(m *testing.M) { harness.Main(m) }
 
-func TestMain(m *testing.M) {
-	var err error
-	if binDir, err = os.MkdirTemp("", "weir-operate"); err != nil {
-		log.Fatal(err)
+var build struct {
+	sync.Mutex
+	dir string
+}
+
+// binDir returns the directory of the command, which it builds once.
+func binDir(t *testing.T) string {
+	t.Helper()
+	build.Lock()
+	defer build.Unlock()
+	if build.dir == "" {
+		dir := harness.Lasting(t).TempDir()
+		if output, err := exec.Command("go", "build", "-o", dir, "weir/cmd/weir").CombinedOutput(); err != nil {
+			t.Fatalf("build the command: %v\n%s", err, output)
+		}
+		build.dir = dir
 	}
-	defer os.RemoveAll(binDir)
-	if output, err := exec.Command("go", "build", "-o", binDir, "weir/cmd/weir").CombinedOutput(); err != nil {
-		log.Panicf("build the command: %v\n%s", err, output)
-	}
-	m.Run()
+	return build.dir
 }
 
 // weir runs the command with --json, and decodes what it prints.
 func weir[T any](t *testing.T, args ...string) (value T) {
 	t.Helper()
 	var stderr bytes.Buffer
-	cmd := exec.Command(filepath.Join(binDir, "weir"), append(args, "--json")...)
+	cmd := exec.Command(filepath.Join(binDir(t), "weir"), append(args, "--json")...)
 	cmd.Env, cmd.Stderr = []string{}, &stderr
 	output, err := cmd.Output()
 	if err == nil {

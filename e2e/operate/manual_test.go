@@ -82,7 +82,7 @@ func (r *reader) run(command string) string {
 		command = "sleep 0.5; " + command // Counters lag by a tick.
 	}
 	cmd := exec.Command("sh", "-c", r.exports+command)
-	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + binDir + ":" + os.Getenv("PATH")}
+	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + binDir(r.t) + ":" + os.Getenv("PATH")}
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		r.t.Fatalf("$ %s\n%s%v", command, output, err)

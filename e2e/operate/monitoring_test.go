@@ -93,7 +93,7 @@ func (p prometheus) checkTarget(target gjson.Result) error {
 
 func TestDashboardAndAlertsOnARealPrometheus(t *testing.T) {
 	redis := testserver.Redis(t)
-	envoy := harness.Start(t, harness.Options{
+	envoy := harness.Borrow(t, harness.Options{
 		Policy: monitoredPolicy, Store: harness.OnRedis(redis), Routes: []harness.Route{{Name: "bad", Prefix: "/bad", Config: "{"}},
 	})
 	p := startPrometheus(t, envoy.AdminAddr)

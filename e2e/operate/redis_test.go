@@ -34,7 +34,7 @@ func TestCommandsManageWhatTheFilterCounts(t *testing.T) {
 }
 
 func manage(t *testing.T, store harness.Store, redisAddr string) {
-	envoy := harness.Start(t, harness.Options{
+	envoy := harness.Borrow(t, harness.Options{
 		Policy: managedPolicy, Store: store, JWT: true, Routes: []harness.Route{{Name: "up", Prefix: "/up", Config: uploadRules}},
 	})
 	dir := t.TempDir()

@@ -44,7 +44,7 @@ func TestReplayAgreesWithTheFilter(t *testing.T) {
 	const logger = `%s- {name: file, typed_config: {"@type": type.googleapis.com/envoy.extensions.access_loggers.file.v3.FileAccessLog, path: %q%s}}` + "\n"
 	loggers := fmt.Sprintf(logger, indent, logOf(accesslog.Envoy), "") +
 		fmt.Sprintf(logger, indent, logOf(accesslog.Istio), fmt.Sprintf(", log_format: {text_format_source: {inline_string: %q}}", istioFormat))
-	envoy := harness.Launch(t, harness.Bootstrap{YAML: []byte(before + "access_log:\n" + loggers + after), Addr: config.Listen, AdminAddr: config.Admin})
+	envoy := harness.BorrowFor(t, harness.Bootstrap{YAML: []byte(before + "access_log:\n" + loggers + after), Addr: config.Listen})
 
 	const a, b = "198.51.100.1", "2001:db8::1"
 	envoy.Expect(t, harness.Request{Path: `/API/a?q="x"`, From: a, Header: harness.Header{"user-agent": `an "odd" one`}}, 200, 200, 200, 429, 429)

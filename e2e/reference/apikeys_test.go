@@ -89,7 +89,7 @@ func testPerSecond(t *testing.T, d deployment) {
 }
 
 func TestAPIKeysStartsWithoutRedis(t *testing.T) {
-	d := deployment{Envoy: harness.Start(t, harness.Options{
+	d := deployment{Envoy: harness.Borrow(t, harness.Options{
 		Policy: harness.ReadFile(t, "policies/api-keys.json"),
 		Env:    env{"API_KEY_LIMITS": `{"k": "1/h"}`},
 		Store:  harness.OnRedisAt(testserver.FreeAddr(t)),

@@ -19,6 +19,8 @@ import (
 	"weir/internal/testbed/testserver"
 )
 
+func TestMain(m *testing.M) { harness.Main(m) }
+
 type (
 	request = harness.Request
 	claims  = harness.Claims
@@ -39,13 +41,13 @@ func onBothStores(t *testing.T, file string, variables env, test func(t *testing
 	maps.Copy(patient, variables)
 	d := deployment{options: harness.Options{Policy: harness.ReadFile(t, "policies/"+file), Env: patient, JWT: true}}
 	t.Run("local", func(t *testing.T) {
-		d.Envoy = harness.Start(t, d.options)
+		d.Envoy = harness.Borrow(t, d.options)
 		test(t, d)
 	})
 	t.Run("redis", func(t *testing.T) {
 		d.redis = testserver.Redis(t)
 		d.options.Store = harness.OnRedis(d.redis)
-		d.Envoy = harness.Start(t, d.options)
+		d.Envoy = harness.Borrow(t, d.options)
 		test(t, d)
 	})
 }

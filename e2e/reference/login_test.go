@@ -43,7 +43,7 @@ func TestLogin(t *testing.T) {
 		t.Run("the last slot goes once", func(t *testing.T) {
 			fleet := []harness.Sender{d}
 			if d.redis != nil {
-				fleet = append(fleet, harness.Start(t, d.options))
+				fleet = append(fleet, harness.Borrow(t, d.options))
 			}
 			harness.Parallel(t, 60, from(t, "POST", "/auth/2fa/verify", claims{"sub": "bo"}), fleet...).Want(t, harness.Tally{200: 5, 429: 55})
 		})

@@ -19,7 +19,7 @@ func startWithManualsJWT(t *testing.T, file string) deployment {
 	}
 	_, filter, _ := strings.Cut(harness.ReadFile(t, "docs/policies.md"), "```yaml\n")
 	filter, _, _ = strings.Cut(filter, "```")
-	return deployment{Envoy: harness.Start(t, harness.Options{
+	return deployment{Envoy: harness.Borrow(t, harness.Options{
 		Policy:    harness.ReadFile(t, "policies/"+file),
 		Customize: func(e *render.Envoy) { e.Before = []string{strings.ReplaceAll(filter, "/etc/envoy/jwks.json", keys)} },
 	})}
