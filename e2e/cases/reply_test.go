@@ -15,7 +15,7 @@ func TestReplies(t *testing.T) {
 		"hash": "none", "headers": {"ietf": "draft-10"},
 		"responses": [{"rules": ["quoted"], "body": {"rule": "{rule}", "limit": "{limit}"}}],
 		"rules": [
-			{"name": "plain", "match": "/plain", "limit": "3/h"},
+			{"name": "plain", "match": "/plain", "limit": "3/h", "algorithm": "anchored_window"},
 			{"name": "summed", "match": "/summed", "limit": "1/h"},
 			{"name": "quoted", "match": "/quoted", "key": "query:q", "limit": "1/h"}
 		]}`}

@@ -22,7 +22,7 @@ func wantOneLimit(t *testing.T, f fleet) {
 }
 
 func TestExactOverAPoorNetwork(t *testing.T) {
-	f := steadyFleet(t, harness.Setup{Policy: oneLimit})
+	f := steadyFleet(t, harness.Setup{Policy: oneLimit, DefaultAlgorithm: true})
 	for name, impair := range map[string]func(){
 		"slow":      func() { f.network.Delay(200 * time.Millisecond) },
 		"in pieces": func() { f.network.Slice(7) },

@@ -142,7 +142,7 @@ func countScriptCalls(t *testing.T, redis *testserver.RedisServer, work func()) 
 }
 
 func TestARefusedFloodIsNoLoadOnRedis(t *testing.T) {
-	f := steadyFleet(t, harness.Setup{Policy: `{"rules": [
+	f := steadyFleet(t, harness.Setup{DefaultAlgorithm: true, Policy: `{"rules": [
 		{"name": "wide", "key": "global", "limit": "100000/h"},
 		{"name": "narrow", "limit": "1/h"}
 	]}`})

@@ -14,7 +14,7 @@ import (
 )
 
 func TestHangingUpWhileWaitingStrandsNobody(t *testing.T) {
-	f := steadyFleet(t, harness.Setup{Policy: `{"rules": [
+	f := steadyFleet(t, harness.Setup{DefaultAlgorithm: true, Policy: `{"rules": [
 		{"name": "api", "limit": "1000/h"},
 		{"name": "slots", "algorithm": "concurrency", "limit": 40},
 		{"name": "lockout", "match": "/login", "key": "body:email", "limit": "100/h", "count": {"status": [401]}}

@@ -15,8 +15,12 @@ const IdlePolicy = `{"rules": [{"name": "idle", "limit": "unlimited"}]}`
 
 // A Setup is what a test can change in a running Envoy, and so what it asks of one that it shares.
 type Setup struct {
-	// Policy goes through Anchored. Unless it has a store.prefix, it gets a new one, and so starts with nothing counted.
-	Policy        string
+	// Unless Policy has a store.prefix, it gets a new one, and so starts with nothing counted.
+	Policy string
+	// DefaultAlgorithm leaves a rule that names no algorithm as it is. Otherwise Policy goes through Anchored.
+	// Everywhere and OnSharedData set it on half of their Envoys.
+	DefaultAlgorithm bool
+
 	Routes        []Route
 	HoldHeaders   bool
 	Direct        bool
@@ -36,7 +40,10 @@ func NewPrefix() string { return fmt.Sprint("test", prefixes.Add(1)) }
 // Apply reloads the Envoys, zeroes their counters and empties their backends' records. A crash of a VM then fails t.
 func (s Setup) Apply(t TB, envoys ...*Envoy) {
 	t.Helper()
-	policy := editPolicy(t, Anchored(t, s.Policy), func(policy map[string]any) {
+	if !s.DefaultAlgorithm {
+		s.Policy = Anchored(t, s.Policy)
+	}
+	policy := editPolicy(t, s.Policy, func(policy map[string]any) {
 		store, _ := policy["store"].(map[string]any)
 		if store == nil {
 			store = map[string]any{}

@@ -15,8 +15,9 @@ const SharedOrigin = "https://app.example.com"
 
 // A sharedEnvoy starts at its first use, and serves one test at a time until the process ends.
 type sharedEnvoy struct {
-	version envoybin.Version
-	onRedis bool
+	version          envoybin.Version
+	onRedis          bool
+	defaultAlgorithm bool
 
 	mu        sync.Mutex
 	envoy     *Envoy
@@ -27,10 +28,11 @@ type sharedEnvoy struct {
 const metricsLag = 150 * time.Millisecond
 
 var (
-	sharedOwner  *Program
+	sharedOwner *Program
+	// Each release and each store meets both the default algorithm and anchored_window.
 	sharedEnvoys = []*sharedEnvoy{
-		{version: envoybin.Newest}, {version: envoybin.Newest, onRedis: true},
-		{version: envoybin.Oldest}, {version: envoybin.Oldest, onRedis: true},
+		{version: envoybin.Newest, defaultAlgorithm: true}, {version: envoybin.Newest, onRedis: true},
+		{version: envoybin.Oldest}, {version: envoybin.Oldest, onRedis: true, defaultAlgorithm: true},
 	}
 )
 
@@ -49,6 +51,10 @@ func Main(m *testing.M) {
 
 // Everywhere runs a parallel subtest for each Envoy release on each of the two stores. The package's tests share
 // those Envoys, which have jwt_authn, CORS, an access log and an HTTP/2 backend.
+//
+// A rule that names no algorithm runs the default on two of them, and anchored_window on the others. The default's window
+// may roll over in mid-test, but a count of n then fades by one only every window/n. So keep that longer than the test,
+// as 100/h does, and name the algorithm where a test depends on Retry-After or on when the window ends.
 func Everywhere(t *testing.T, setup Setup, test func(t *testing.T, envoy *Envoy)) {
 	t.Helper()
 	for _, shared := range sharedEnvoys {
@@ -82,6 +88,7 @@ func (s *sharedEnvoy) run(t *testing.T, setup Setup, test func(t *testing.T, env
 			s.start(t)
 		}
 		time.Sleep(time.Until(s.idleSince.Add(metricsLag)))
+		setup.DefaultAlgorithm = setup.DefaultAlgorithm || s.defaultAlgorithm
 		setup.Apply(t, s.envoy)
 		test(t, s.envoy)
 	})

@@ -35,11 +35,13 @@ func TestReloadKeepsWhatWasCounted(t *testing.T) {
 }
 
 func TestANewModuleKeepsWhatWasCounted(t *testing.T) {
-	setup := harness.Setup{Policy: `{"store": {"prefix": "` + harness.NewPrefix() + `"}, "rules": [{"name": "api", "limit": "3/h"}]}`}
+	setup := harness.Setup{Policy: `{"store": {"prefix": "` + harness.NewPrefix() + `"}, "rules": [
+		{"name": "api", "limit": "3/h", "algorithm": "sliding_window"}
+	]}`}
 	harness.OnSharedData(t, setup, func(t *testing.T, envoy *harness.Envoy) {
 		envoy.Expect(t, harness.Request{}, 200, 200)
 		envoy.Upgrade(t)
-		envoy.Reload(t, harness.Anchored(t, strings.Replace(setup.Policy, "3/h", "4/h", 1)))
+		envoy.Reload(t, strings.Replace(setup.Policy, "3/h", "4/h", 1))
 		if envoy.Stat(t, "wasm.envoy.wasm.runtime.v8.created") == 0 {
 			t.Error("Envoy kept its VMs")
 		}
