@@ -12,14 +12,14 @@ var chartText string
 
 var chartTemplate = template.Must(template.New("chart").Parse(chartText))
 
-// A bar is one variant's throughput against no filter.
+// A bar is one variant's throughput, relative to an Envoy with no filter.
 type bar struct {
 	Label  string
 	IsWeir bool
 	ratio  spread
 }
 
-// bars takes the rows of the workload hot, of which the first has no filter.
+// bars returns the bars for the rows of the "hot" workload. The first row is the Envoy with no filter.
 func bars(hot rows) (all []bar) {
 	for _, r := range hot {
 		if !r.isSecond {

@@ -9,7 +9,7 @@ import (
 const (
 	busyConnections = 64
 	warmUpRound     = -1
-	// The target at one connection allows a loss of only 5%, so it takes this many times the rounds to judge.
+	// The target at one connection allows a loss of only 5%, so it needs this many times as many rounds.
 	singleRoundsFactor = 3
 )
 
@@ -19,11 +19,11 @@ type bench struct {
 	backend string // nginx's address
 }
 
-// A row is what was measured of one entrant.
+// A row contains the measurements of one entrant.
 type row struct {
 	entrant
 	samples series
-	single  series // the workload hot's further rounds, at one connection
+	single  series // the "hot" workload's extra rounds, at one connection
 	heap    int64  // the bytes that Envoy had allocated at the end; the VMs' memory is not among them
 }
 

@@ -13,7 +13,7 @@ import (
 	"weir/render"
 )
 
-// An entrant is one row of a workload's table.
+// An entrant is one combination of a variant, a load and a module. Each has a row in its workload's table.
 type entrant struct {
 	variant  *variant
 	load     *load

@@ -18,7 +18,7 @@ func (e entrant) label(withLoad bool) string {
 	return label
 }
 
-// printTable prints a Markdown table whose first line is its head.
+// printTable prints a Markdown table whose first line is its header.
 func printTable(w io.Writer, lines [][]string) {
 	rule := slices.Repeat([]string{"---"}, len(lines[0]))
 	for _, cells := range slices.Insert(lines, 1, rule) {

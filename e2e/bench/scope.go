@@ -8,7 +8,7 @@ import (
 	"runtime"
 )
 
-// A scope stands in for a test, so that the harness can serve a program. What is started in it stops when it ends.
+// A scope replaces testing.T, so that a program can use the harness. Servers started in a scope stop when it ends.
 type scope struct {
 	ctx      context.Context
 	cleanups []func()

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A sliding log has an entry for each millisecond with a request. Under load a window of 100 ms thus holds up to 100.
+// A sliding log has an entry for each millisecond with a request. Under load a window of 100 ms thus has up to 100.
 // A window of 10 s would empty while other proxies have their turns, so the long log is filled beforehand and never
 // expires. A round adds at most 1,000 entries to it, and after a few rounds a fresh one takes its place.
 const (

@@ -25,7 +25,7 @@ func (s spread) String() string { return fmt.Sprintf("%.2f (%.2f to %.2f)", s.me
 // A series has one sample for each round.
 type series []sample
 
-// A quantity is something that a sample measured.
+// A quantity reads one measurement from a sample.
 type quantity func(sample) float64
 
 func (s series) median(of quantity) float64 {
@@ -36,7 +36,7 @@ func (s series) median(of quantity) float64 {
 	return quartiles(values).median
 }
 
-// against divides within each round, so that a slow spell of the machine cancels out.
+// against computes the ratio within each round, so that a period in which the machine is slow cancels out.
 func (s series) against(baseline series, of quantity) spread {
 	ratios := make([]float64, len(s))
 	for round := range s {

@@ -18,7 +18,7 @@ type figure struct {
 	text  string
 }
 
-// A target is a bound that the project holds a figure to.
+// A target is a bound that a figure must meet.
 type target struct {
 	what   string
 	figure figure
@@ -40,7 +40,7 @@ func (g goal) String() string {
 	return fmt.Sprint("at least ", g.bound)
 }
 
-// verdict judges the figure before rounding.
+// verdict compares the figure with its bound before rounding.
 func (t target) verdict() verdict {
 	switch {
 	case t.figure == figure{}:
@@ -51,7 +51,7 @@ func (t target) verdict() verdict {
 	return missed
 }
 
-// targets judges the first module. f may be nil.
+// targets returns the targets, with the figures of the first module. f may be nil.
 func targets(r results, f *footprint) []target {
 	var moduleSize, allocations figure
 	if f != nil {

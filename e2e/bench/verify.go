@@ -12,7 +12,7 @@ import (
 const (
 	// metricsLag is long enough for Weir's last counts to reach Envoy.
 	metricsLag = 300 * time.Millisecond
-	// One request in this many may go uncounted, so that one stall of the machine past a timeout does not void a whole run.
+	// One request in this many may go uncounted, so that one stall of the machine past a timeout does not invalidate a whole run.
 	forgivenOneIn = 1000
 )
 
@@ -57,7 +57,7 @@ func (p *proxy) verifyStatuses(s *scope) error {
 	return nil
 }
 
-// verifyHeaders makes sure that another limiter pays for limit headers, as Weir does.
+// verifyHeaders makes sure that another limiter also sends rate limit headers, so that its cost is comparable.
 func (p *proxy) verifyHeaders(s *scope) error {
 	if headers := p.envoy.Do(s, fromClient(0)).Header; headers.Get("X-RateLimit-Remaining") == "" {
 		return fmt.Errorf("no limit headers in %v", headers)
@@ -73,7 +73,7 @@ func agree(counted, answered, abandoned int) error {
 	return nil
 }
 
-// charged sends a request, and returns what Weir's store held for its key before it.
+// charged sends a request, and returns the count that Weir's store had for its key before that request.
 func (p *proxy) charged(s *scope, r harness.Request) int {
 	response := p.envoy.Do(s, r)
 	limit, limitErr := strconv.Atoi(response.Header.Get("X-RateLimit-Limit"))

@@ -16,7 +16,7 @@ type workload struct {
 	loads       func(*scope) []*load
 }
 
-// A load is a policy and the requests that meet it.
+// A load is a policy and the requests that are sent to it.
 type load struct {
 	label    string
 	policy   string
@@ -76,7 +76,7 @@ func workloadNames() (names []string) {
 	return names
 }
 
-// oneRule limits each value of clientHeader, with the default algorithm. Its window is so long that no count fades during a run.
+// oneRule limits each value of clientHeader, with the default algorithm. Its window is so long that no count decays during a run.
 func oneRule(label string, keys, limit int) *load {
 	return &load{
 		label: label, keys: keys, limit: limit,

@@ -79,10 +79,10 @@ func parseWrk(output string) (wrkResult, error) {
 	return r, nil
 }
 
-// get returns a request as wrk.lua takes it. Its path and headers may hold one keyFormat.
+// get returns a request as wrk.lua takes it. Its path and headers may contain one keyFormat.
 func get(path string, headers ...string) string { return head("GET", path, headers) }
 
-// postJSON returns a request whose body holds one keyFormat.
+// postJSON returns a request whose body contains one keyFormat.
 func postJSON(path, body string) string {
 	length := len(fmt.Sprintf(body, 0))
 	return head("POST", path, []string{"Content-Type: application/json", "Content-Length: " + strconv.Itoa(length)}) + body

@@ -1,4 +1,4 @@
-// Package bootstrap runs the parts of a rendered Envoy bootstrap that other tests have no use for.
+// Package bootstrap runs the parts of a rendered Envoy bootstrap that no other test uses.
 package bootstrap
 
 import (

@@ -16,7 +16,7 @@ func TestBlocks(t *testing.T) {
 		t.Run("escalate", func(t *testing.T) {
 			request := harness.Request{Path: "/api", Header: harness.Header{"User-Agent": "scraper/1"}}
 			envoy.Expect(t, request, 200, 200, 429).WantHeader(t, harness.Header{"Retry-After": "2"})
-			// Asking during the block neither extends it nor escalates, and it has cleared the counter.
+			// A request during the block neither extends nor escalates it. The block has also cleared the counter.
 			envoy.AwaitStatus(t, request, 200)
 			wantRetryAfter(t, envoy.Expect(t, request, 200, 429), 600)
 			harness.Parallel(t, 20, request, envoy).Want(t, harness.Tally{429: 20})

@@ -23,7 +23,7 @@ typed_config:
 
 var forever = harness.Reply{Delay: time.Hour}
 
-// streamEndings each send a request from an address, and see it to an end.
+// streamEndings each send a request from an address, and end it in a different way.
 var streamEndings = map[string]func(t *testing.T, envoy *harness.Envoy, from string){
 	"a response": func(t *testing.T, envoy *harness.Envoy, from string) {
 		envoy.Expect(t, harness.Request{From: from}, 200)
@@ -69,7 +69,7 @@ var streamEndings = map[string]func(t *testing.T, envoy *harness.Envoy, from str
 		envoy.Backend.Await(t, "/"+from+"/", 1)
 		request.HangUp()
 	},
-	"the client resets its connection while the body is held": func(t *testing.T, envoy *harness.Envoy, from string) {
+	"the client resets its connection while the body is buffered": func(t *testing.T, envoy *harness.Envoy, from string) {
 		raw := envoy.SendHead(t, "POST /read?"+from+"/", "X-Forwarded-For: "+from, "Content-Length: 9")
 		raw.Send(t, "{")
 		envoy.Backend.Await(t, "/read?"+from+"/", 1)
@@ -104,7 +104,7 @@ func TestConcurrency(t *testing.T) {
 				request.Want(t, 200)
 			}
 		})
-		t.Run("holds the slot until the response has ended", func(t *testing.T) {
+		t.Run("keeps the slot until the response has ended", func(t *testing.T) {
 			envoy.Backend.Handle("/events", func(w http.ResponseWriter, r *http.Request) {
 				_ = http.NewResponseController(w).Flush()
 				<-r.Context().Done()

@@ -41,7 +41,7 @@ func TestDelay(t *testing.T) {
 	})
 }
 
-// checkQueue keeps to one HTTP/2 connection, and so to one worker's queue.
+// checkQueue uses one HTTP/2 connection, so all its requests wait in one worker's queue.
 func checkQueue(t *testing.T, envoy *harness.Envoy) {
 	first := envoy.Begin(t, harness.Request{Path: "/ordered/first", HTTP2: true, Reply: forever})
 	envoy.Backend.Await(t, "/ordered/", 1)

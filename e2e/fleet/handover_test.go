@@ -8,7 +8,7 @@ import (
 	"weir/e2e/harness"
 )
 
-// handoverPolicy is the same rules under the same prefix, whatever the edition.
+// handoverPolicy returns the same rules for every edition. Only the description differs, which forces a reload.
 func handoverPolicy(prefix string, edition int) harness.Setup {
 	return harness.Setup{Policy: fmt.Sprintf(`{"description": "edition %d", "store": {"prefix": %q}, "rules": [
 		{"name": "slots", "match": ["/slots", "/slots/"], "algorithm": "concurrency", "limit": 8, "max_age": "1h"},
@@ -41,7 +41,7 @@ func TestAReloadLosesNoRefund(t *testing.T) {
 	f.apply(t, handoverPolicy(prefix, 2))
 	thaw()
 
-	// A refused guess costs nothing, so each waits until its refund has landed.
+	// A refused guess costs nothing, so each waits until its refund has reached Redis.
 	for range 8 {
 		f.b.AwaitStatus(t, guess, 401)
 	}

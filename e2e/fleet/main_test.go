@@ -57,7 +57,7 @@ func (f fleet) each(t *testing.T, test func(t *testing.T, envoy *harness.Envoy))
 	t.Run(string(envoybin.Oldest), func(t *testing.T) { test(t, f.b) })
 }
 
-// awaitAll repeats a volley, which reaches every worker, until accept has no complaint about any of its responses.
+// awaitAll sends enough parallel requests to reach every worker, and repeats that until accept returns nil for every response.
 func (f fleet) awaitAll(t *testing.T, request func() harness.Request, accept func(harness.Response) error) {
 	t.Helper()
 	harness.Eventually(t, func() error {

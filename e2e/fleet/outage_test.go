@@ -83,7 +83,7 @@ func TestOutages(t *testing.T) {
 	})
 }
 
-// checkOutage takes a fleet with outagePolicy through a fault and back, under load. With a nil begin, the fault is there already.
+// checkOutage takes a fleet with outagePolicy through an outage and a recovery, under load. With a nil begin, the outage has already begun.
 func checkOutage(t *testing.T, f fleet, begin, end func()) {
 	logged := []int{len(storeEvents(t, f.a)), len(storeEvents(t, f.b))}
 	load := harness.StartLoad(t, harness.Request{Path: "/load"}, f.a, f.b)
@@ -122,7 +122,7 @@ func checkOutage(t *testing.T, f fleet, begin, end func()) {
 			return nil
 		})
 	}
-	// A volley may have missed a worker, which then has a probe's interval to go.
+	// The requests above may have missed a worker, whose circuit breaker then stays open until its next probe.
 	harness.Eventually(t, func() error {
 		if got := harness.Parallel(t, 16, harness.Request{Path: "/deny", From: harness.NewClientIP()}, f.a, f.b); got[200] != 3 || got[429] != 13 {
 			return fmt.Errorf("after the outage: statuses %v, want 3 to pass and 13 to be refused", got)
@@ -137,7 +137,7 @@ func checkFallbacks(t *testing.T, envoy *harness.Envoy) {
 	harness.Parallel(t, 8, harness.Request{Path: "/local", From: from}, envoy).Want(t, harness.Tally{200: 3, 429: 5})
 	harness.Parallel(t, 8, harness.Login("/login", from+"@example.com", "wrong"), envoy).Want(t, harness.Tally{401: 3, 429: 5})
 
-	// Were each to wait for the timeout, these would take ten seconds.
+	// If each request waited for the timeout, these would take ten seconds.
 	start := time.Now()
 	for range 20 {
 		envoy.Expect(t, harness.Request{Path: "/allow", From: harness.NewClientIP()}, 200).WantHeader(t, harness.Header{"X-RateLimit-Limit": ""})
@@ -183,7 +183,8 @@ func skipCommand(r *bufio.Reader) error {
 	var words, size int
 	_, err := fmt.Fscanf(r, "*%d\n", &words)
 	for ; err == nil && words > 0; words-- {
-		if _, err = fmt.Fscanf(r, "$%d\n", &size); err == nil {
+		_, err = fmt.Fscanf(r, "$%d\n", &size)
+		if err == nil {
 			_, err = r.Discard(size + len("\r\n"))
 		}
 	}

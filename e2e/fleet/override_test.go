@@ -13,7 +13,7 @@ import (
 	"weir/e2e/harness"
 )
 
-// A tenancy is a policy whose rule takes overrides by the header X-Org, and the stream that holds them.
+// A tenancy is a policy whose rule takes overrides by the header X-Org, and the Redis stream that stores them.
 type tenancy struct {
 	fleet
 	client redis.Cmdable
@@ -76,7 +76,7 @@ func TestOverridesAtRunTime(t *testing.T) {
 		n.set(t, "free", "unlimited")
 		n.set(t, "typo", "5/fortnight")
 		n.set(t, fmt.Sprintf("sha256:%x", sha256.Sum256([]byte("hidden"))), "60/h")
-		time.Sleep(2 * time.Second) // the promise under test
+		time.Sleep(2 * time.Second) // the documented time for an override to take effect
 		harness.Parallel(t, 40, as("acme"), f.a, f.b).Want(t, harness.Tally{200: 20, 429: 20})
 		for org, limit := range map[string]string{"listed": "500", "counted": "40", "free": "", "typo": "3", "hidden": "60", "other": "3"} {
 			n.wantLimit(t, org, limit)

@@ -125,7 +125,7 @@ func checkTextStaysText(t *testing.T, f fleet, redis *testserver.RedisServer) {
 
 var scriptCalls = regexp.MustCompile(`cmdstat_eval(?:sha)?:calls=(\d+)`)
 
-// countScriptCalls returns how many scripts Redis ran during work, and how many seconds that had begun.
+// countScriptCalls returns how many scripts Redis ran during work, and how many seconds that took, rounded up.
 func countScriptCalls(t *testing.T, redis *testserver.RedisServer, work func()) (calls, seconds int) {
 	start := time.Now()
 	check(t, redis.Client.ConfigResetStat(t.Context()).Err())
@@ -150,7 +150,7 @@ func TestARefusedFloodIsNoLoadOnRedis(t *testing.T) {
 		request := harness.Request{From: harness.NewClientIP()}
 		envoy.Expect(t, request, 200)
 		calls, seconds := countScriptCalls(t, f.redis, func() { envoy.Expect(t, request, slices.Repeat([]int{429}, 1000)...) })
-		// Each second, a worker asks about both rules, refunds one, and reports its repeats.
+		// Each second, a worker checks both rules, refunds one, and reports the refusals that it answered from its cache.
 		if most := 2 * 4 * (seconds + 1); calls > most {
 			t.Errorf("1000 refusals in %d s ran %d scripts, want %d at most", seconds, calls, most)
 		}

@@ -57,7 +57,7 @@ type Received struct {
 	Header   http.Header
 	Trailer  http.Header
 	Body     string // set when the body has ended or broken off
-	Complete bool   // the whole body arrived; false for a request of which only the head did
+	Complete bool   // the whole body arrived; false for a request of which only the headers did
 }
 
 // NewBackend starts a backend, to be shared by several Envoys. It stops when the test ends.
@@ -83,7 +83,7 @@ func (b *Backend) Handle(path string, handler http.HandlerFunc) {
 	b.handlers[path] = handler
 }
 
-// Received returns the requests whose path starts with prefix, in the order in which their heads arrived.
+// Received returns the requests whose path starts with prefix, in the order in which their headers arrived.
 func (b *Backend) Received(prefix string) []Received {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -33,14 +33,14 @@ func BorrowFor(t TB, bootstrap Bootstrap) *Envoy {
 	return e
 }
 
-// giveBack leaves the process to the next borrower, unless something has gone wrong in it.
+// giveBack returns the process to the pool, unless something has gone wrong in it.
 func (e *Envoy) giveBack(t TB, expectVMFailure bool) {
 	t.Helper()
 	e.checkAlive(t)
 	isReusable := !t.Failed() && !e.stopped.Load() && e.VMFailure() == ""
 	if isReusable {
 		if err := e.host.empty(t); err != nil {
-			t.Errorf("Envoy did not let go of the test's listeners, clusters and VMs: %v", err)
+			t.Errorf("Envoy did not remove the test's listeners, clusters and VMs: %v", err)
 		}
 	}
 	e.checkLog(t, expectVMFailure)

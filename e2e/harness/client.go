@@ -100,13 +100,13 @@ type Sender interface {
 	Send(ctx context.Context, r Request) (Response, error)
 }
 
-// Parallel sends the request n times at once, dealt out over the Envoys, and counts the statuses.
+// Parallel sends the request n times at once, spread over the Envoys, and counts the statuses.
 func Parallel(t TB, n int, r Request, envoys ...Sender) Tally {
 	t.Helper()
 	return Count(SendAll(t, slices.Repeat([]Request{r}, n), envoys...))
 }
 
-// SendAll sends the requests at once, dealt out over the Envoys, and returns their responses in the same order.
+// SendAll sends the requests at once, spread over the Envoys, and returns their responses in the same order.
 // A request without a response fails the test.
 func SendAll(t TB, requests []Request, envoys ...Sender) []Response {
 	t.Helper()
@@ -121,7 +121,8 @@ func SendAll(t TB, requests []Request, envoys ...Sender) []Response {
 	}
 	close(start)
 	group.Wait()
-	if errs = slices.DeleteFunc(errs, func(err error) bool { return err == nil }); len(errs) > 0 {
+	errs = slices.DeleteFunc(errs, func(err error) bool { return err == nil })
+	if len(errs) > 0 {
 		t.Fatalf("%d of %d requests got no response; the first: %v", len(errs), len(requests), errs[0])
 	}
 	return responses

@@ -17,7 +17,7 @@
 //
 // Starting one takes seconds, because it compiles the module. So give one policy a rule for each case, and keep subtests
 // apart by path, or by client: [NewClientIP] for [Request].From, which works because the Envoy trusts one proxy in front.
-// Methods take the calling test, so a failure lands in the right subtest. [Envoy.Reload] swaps the policy much faster than
+// Methods take the calling test, so a failure is reported in the right subtest. [Envoy.Reload] swaps the policy much faster than
 // a new start. Windows aligned to the epoch can roll over in mid-test, so prefer long ones.
 //
 // Between tests, [Everywhere] shares four running Envoys, and is the cheapest. [Borrow] takes any [Options], and reuses the

@@ -44,7 +44,7 @@ func Start(t TB, options Options) *Envoy {
 	return e
 }
 
-// TryStart is Start for a configuration that Envoy may refuse. The error then holds Envoy's log.
+// TryStart is Start for a configuration that Envoy may refuse. The error then includes Envoy's log.
 func TryStart(t TB, options Options) (*Envoy, error) {
 	t.Helper()
 	return tryStart(t, options, shortDrain)
@@ -175,7 +175,7 @@ func (e *Envoy) Reload(t TB, policy string, routes ...Route) {
 	check(t, e.TryReload(t, policy, routes...))
 }
 
-// TryReload is Reload for a policy that Envoy may refuse. The error then holds Envoy's log, and the old policy stays.
+// TryReload is Reload for a policy that Envoy may refuse. The error then includes Envoy's log, and the old policy stays.
 func (e *Envoy) TryReload(t TB, policy string, routes ...Route) error {
 	t.Helper()
 	if e.config.Weir == nil || e.config.ListenerFile == "" && e.host == nil {

@@ -50,7 +50,7 @@ func CheckExactness(t *testing.T, envoys ...*Envoy) {
 		guess := Login("/login", "bo@example.com", "wrong")
 		first.Expect(t, guess, 401, 401, 401, 401)
 		first.AwaitStatus(t, Login("/login", "bo@example.com", Password), 200)
-		// The reset travels after the response, and until it lands the account is full.
+		// The reset is sent after the response. Until it reaches the store, the account is at its limit.
 		last.AwaitStatus(t, guess, 401)
 		last.Expect(t, guess, 401, 401, 401, 401, 429)
 	})

@@ -11,7 +11,7 @@ import (
 	"weir/internal/testbed/testserver"
 )
 
-// patience bounds every wait. It is long because tests share two cores; only a failing test sits it out.
+// patience is the timeout of every wait. It is long because the machine may be busy; only a failing test waits that long.
 const patience = 30 * time.Second
 
 // TB is the part of testing.TB that the harness needs. A program that is not a test can supply its own.

@@ -53,14 +53,14 @@ func TestHarness(t *testing.T) {
 		})
 		t.Run("a refused reload is an error", func(t *testing.T) {
 			if err := envoy.TryReload(t, limitOf(-1)); err == nil || !strings.Contains(err.Error(), "rules[0].limit") {
-				t.Errorf("got %v, want the policy's fault", err)
+				t.Errorf("got %v, want the policy's error", err)
 			}
 			envoy.Expect(t, harness.Request{Path: "/api/a", From: harness.NewClientIP()}, 200, 200, 200, 429)
 		})
 	})
 }
 
-// A witness notes the errors that would fail a test.
+// A witness records the errors that would fail a test.
 type witness struct {
 	*testing.T
 	errors *[]string

@@ -16,7 +16,7 @@ import (
 // A host is an Envoy process that takes one test's clusters and listeners after another's, through file-based xDS.
 type host struct {
 	*Envoy
-	kind                      string // equal for hosts that can stand in for each other
+	kind                      string // equal for hosts that are interchangeable
 	clusterFile, listenerFile string
 	idleVMs                   int64
 }
@@ -93,14 +93,14 @@ func startHost(owner TB, b Bootstrap, settings map[string]any) *host {
 	b.YAML, err = json.Marshal(bootstrap)
 	check(owner, err)
 
-	b.ExpectVMFailure = true // each borrower answers for its own part of the log
+	b.ExpectVMFailure = true // each borrowing test checks its own part of the log
 	h.Envoy, err = tryLaunch(owner, b, noDrain)
 	check(owner, err)
 	h.idleVMs = h.Stat(owner, activeVMs)
 	return h
 }
 
-// load adds the resources in the order in which they need each other, so that no VM finds its way to Redis missing.
+// load adds the resources in the order in which they need each other, so that the route to Redis exists before a VM uses it.
 func (h *host) load(t TB, r resources) error {
 	t.Helper()
 	h.resetCounters(t)

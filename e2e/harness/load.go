@@ -10,7 +10,7 @@ import (
 
 const (
 	loadClients = 8
-	// loadPause leaves the servers most of a small machine.
+	// loadPause is the pause between a client's requests. It leaves most of a small machine's CPU to the servers.
 	loadPause = 10 * time.Millisecond
 )
 
@@ -24,7 +24,7 @@ type Load struct {
 	err      error
 }
 
-// StartLoad deals the clients out over the Envoys. They stop when the test ends, if not before.
+// StartLoad spreads the clients over the Envoys. They stop when the test ends, if not before.
 func StartLoad(t TB, r Request, envoys ...Sender) *Load {
 	stopping, stop := context.WithCancel(context.Background())
 	var clients sync.WaitGroup

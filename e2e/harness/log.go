@@ -14,7 +14,7 @@ import (
 // Log returns everything that Envoy has logged so far, or since it was borrowed.
 func (e *Envoy) Log() string { return e.process.Output()[e.logStart:] }
 
-// AwaitLog waits until the log holds text.
+// AwaitLog waits until the log contains text.
 func (e *Envoy) AwaitLog(t TB, text string) {
 	t.Helper()
 	Eventually(t, func() error {
@@ -25,7 +25,7 @@ func (e *Envoy) AwaitLog(t TB, text string) {
 	})
 }
 
-// vmFailure matches the first sign of a crash, from Go's runtime or from the host, and some lines of the trace.
+// vmFailure matches the first line of a crash, from Go's runtime or from the host, and some lines of the trace.
 var vmFailure = regexp.MustCompile(`(?m)^.*(: panic: |: fatal error: |Function: \w+ failed).*(\n.*){0,40}`)
 
 // VMFailure returns the part of the log that shows the first crash of a VM, or "".
@@ -62,7 +62,7 @@ func (e *Envoy) Events(t TB) []Event {
 	return events
 }
 
-// AwaitEvent waits for an event of that kind, such as "refused", and returns the first. An empty rule fits any.
+// AwaitEvent waits for an event of that kind, such as "refused", and returns the first. An empty rule matches any.
 func (e *Envoy) AwaitEvent(t TB, kind, rule string) Event {
 	t.Helper()
 	var found Event

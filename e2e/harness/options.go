@@ -40,11 +40,11 @@ type Options struct {
 	FailurePolicy   render.FailurePolicy // default that of the shipped configurations
 	ExpectVMFailure bool                 // a crash of the VM does not fail the test
 
-	// Customize has the last word on the configuration: it can add filters or TLS, name another backend, or remove Weir.
+	// Customize edits the configuration last: it can add filters or TLS, name another backend, or remove Weir.
 	Customize func(*render.Envoy)
 }
 
-// A Route is a named route of Envoy's. Requests that fit none take the route named "default".
+// A Route is a named route of Envoy's. Requests that match none take the route named "default".
 type Route struct {
 	Name   string
 	Prefix string

@@ -59,7 +59,7 @@ func (b *Backend) Stall(t TB, path string, status int) (release func()) {
 	return release
 }
 
-// Await waits until the heads of n requests whose path starts with prefix have arrived.
+// Await waits until the headers of n requests whose path starts with prefix have arrived.
 func (b *Backend) Await(t TB, prefix string, n int) {
 	t.Helper()
 	Eventually(t, func() error {
@@ -85,7 +85,8 @@ func (b *Backend) AwaitCompleted(t TB, prefix string, n int) {
 func (c *Client) AwaitStatus(t TB, r Request, status int) (response Response) {
 	t.Helper()
 	Eventually(t, func() error {
-		if response = c.Do(t, r); response.Status != status {
+		response = c.Do(t, r)
+		if response.Status != status {
 			return fmt.Errorf("request to %s: status %d, want %d", r.Path, response.Status, status)
 		}
 		return nil
@@ -93,7 +94,7 @@ func (c *Client) AwaitStatus(t TB, r Request, status int) (response Response) {
 	return response
 }
 
-// AwaitOpenRequests waits until Envoy has exactly n requests in hand.
+// AwaitOpenRequests waits until Envoy has exactly n active requests.
 func (e *Envoy) AwaitOpenRequests(t TB, n int64) {
 	t.Helper()
 	Eventually(t, func() error {

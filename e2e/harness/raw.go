@@ -14,7 +14,7 @@ type Raw struct {
 	reader *bufio.Reader
 }
 
-// SendHead opens a connection and writes a request's head, given its method and target, such as "POST /login", and its header lines.
+// SendHead opens a connection and writes a request line and headers, given its method and target, such as "POST /login", and its header lines.
 func (c *Client) SendHead(t TB, request string, headers ...string) *Raw {
 	t.Helper()
 	conn := c.Dial(t)

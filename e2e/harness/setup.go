@@ -75,7 +75,7 @@ func (s Setup) Apply(t TB, envoys ...*Envoy) {
 	}
 }
 
-// watch ties what an Envoy logs from now on to a test that did not start it.
+// watch attributes what an Envoy logs from now on to a test that did not start it.
 func (e *Envoy) watch(t TB, expectVMFailure bool) {
 	start := len(e.Log())
 	t.Cleanup(func() {

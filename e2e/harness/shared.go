@@ -24,12 +24,12 @@ type sharedEnvoy struct {
 	idleSince time.Time
 }
 
-// metricsLag is longer than Weir keeps a count before it reports it. One that came later would be put down to the next test.
+// metricsLag is longer than Weir's delay in reporting metrics. Without this wait, a late count would appear in the next test.
 const metricsLag = 150 * time.Millisecond
 
 var (
 	sharedOwner *Program
-	// Each release and each store meets both the default algorithm and anchored_window.
+	// Each release and each store runs both the default algorithm and anchored_window.
 	sharedEnvoys = []*sharedEnvoy{
 		{version: envoybin.Newest, defaultAlgorithm: true}, {version: envoybin.Newest, onRedis: true},
 		{version: envoybin.Oldest}, {version: envoybin.Oldest, onRedis: true, defaultAlgorithm: true},
@@ -53,7 +53,7 @@ func Main(m *testing.M) {
 // those Envoys, which have jwt_authn, CORS, an access log and an HTTP/2 backend.
 //
 // A rule that names no algorithm runs the default on two of them, and anchored_window on the others. The default's window
-// may roll over in mid-test, but a count of n then fades by one only every window/n. So keep that longer than the test,
+// may roll over in mid-test, but a count of n then decays by one only every window/n. So keep that longer than the test,
 // as 100/h does, and name the algorithm where a test depends on Retry-After or on when the window ends.
 func Everywhere(t *testing.T, setup Setup, test func(t *testing.T, envoy *Envoy)) {
 	t.Helper()

@@ -73,7 +73,7 @@ func (e *Envoy) Prometheus(t TB) string {
 
 var promLabel = regexp.MustCompile(`\w+="[^"]*"`)
 
-// Metric returns the sum of the series that fit a selector, such as `weir_decisions_total{rule="api",result="refused"}`
+// Metric returns the sum of the series that match a selector, such as `weir_decisions_total{rule="api",result="refused"}`
 // or `weir_store_errors_total`. With no such series it is 0.
 func (e *Envoy) Metric(t TB, selector string) int64 {
 	t.Helper()

@@ -38,7 +38,8 @@ func OnCluster(cluster *testserver.Cluster) Store {
 // OnWebdis counts through the gateway, with its Basic authentication if it has any.
 func OnWebdis(server *testserver.WebdisServer) Store {
 	store := OnWebdisAt(server.Addr)
-	if store.secret = server.Authorization; store.secret != "" {
+	store.secret = server.Authorization
+	if store.secret != "" {
 		store.webdis.AuthorizationEnv = secretVariable
 	}
 	return store
@@ -60,7 +61,8 @@ func EachStore(t *testing.T, test func(t *testing.T, store Store)) {
 func (s Store) IsLocal() bool { return s.redis == nil && s.webdis == nil }
 
 func (s Store) withPassword(password string) Store {
-	if s.secret = password; password != "" {
+	s.secret = password
+	if password != "" {
 		s.redis.PasswordEnv = secretVariable
 	}
 	return s

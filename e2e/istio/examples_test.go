@@ -60,7 +60,7 @@ func testLockout(t *testing.T, envoy *harness.Envoy, byEnvoyFilter bool) {
 		t.Errorf("%d passwords reached the backend, want 5", got)
 	}
 	if heads := len(envoy.Backend.Received("/auth/login")); byEnvoyFilter && heads != 5 {
-		t.Errorf("the backend saw %d heads, want 5", heads)
+		t.Errorf("the backend saw the headers of %d requests, want 5", heads)
 	}
 }
 

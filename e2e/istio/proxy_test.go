@@ -161,7 +161,7 @@ func (p *proxy) localize(message proto.Message) error {
 	return nil
 }
 
-// addPlugin translates a WasmPlugin as istiod does: no vm_id, no flag for holding headers, and a place before CORS.
+// addPlugin translates a WasmPlugin as istiod does: no vm_id, no flag for buffering headers, and a place before CORS.
 func (p *proxy) addPlugin(plugin *extensions.WasmPlugin) {
 	p.t.Helper()
 	if phase := plugin.GetPhase(); phase == extensions.PluginPhase_AUTHN {

@@ -58,7 +58,7 @@ var framings = map[string]framing{
 		return envoy.Do(t, harness.Request{Path: path, Body: body})
 	},
 	"one_packet": func(t *testing.T, envoy *harness.Envoy, path, body string) harness.Response {
-		// The body rides in the head's own write, as a last header line.
+		// The body is passed as a last header line, so that it goes out in the same write as the headers.
 		return envoy.SendHead(t, "POST "+path, fmt.Sprintf("Content-Length: %d\r\n\r\n%s", len(body), body)).Response(t)
 	},
 	"chunked_bytes": func(t *testing.T, envoy *harness.Envoy, path, body string) harness.Response {

@@ -29,7 +29,8 @@ func inOneWrite(t *testing.T, e *harness.Envoy, path string, n int) map[string]i
 	conn := e.Dial(t)
 	defer conn.Close()
 	_, writeErr := conn.Write(out.Bytes())
-	if err = errors.Join(err, writeErr, conn.SetDeadline(time.Now().Add(time.Minute))); err != nil {
+	err = errors.Join(err, writeErr, conn.SetDeadline(time.Now().Add(time.Minute)))
+	if err != nil {
 		t.Fatal(err)
 	}
 

@@ -9,14 +9,14 @@ import (
 	"weir/internal/build/wasmbuild"
 )
 
-// pausingFilter stands for ext_authz or any other filter that waits on the head.
+// pausingFilter stands for ext_authz or any other filter that pauses at the request headers.
 const pausingFilter = `
 name: envoy.filters.http.fault
 typed_config:
   "@type": type.googleapis.com/envoy.extensions.filters.http.fault.v3.HTTPFault
   delay: {fixed_delay: 0.1s, percentage: {numerator: 100}}`
 
-// When a later filter resumes, Envoy sends on the part of the body that Weir was holding.
+// When a later filter resumes, Envoy sends on the part of the body that Weir was buffering.
 func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
 	setup := harness.Setup{
 		After:  []string{pausingFilter},
@@ -40,7 +40,7 @@ func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
 				raw.Send(t, first)
 				harness.Eventually(t, func() error {
 					if len(e.Backend.Received("/login")) == before {
-						return errors.New("the head has not reached the backend")
+						return errors.New("the headers have not reached the backend")
 					}
 					return nil
 				})

@@ -27,7 +27,7 @@ func TestGRPC(t *testing.T) {
 		{"name": "sign_in", "match": "/shop.Auth/", "limit": "3/h", "count": {"grpc_status": [16]}, "reset": {"grpc_status": [0]}}
 	]}`}
 	harness.Everywhere(t, setup, func(t *testing.T, envoy *harness.Envoy) {
-		// wantStatuses keeps to one HTTP/2 connection, so each call is settled before the next is decided.
+		// wantStatuses uses one HTTP/2 connection, so each call is settled before the next is decided.
 		wantStatuses := func(t *testing.T, answers, want string, request func(status string) harness.Request) (last harness.Response) {
 			t.Helper()
 			var got []string

@@ -51,14 +51,14 @@ func TestANewModuleKeepsWhatWasCounted(t *testing.T) {
 
 const badPolicy = `{"rules": [{"name": "a", "limt": "3/h"}, {"name": "b", "limit": "3/fortnight", "key": "${UNSET}"}]}`
 
-func wantFaults(t *testing.T, err error) {
+func wantPolicyErrors(t *testing.T, err error) {
 	t.Helper()
 	if err == nil {
 		t.Fatal("Envoy took a bad policy")
 	}
-	for _, fault := range []string{`rules[0].limt: unknown field, did you mean "limit"?`, "rules[1].limit: ", "rules[1].key: "} {
-		if !strings.Contains(err.Error(), fault) {
-			t.Errorf("the log lacks %q:\n%v", fault, err)
+	for _, message := range []string{`rules[0].limt: unknown field, did you mean "limit"?`, "rules[1].limit: ", "rules[1].key: "} {
+		if !strings.Contains(err.Error(), message) {
+			t.Errorf("the log lacks %q:\n%v", message, err)
 		}
 	}
 }
@@ -67,7 +67,7 @@ func TestABadPolicyLeavesTheOldOneInForce(t *testing.T) {
 	setup := harness.Setup{Policy: `{"rules": [{"name": "kept", "limit": "2/h"}]}`}
 	harness.OnSharedData(t, setup, func(t *testing.T, envoy *harness.Envoy) {
 		envoy.Expect(t, harness.Request{}, 200)
-		wantFaults(t, envoy.TryReload(t, badPolicy))
+		wantPolicyErrors(t, envoy.TryReload(t, badPolicy))
 		harness.Parallel(t, 10, harness.Request{}, envoy).Want(t, harness.Tally{200: 1, 429: 9})
 	})
 }
@@ -76,6 +76,6 @@ func TestABadPolicyStopsTheLoad(t *testing.T) {
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
 		t.Parallel()
 		_, err := harness.TryStart(t, harness.Options{Policy: badPolicy, Version: version})
-		wantFaults(t, err)
+		wantPolicyErrors(t, err)
 	})
 }

@@ -12,7 +12,7 @@ import (
 	"weir/render"
 )
 
-// Requests over HTTP/2 share one connection, and so all meet the same worker's VM.
+// Requests over HTTP/2 share one connection, and so all reach the same worker's VM.
 var (
 	trap   = harness.Request{HTTP2: true, Header: harness.Header{"X-Trap": "now"}}
 	usedUp = harness.Request{HTTP2: true, Path: "/api"}
@@ -21,7 +21,7 @@ var (
 // reloadBackoff is longer than Envoy makes a new VM wait after the start of the last: a second, and up to half of one more.
 const reloadBackoff = 2 * time.Second
 
-// TestAfterATrap records what Envoy does once the module has crashed, which is the ground for render.DefaultFailurePolicy.
+// TestAfterATrap records what Envoy does once the module has crashed, which is the reason for render.DefaultFailurePolicy.
 func TestAfterATrap(t *testing.T) {
 	module := wasmbuild.Custom(t, stressedModule)
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
@@ -56,7 +56,7 @@ func checkTrap(t *testing.T, envoy *harness.Envoy, policy render.FailurePolicy, 
 	forwarded := envoy.Begin(t, harness.Request{Path: "/slow", HTTP2: true})
 	envoy.Backend.Await(t, "/slow", 1)
 
-	// Whatever the policy, the crash costs that request and those which the worker had forwarded.
+	// Whatever the policy, the crash fails that request and those which the worker had forwarded.
 	time.Sleep(reloadBackoff)
 	envoy.Expect(t, trap, 503)
 	release()
@@ -71,7 +71,7 @@ func checkTrap(t *testing.T, envoy *harness.Envoy, policy render.FailurePolicy, 
 		envoy.Expect(t, usedUp, after)
 	}
 
-	// The other worker has no HTTP/2 connection, so it gets the next one, and it never noticed.
+	// The other worker has no HTTP/2 connection, so it gets the next connection. Its VM is not affected.
 	envoy.Expect(t, harness.Request{Path: "/api"}, 429)
 
 	// A changed policy brings a new VM, and shared data has outlived the old one.

@@ -54,7 +54,7 @@ func TestDemos(t *testing.T) {
 // tourStep matches a comment that a demo prints, any output that it promises, and the command below it.
 var tourStep = regexp.MustCompile(`(?m)^  # .*?(?: Prints: (.*))?\n  (.*)$`)
 
-// followTour starts a demo, runs the commands that it suggests, holds each to its promise, and returns their outputs.
+// followTour starts a demo, runs the commands that it suggests, checks that each prints what the demo says, and returns their outputs.
 func followTour(t *testing.T, checkout shell, demo string, steps int) []string {
 	t.Helper()
 	addrs, ports := freeAddrs(t, 4)

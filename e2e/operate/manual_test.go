@@ -16,7 +16,7 @@ import (
 
 var (
 	fencedBlock = regexp.MustCompile("(?ms)^```(\\w+)(?: title=\"(.+?)\")?\n(.*?)^```$")
-	// A wait shrinks while the examples run.
+	// The waiting times in the output get shorter while the examples run.
 	waits = regexp.MustCompile(`\b(\d+h)?\d+m\d+s\b|(retry.after"?: ?)\d+`)
 )
 
@@ -146,7 +146,7 @@ func TestTheMigratingPage(t *testing.T) {
 		})
 	}
 	harness.Eventually(t, func() error {
-		// This is tried again if the minute turns in the middle of it.
+		// This is tried again if a new minute begins in the middle of it.
 		if got := harness.Parallel(t, 12, harness.Request{Method: "POST", Path: "/login", From: harness.NewClientIP()}, r.envoy); got[429] != 7 {
 			return fmt.Errorf("got %v, want seven refusals", got)
 		}

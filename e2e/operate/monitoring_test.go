@@ -26,7 +26,7 @@ func TestAlertsWithPromtool(t *testing.T) {
 	}
 }
 
-// monitoredPolicy lets traffic move every metric. Its table is tiny, so that counting locally evicts.
+// monitoredPolicy lets traffic change every metric. Its table is tiny, so that counting locally evicts.
 const monitoredPolicy = `{"store": {"max_keys": 1}, "rules": [
 	{"name": "api", "match": "/api", "limit": "1/1h", "block": "1h"},
 	{"name": "lockout", "match": "/login", "limit": "1/1h", "count": {"status": 401}, "on_store_error": "local"},
@@ -75,7 +75,7 @@ var (
 	selector           = regexp.MustCompile(`weir_\w+(\{[^}]*\})?`)
 )
 
-// checkTarget wants a line above zero, with the labels that the legend uses.
+// checkTarget requires a series above zero, with the labels that the legend uses.
 func (p prometheus) checkTarget(target gjson.Result) error {
 	expr := dashboardVariables.Replace(target.Get("expr").Str)
 	// Only a long sliding log in a full table is coarsened; the series must be there all the same.

@@ -44,7 +44,8 @@ func manage(t *testing.T, store harness.Store, redisAddr string) {
 		t.Helper()
 		var got []admin.Standing
 		harness.Eventually(t, func() error {
-			if got = weir[[]admin.Standing](t, on("status", policy, key)...); len(got) == 0 || got[0].State != want {
+			got = weir[[]admin.Standing](t, on("status", policy, key)...)
+			if len(got) == 0 || got[0].State != want {
 				return fmt.Errorf("status of %s: got %+v, want %s", key, got, want)
 			}
 			return nil
@@ -94,7 +95,7 @@ func manage(t *testing.T, store harness.Store, redisAddr string) {
 		})
 	}
 
-	t.Run("a block bites on every counter of its rule", func(t *testing.T) {
+	t.Run("a block applies to every counter of its rule", func(t *testing.T) {
 		weir[admin.Blocking](t, on("block", policy, "198.51.100.3", "--rule", "api", "--for", "1h")...)
 		for _, path := range []string{"/api/a", "/api/7/export"} {
 			if wait := envoy.Expect(t, harness.Request{Path: path, From: "198.51.100.3"}, 429).Header.Get("Retry-After"); len(wait) != len("3600") {
@@ -108,7 +109,7 @@ func manage(t *testing.T, store harness.Store, redisAddr string) {
 		envoy.Expect(t, harness.Login("/login", "di@example.com", harness.Password).SentFrom("198.51.100.3"), 429)
 	})
 
-	t.Run("an override bites, and is taken back", func(t *testing.T) {
+	t.Run("an override applies until it is removed", func(t *testing.T) {
 		request := harness.Request{Path: "/keys", Header: harness.Header{"x-api-key": "k-1"}}
 		envoy.Expect(t, request, 200, 429)
 		weir[admin.Override](t, on("override", "set", policy, "header:x-api-key", "k-1", "1000/1h")...)

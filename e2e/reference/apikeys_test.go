@@ -30,7 +30,7 @@ func TestAPIKeys(t *testing.T) {
 			for range 50 {
 				harness.Parallel(t, 10, r, d)
 			}
-			time.Sleep(2 * time.Second) // For up to a second a proxy repeats a refusal by itself, and tells Redis afterwards.
+			time.Sleep(2 * time.Second) // A proxy caches a refusal for up to a second, and reports those requests to Redis afterwards.
 			r.Header = nil
 			refusal := d.Expect(t, r, 429)
 			wantJSON(t, refusal, problem("501 requests per minute exceeded (limit: 500)"))

@@ -52,7 +52,7 @@ func onBothStores(t *testing.T, file string, variables env, test func(t *testing
 	})
 }
 
-// limit wants n more of a request to get a status, and returns the 429 that the next must get.
+// limit sends a request n times and expects that status each time. It returns the 429 that the next request must get.
 func (d deployment) limit(t *testing.T, n, status int, r request) harness.Response {
 	t.Helper()
 	return d.Expect(t, r, append(slices.Repeat([]int{status}, n), http.StatusTooManyRequests)...)
@@ -67,7 +67,7 @@ func (d deployment) limitAcrossAddresses(t *testing.T, n, status int, r request)
 	return d.Expect(t, r.SentFrom(harness.NewClientIP()), http.StatusTooManyRequests)
 }
 
-// pass wants n more of a request to get a status, and returns the last response.
+// pass sends a request n times, expects that status each time, and returns the last response.
 func (d deployment) pass(t *testing.T, n, status int, r request) harness.Response {
 	t.Helper()
 	return d.Expect(t, r, slices.Repeat([]int{status}, n)...)
@@ -134,7 +134,7 @@ func wantHeader(t *testing.T, r harness.Response, name, want string) {
 	}
 }
 
-// wantAbout wants a header to hold a number of seconds, less the little time that a test takes.
+// wantAbout expects a header to contain a number of seconds, less the little time that a test takes.
 func wantAbout(t *testing.T, r harness.Response, name string, want int64) {
 	t.Helper()
 	if got, err := strconv.ParseInt(r.Header.Get(name), 10, 64); err != nil || got > want+1 || got < want-30 {

@@ -12,7 +12,7 @@ import (
 func guess(email string) request { return harness.Login("/auth/login", email, "guess") }
 
 func TestStrict(t *testing.T) {
-	// The API's rates are by the hour here, so that no token drips back while a test runs.
+	// The API's rates are by the hour here, so that no token is refilled while a test runs.
 	variables := env{"API_LIMIT": "100/100h", "DAILY_QUOTA": "150", "PAID_DAILY_QUOTA": "120", "SEARCH_LIMIT": "1/1h"}
 	onBothStores(t, "strict.json", variables, func(t *testing.T, d deployment) {
 		t.Run("login, lockout and CAPTCHA", func(t *testing.T) { testStrictLogin(t, d) })

@@ -17,7 +17,7 @@ func wantTier(t *testing.T, refusal harness.Response, tier string) {
 func TestTiers(t *testing.T) {
 	variables := env{"RATE_LIMIT_TIERS": `{"POST /api/conversations/{id}/messages": 120, "/api/admin/": 200}`}
 	onBothStores(t, "tiers.json", variables, func(t *testing.T, d deployment) {
-		t.Run("which limit fits", func(t *testing.T) { testTierLimits(t, d) })
+		t.Run("which limit applies", func(t *testing.T) { testTierLimits(t, d) })
 		t.Run("one log for a client", func(t *testing.T) {
 			r := from(t, "GET", "/api/models", nil)
 			wantAbout(t, d.pass(t, 10, 200, r), "X-RateLimit-Reset", time.Now().Unix()+60)

@@ -10,16 +10,16 @@ import (
 )
 
 const (
-	// A leg has so many rounds, and reloads the policy during each.
+	// A leg has this many rounds, and reloads the policy during each.
 	rounds = 10
-	// warmRounds send more new keys than the table holds.
+	// warmRounds send more new keys than the table has room for.
 	warmRounds = 5
 	maxGrowth  = 0.10
 	// sentinels is how many accounts are locked before the load, and how many more are left one attempt.
 	sentinels = 100
 )
 
-// A leg is one Envoy's share of the soak.
+// A leg is the part of the soak test that runs on one Envoy.
 type leg struct {
 	version              envoybin.Version
 	onRedis, holdHeaders bool
@@ -62,7 +62,8 @@ func (l leg) run(p *harness.Program) (f figures) {
 		if envoy.VMFailure() != "" {
 			p.Fatalf("%s: the VM failed in round %d", l, round)
 		}
-		if f.finalMemory = envoy.Memory(p); round == warmRounds {
+		f.finalMemory = envoy.Memory(p)
+		if round == warmRounds {
 			f.warmMemory = f.finalMemory
 		}
 		p.Logf("%s: round %d of %d, %d requests in %.0f s, %d MB", l, round, rounds, load.requests, time.Since(start).Seconds(), f.finalMemory>>20)

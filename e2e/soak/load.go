@@ -128,7 +128,7 @@ func (c *client) exchange(k *kind) error {
 	return err
 }
 
-// excuse forgives a broken connection if a reload has touched it.
+// excuse ignores a broken connection if a reload happened while it was open.
 func (c *client) excuse(err error) error {
 	if errors.Is(err, os.ErrDeadlineExceeded) || c.openedAt%2 == 0 && c.openedAt == c.load.reloads.Load() {
 		return err
@@ -151,7 +151,7 @@ func (c *client) connect() error {
 	return c.conn.SetDeadline(time.Now().Add(patience))
 }
 
-// hangUp resets the connection, so that it holds no port afterwards.
+// hangUp resets the connection, so that its port does not stay in TIME_WAIT.
 func (c *client) hangUp() {
 	if c.conn != nil {
 		_ = c.conn.SetLinger(0)

@@ -15,7 +15,7 @@ import (
 	"weir/internal/command/envoybin"
 )
 
-// leastRequests leaves each leg enough to warm up on.
+// leastRequests is the smallest run in which each leg can warm up.
 const leastRequests = 100_000
 
 func main() {

@@ -22,7 +22,8 @@ func (m *message) read(r *bufio.Reader) error {
 	length := 0
 	for err == nil && len(line) > len("\r\n") {
 		if value, ok := bytes.CutPrefix(line, []byte("content-length: ")); ok {
-			if length, err = strconv.Atoi(string(bytes.TrimSpace(value))); err != nil {
+			length, err = strconv.Atoi(string(bytes.TrimSpace(value)))
+			if err != nil {
 				return err
 			}
 		}

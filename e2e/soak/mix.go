@@ -11,7 +11,7 @@ import (
 
 const lockedAccount = "hounded@example.com"
 
-// policy returns an edition of the policy. Each has the rules in another order, and one of them edited.
+// policy returns a revision of the policy. Each has the rules in another order, and one of them edited.
 func policy(edition, tableSize int) string {
 	rules := []string{
 		`{"name": "logins", "match": "POST /login", "limit": "100000000/h"}`,
@@ -73,7 +73,7 @@ func newMix(token string) (mix []*kind) {
 	return mix
 }
 
-// get writes GETs whose header has so many variants.
+// get writes GETs whose header takes that number of different values.
 func get(path, header string, variants int) func([]byte, int) []byte {
 	format := "GET " + path + " HTTP/1.1\r\nHost: soak\r\n" + header + "\r\n\r\n"
 	return func(dst []byte, n int) []byte { return fmt.Appendf(dst, format, n%variants) }

@@ -56,7 +56,7 @@ func (d demo) fromEnvoyYAML() (proxy, error) {
 	return proxy{url: "http://127.0.0.1:" + d.ports[0], bootstrap: bootstrap}, err
 }
 
-// rendered returns the nth proxy. With a policy of the user's, it verifies demo tokens and believes X-Forwarded-For.
+// rendered returns the nth proxy. With a policy of the user's, it verifies demo tokens and trusts X-Forwarded-For.
 func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 	envoy := builtIn()
 	envoy.Listen, envoy.Admin = "127.0.0.1:"+d.ports[2*n], "127.0.0.1:"+d.ports[2*n+1]
@@ -67,7 +67,8 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 			return proxy{}, err
 		}
 		envoy.JWT, envoy.TrustedHops = &render.JWT{Issuer: tokens.IssuerName, JWKS: issuer.JWKS()}, 1
-		if envoy.Weir.Policy, err = os.ReadFile(d.policyFile); err != nil {
+		envoy.Weir.Policy, err = os.ReadFile(d.policyFile)
+		if err != nil {
 			return proxy{}, err
 		}
 	}

@@ -30,7 +30,7 @@ type probe struct {
 	// rule and quota are the tightest limit on it.
 	rule  string
 	quota limiter.Quota
-	// isExact is true if just quota.Capacity requests pass, whenever they are sent.
+	// isExact is true if exactly quota.Capacity requests pass, whenever they are sent.
 	isExact bool
 }
 
@@ -132,7 +132,7 @@ func (p *probe) findLimit(policy *config.Policy) {
 	}
 }
 
-// hasNoEdge reports whether no room comes back during a few seconds of requests.
+// hasNoEdge reports whether a few seconds of requests can neither cross the end of a window nor see a refill.
 func hasNoEdge(quota limiter.Quota) bool {
 	return (quota.Algorithm == limiter.AnchoredWindow || quota.Algorithm == limiter.SlidingLog) && quota.Window >= limiter.Minute
 }

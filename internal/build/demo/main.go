@@ -21,7 +21,7 @@ import (
 	"weir/internal/testbed/tokens"
 )
 
-// keyFile holds the key that signs demo tokens. Each checkout makes its own, so no published key is ever trusted.
+// keyFile contains the key that signs demo tokens. Each checkout makes its own, so no published key is ever trusted.
 const keyFile = ".cache/demo-key"
 
 func main() {

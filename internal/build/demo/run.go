@@ -72,7 +72,7 @@ func (d demo) runFleet(ctx context.Context) error {
 	return serve(ctx, tour, first, second)
 }
 
-// checkPorts reports a busy port before Envoy does, which would share it with another Envoy without a word.
+// checkPorts reports a busy port before Envoy does, which would share it with another Envoy silently.
 func (d demo) checkPorts(proxies int) error {
 	if len(d.ports) < 2*proxies {
 		return fmt.Errorf("PORTS: want %d ports, separated by commas", 2*proxies)

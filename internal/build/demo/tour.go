@@ -20,7 +20,7 @@ Weir is on FIRST. Try these in another terminal:
   # Three wrong passwords lock the account. Prints: 401 401 401 429
   for i in 1 2 3 4; do STATUS FIRST/auth/login -d 'email=ana@example.com&password=guess'; done; echo
 
-  # The lock holds against the right password, however the email is spelt. Prints: 429
+  # The lock refuses even the right password, however the email is spelt. Prints: 429
   STATUS FIRST/auth/login -d '{"email": "ANA@Example.com", "password": "PASSWORD"}'; echo
 
   # Another account is not affected. Prints: 200
@@ -52,7 +52,7 @@ Weir is running your policy. Try these in another terminal:
 
 `
 
-// fillTour writes a tour out for the proxies.
+// fillTour fills in a tour's placeholders with the proxies' details.
 func fillTour(tour string, proxies []proxy) string {
 	return strings.NewReplacer(
 		"STATUS", "curl -s -o /dev/null -w '%{http_code} '",

@@ -13,7 +13,7 @@ import (
 // Commit is the last release. Change it after each release; nothing else names it.
 const Commit = "cd1e3ecda70d8f0dd33cd2c6d4851294be57b2a4"
 
-// Source returns a directory under .cache that holds the last release's files.
+// Source returns a directory under .cache that contains the last release's files.
 func Source() (string, error) {
 	root, err := wasmbuild.Root()
 	if err != nil {
@@ -44,7 +44,7 @@ func unpack(repository, commit string) (string, error) {
 	if err := os.MkdirAll(cache, 0o755); err != nil {
 		return "", err
 	}
-	// The files get their final name in one step, so an interrupted run leaves no half of a release.
+	// The files get their final name in one step, so an interrupted run leaves no partial release.
 	draft, err := os.MkdirTemp(cache, "unpacking-")
 	if err != nil {
 		return "", err

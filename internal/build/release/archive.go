@@ -35,7 +35,8 @@ func writeArchive(dir, name string) (string, error) {
 		files[i].name = path.Join(name, files[i].name)
 	}
 	archive := file{name: name + ".tar.gz"}
-	if archive.content, err = tarGz(files); err != nil {
+	archive.content, err = tarGz(files)
+	if err != nil {
 		return "", err
 	}
 	out := filepath.Join(dir, archive.name)

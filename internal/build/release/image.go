@@ -17,7 +17,7 @@ import (
 	"github.com/google/go-containerregistry/pkg/v1/types"
 )
 
-// newImage returns the image that Istio and Envoy Gateway both pull: one tar.gz layer that holds plugin.wasm.
+// newImage returns the image that Istio and Envoy Gateway both pull: one tar.gz layer that contains plugin.wasm.
 func newImage(module []byte, version string) (v1.Image, error) {
 	packed, err := tarGz([]file{{name: "plugin.wasm", mode: 0o644, content: module}})
 	if err != nil {
@@ -44,7 +44,7 @@ func newImage(module []byte, version string) (v1.Image, error) {
 	return mutate.AppendLayers(mutate.ConfigMediaType(mutate.MediaType(image, types.OCIManifestSchema1), types.OCIConfigJSON), layer)
 }
 
-// writeImage replaces dir with an OCI image layout that holds the image alone.
+// writeImage replaces dir with an OCI image layout that contains only the image.
 func writeImage(image v1.Image, dir, tag string) error {
 	if err := os.RemoveAll(dir); err != nil {
 		return err

@@ -88,7 +88,7 @@ func (t Target) goTool(subcommand string, flags ...string) ([]byte, error) {
 	return out, nil
 }
 
-// Root returns the top of the repository that holds the working directory.
+// Root returns the top of the repository that contains the working directory.
 func Root() (string, error) {
 	dir, err := os.Getwd()
 	if err != nil {

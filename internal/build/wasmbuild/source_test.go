@@ -51,7 +51,7 @@ func TestAuditFindsEveryKindOfBreach(t *testing.T) {
 			t.Errorf("no report of %q in:\n%s", breach, got)
 		}
 	}
-	if importFault("weir/limiter/table", listedPackage{ImportPath: "weir/config/route"}) == "" {
+	if importViolation("weir/limiter/table", listedPackage{ImportPath: "weir/config/route"}) == "" {
 		t.Error("limiter may import config")
 	}
 }
@@ -63,14 +63,14 @@ type listedPackage struct {
 	GoFiles, Imports        []string
 }
 
-// audit returns the breaches in our own packages among the target's dependencies.
+// audit returns the violations in this module's packages among the target's dependencies.
 func audit(t *testing.T, target Target) []string {
 	t.Helper()
 	packages := listPackages(t, target)
-	var breaches []string
+	var violations []string
 	fset := token.NewFileSet()
 	config := types.Config{
-		Error:    func(err error) { breaches = append(breaches, err.Error()) },
+		Error:    func(err error) { violations = append(violations, err.Error()) },
 		Importer: importer.ForCompiler(fset, "gc", func(path string) (io.ReadCloser, error) { return os.Open(packages[path].Export) }),
 	}
 	for path, pkg := range packages {
@@ -78,8 +78,8 @@ func audit(t *testing.T, target Target) []string {
 			continue
 		}
 		for _, imported := range pkg.Imports {
-			if fault := importFault(path, packages[imported]); fault != "" {
-				breaches = append(breaches, fmt.Sprintf("%s imports %s: %s", path, imported, fault))
+			if violation := importViolation(path, packages[imported]); violation != "" {
+				violations = append(violations, fmt.Sprintf("%s imports %s: %s", path, imported, violation))
 			}
 		}
 		files := parseFiles(t, fset, pkg)
@@ -87,17 +87,17 @@ func audit(t *testing.T, target Target) []string {
 		_, _ = config.Check(path, fset, files, info) // config.Error gathers the errors
 		for _, file := range files {
 			for node := range ast.Preorder(file) {
-				if fault := nodeFault(node, info); fault != "" {
-					breaches = append(breaches, fmt.Sprintf("%s: %s", fset.Position(node.Pos()), fault))
+				if violation := nodeViolation(node, info); violation != "" {
+					violations = append(violations, fmt.Sprintf("%s: %s", fset.Position(node.Pos()), violation))
 				}
 			}
 		}
 	}
-	slices.Sort(breaches)
-	return breaches
+	slices.Sort(violations)
+	return violations
 }
 
-func importFault(from string, imported listedPackage) string {
+func importViolation(from string, imported listedPackage) string {
 	switch path := imported.ImportPath; {
 	case slices.Contains(bannedPackages, path):
 		return "it needs reflection or an operating system"
@@ -111,7 +111,7 @@ func importFault(from string, imported listedPackage) string {
 	return ""
 }
 
-func nodeFault(node ast.Node, info *types.Info) string {
+func nodeViolation(node ast.Node, info *types.Info) string {
 	switch node := node.(type) {
 	case *ast.GoStmt:
 		return "starts a goroutine"

@@ -26,7 +26,8 @@ func Reserve() (Port, error) {
 	for range attempts {
 		port := Port{Number: lowest + rand.IntN(highest-lowest)}
 		var err error
-		if port.claim, err = net.ListenPacket("udp", port.Addr()); err != nil {
+		port.claim, err = net.ListenPacket("udp", port.Addr())
+		if err != nil {
 			continue
 		}
 		if listener, err := net.Listen("tcp", port.Addr()); err == nil {

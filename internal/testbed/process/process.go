@@ -67,7 +67,7 @@ func (p *Process) Kill() {
 }
 
 // Await polls ready until it returns nil. It gives up when the process ends or the timeout passes,
-// with an error that holds the process's output.
+// with an error that includes the process's output.
 func (p *Process) Await(timeout time.Duration, ready func() error) error {
 	deadline := time.After(timeout)
 	for {

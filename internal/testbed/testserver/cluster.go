@@ -125,7 +125,7 @@ func (c *Cluster) check(err error) {
 	}
 }
 
-// contains reports an error unless reply holds text so many times.
+// contains reports an error unless reply contains text that number of times.
 func contains(reply *redis.StringCmd, text string, times int) error {
 	if err := reply.Err(); err != nil {
 		return err

@@ -96,7 +96,7 @@ func (s *RedisServer) PID() int { return s.process.PID() }
 // Kill ends the server at once, as a crash would.
 func (s *RedisServer) Kill() { s.process.Kill() }
 
-// Restart starts the server anew on the same port, without its keys and scripts, killing it first if it runs.
+// Restart starts the server again on the same port, without its keys and scripts, killing it first if it runs.
 func (s *RedisServer) Restart() {
 	s.t.Helper()
 	s.Kill()

@@ -115,7 +115,7 @@ func (s *WebdisServer) PID() int { return s.process.PID() }
 // Kill ends the server at once, as a crash would.
 func (s *WebdisServer) Kill() { s.process.Kill() }
 
-// Restart starts the server anew on the same port, killing it first if it runs.
+// Restart starts the server again on the same port, killing it first if it runs.
 func (s *WebdisServer) Restart() {
 	s.t.Helper()
 	s.Kill()

@@ -19,7 +19,7 @@ import (
 	"weir/limiter/resp"
 )
 
-// OnRedis has the proxy count in a new, real Redis, which answers at once and keeps the proxy's time.
+// OnRedis makes the proxy count in a new, real Redis, which answers at once and uses the proxy's clock.
 // It sets WEIR_STORE for the shipped policies, and gives a store to any policy that names none.
 func OnRedis() Option {
 	return func(s *settings) { s.onRedis = true }
@@ -62,7 +62,7 @@ func (p *Proxy) RedisCalls() int { return p.relay.calls }
 // redisLeadTime is how long before its first request a proxy on Redis starts, so that it has its overrides.
 const redisLeadTime = time.Second
 
-// A relay stands in for the bridge and redis_proxy.
+// A relay replaces the bridge and Envoy's redis_proxy.
 type relay struct {
 	proxy   *Proxy
 	client  *redis.Client
@@ -88,7 +88,7 @@ func (p *Proxy) withStore(policy string) string {
 	return strings.Replace(policy, "{", `{"store": {"type": "redis"}, `, 1)
 }
 
-// clockPrelude has a script read the time from its last argument. Keys do not expire, since Redis would go by its own clock.
+// clockPrelude makes a script read the time from its last argument. Keys do not expire, since Redis would go by its own clock.
 const clockPrelude = `
 local millis, real = tonumber(table.remove(ARGV)), redis
 local redis = {pcall = real.pcall, sha1hex = real.sha1hex, call = function(command, ...)

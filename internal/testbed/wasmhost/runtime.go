@@ -61,7 +61,7 @@ func compile(path string) (program, error) {
 }
 
 // openCache opens wazero's cache on disk. Each build of the module adds tens of megabytes to it, and
-// wazero removes nothing, so old entries go here.
+// wazero removes nothing, so this deletes old entries.
 func openCache() (wazero.CompilationCache, error) {
 	root, err := os.UserCacheDir()
 	if err != nil {
@@ -80,7 +80,7 @@ func openCache() (wazero.CompilationCache, error) {
 	return wazero.NewCompilationCacheWithDir(dir)
 }
 
-// A hostFunction takes its arguments as they lie on the wasm stack.
+// A hostFunction takes its arguments as raw values from the wasm stack.
 type hostFunction func(w *worker, args []uint64) status
 
 type workerKey struct{}

@@ -1,4 +1,4 @@
-// This is the least proxy-wasm plugin that loads, and it panics on its first request.
+// This is the smallest proxy-wasm plugin that loads. It panics on its first request.
 package main
 
 func main() {}

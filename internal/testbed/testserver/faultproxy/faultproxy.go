@@ -14,7 +14,7 @@ import (
 	"weir/internal/testbed/testserver"
 )
 
-// A Proxy forwards TCP faithfully until it is told otherwise. Faults act on open connections too, and add up until Heal.
+// A Proxy forwards TCP unchanged until a fault is injected. Faults apply to open connections too, and accumulate until Heal.
 type Proxy struct {
 	Addr string // 127.0.0.1:PORT
 
