@@ -10,10 +10,13 @@ LINTER         := .cache/golangci-lint-$(LINTER_VERSION)/golangci-lint
 APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
 APIDIFF         := .cache/apidiff-$(APIDIFF_VERSION)/apidiff
 
+GOTESTSUM_VERSION := v1.13.0
+GOTESTSUM         := .cache/gotestsum-$(GOTESTSUM_VERSION)/gotestsum
+
 export PATH := $(CURDIR)/.cache/bin:$(PATH):/usr/sbin
 export CLAIMS
 
-.PHONY: help build wasm run run-redis token envoy test lint api fuzz bench soak generate dist push install clean demo
+.PHONY: help build wasm run run-redis token envoy check test lint api fuzz bench soak generate dist push install clean demo
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
@@ -41,16 +44,23 @@ demo:
 envoy: ## Print the path of an Envoy that runs WebAssembly, downloading it once
 	@go run ./internal/command/envoybin/cmd
 
-# Packages that start Envoys run one at a time: each Envoy compiles the module, which takes every core.
-packages = $(shell go list -e -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '$(1)/weir\/e2e/ { print $$1 }')
+# The packages whose tests run the module neither in Envoy nor in wazero.
+native_packages = $(shell go list -e -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | \
+	awk '/ \[.*testing/ && !/weir\/(e2e\/harness|internal\/testbed\/wasmhost)[] ]/ { print $$1 }')
 
-test: envoy ## Run every test, on real Envoy, Redis, Webdis and Prometheus; TESTFLAGS go to go test
+check: ## Run the native tests, which need no Envoy; TESTFLAGS go to go test
+	@scripts/need.sh redis-server webdis
+	@go test $(TESTFLAGS) $(native_packages)
+
+# The slowest packages start first, so that none is left running alone at the end. Three at a time keep two cores busy
+# while some of them wait for timers.
+test: envoy $(GOTESTSUM) ## Run every test, on real Envoy, Redis, Webdis and Prometheus; TESTFLAGS go to go test
 	@go run ./internal/command/envoybin/cmd -oldest
 	@scripts/need.sh curl redis-server webdis prometheus promtool
-	@failed=0; \
-	go test -timeout 30m $(TESTFLAGS) $(call packages,!) || failed=1; \
-	go test -timeout 45m -p 1 $(TESTFLAGS) $(call packages,) || failed=1; \
-	exit $$failed
+	$(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 3 $(TESTFLAGS) ./e2e/fleet ./e2e/local ./e2e/... ./filter ./...
+
+$(GOTESTSUM):
+	GOBIN='$(CURDIR)/$(@D)' go install gotest.tools/gotestsum@$(GOTESTSUM_VERSION)
 
 # The module's own packages, as build.sh compiles them.
 wasip1 = GOOS=wasip1 GOARCH=wasm \
