@@ -57,7 +57,7 @@ linters:
       - path: ^filter/(abi|sdk)/
         text: var-naming
       # The constants are in net/http, which the module must not link.
-      - path: ^(filter|config|limiter)/
+      - path: ^(filter|config|limiter|internal/module)/
         linters: [usestdlibvars]
 
 formatters:

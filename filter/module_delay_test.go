@@ -166,6 +166,7 @@ func TestClockThatStepsBackLengthensNoDelay(t *testing.T) {
 	p.Pass(1, root)
 	waiter := p.Do(root)
 	p.StepBack(time.Hour)
-	p.Advance(1200 * time.Millisecond)
-	waiter.WantPassed()
+	// The bucket does not refill until the clock has caught up.
+	p.Advance(2200 * time.Millisecond)
+	waiter.WantStopped(429)
 }

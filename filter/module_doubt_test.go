@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"weir/internal/testbed/wasmhost"
 )
@@ -16,6 +17,7 @@ func TestDoubtfulLoginsOnRedis(t *testing.T) {
 		TestValueBesideAnUnreadBodyDoesNotExcuseTheFallback, TestLockoutChargesEveryAlternativeThatTheClientSends,
 		TestBatchOverTheLimitIsRefusedWhole, TestBatchIsChargedWhateverTheResponse, TestBatchIsChargedToTheLockoutByAddress,
 		TestLockCoversEverySuffixOfAPost, TestLockCoversEveryWayOfResolvingDots, TestBasicNameIsOneAccountInLatin1AndUTF8,
+		TestBrokenRequestEarnsNoRefund, TestLateBodyThatIsTurnedAwayEarnsNoRefund, TestSuccessOfAnotherMethodClearsNothing,
 	)
 }
 
@@ -232,4 +234,65 @@ func TestBasicNameIsOneAccountInLatin1AndUTF8(t *testing.T) {
 		p.Refuse(basicLogin(name))
 	}
 	wantCleared(p, basicLogin("ren\xe9e"), basicLogin("renée"))
+}
+
+// A backend that is slow to refuse a password tells a client by its silence, and the client then wants its attempt back.
+func TestBrokenRequestEarnsNoRefund(t *testing.T) {
+	for _, key := range []string{`"basic"`, `"basic|body:email"`} {
+		p := startLockout(t, key)
+		for range 3 {
+			p.Open(basicLogin("ana")).SendBadChunk().WantStopped(400)
+		}
+		p.Refuse(basicLogin("ana"))
+	}
+}
+
+func TestLateBodyThatIsTurnedAwayEarnsNoRefund(t *testing.T) {
+	for body, status := range map[string]int{
+		`{"email": ["a", "b", "c", "d", "e"]}`: 400, strings.Repeat(" ", 70000): 413, `{"email": "bo@example.com"}`: 429,
+	} {
+		p := startLockout(t, `"basic|body:email"`)
+		p.Pass(3, badLogin(bo))
+		for range 5 { // Sent with its headers, it has had no time to learn anything.
+			p.Do(basicLogin("ana").JSON(body).Chunked(len(body))).WantStopped(status)
+		}
+		for range 3 {
+			guess := p.Open(basicLogin("ana").Header("content-type", "application/json")).WantHeld()
+			p.Advance(100 * time.Millisecond)
+			guess.Finish(body).WantStopped(status)
+		}
+		p.Refuse(basicLogin("ana"))
+	}
+}
+
+func TestSuccessOfAnotherMethodClearsNothing(t *testing.T) {
+	rule := strings.Replace(lockoutRule, "POST /login", "/login", 1)
+	for _, method := range []string{"OPTIONS", "GET", "HEAD", "DELETE"} {
+		wantNotCleared(startRules(t, rule), goodLogin(ana), wasmhost.NewRequest(method, "/login").JSON(anaJSON))
+	}
+
+	// A client that always uses another method still gets its reset.
+	p, put := startRules(t, rule), wasmhost.NewRequest("PUT", "/login").JSON(anaJSON)
+	p.Pass(2, put.Answer(401))
+	p.Pass(1, put)
+	p.Limit(3, put.Answer(401))
+}
+
+func TestLockCoversEveryReadingOfBase64(t *testing.T) {
+	p := startLockout(t, `"basic"`)
+	p.Pass(3, basicLogin(ana).Answer(401))
+	encoded := base64.StdEncoding.EncodeToString([]byte(ana + ":w"))
+	for _, credentials := range []string{"-" + encoded, "_" + encoded, encoded[:5] + "-_-" + encoded[5:], "!" + encoded} {
+		p.Refuse(post("/login").Header("authorization", "Basic "+credentials))
+	}
+}
+
+func TestDecoyHidesNoPartWithAnOddName(t *testing.T) {
+	p := startRules(t, lockoutRule)
+	p.Pass(3, badLogin(ana))
+	for name, status := range map[string]int{`<email>`: 400, `=email`: 400, `=="email"`: 400, `(x)email`: 400, `"<email>"`: 429, `"\"email\""`: 429} {
+		const part = "--B\r\nContent-Disposition: form-data; name=%s\r\n\r\n%s\r\n"
+		body := fmt.Sprintf(part+part+"--B--\r\n", `"email"`, "decoy@example.com", name, ana)
+		p.Do(post("/login").Body("multipart/form-data; boundary=B", body)).WantStopped(status)
+	}
 }

@@ -26,6 +26,7 @@ type overrideWatch struct {
 	// firstUse is when the first request came that an override might concern, or 0.
 	firstUse limiter.Instant
 	// waiting is such requests, which wait until the first copy has loaded, for half a timeout at most.
+	// One that has ended meanwhile stays listed, and ignores the news.
 	waiting  []*engine.Request
 	badLines int
 }
@@ -35,7 +36,7 @@ func (w *overrideWatch) start(p *Plugin) {
 		plugin: p, copy: p.worker.acquireOverrides(p.policy),
 		wanted: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
 	}
-	w.copy.OnBadEntry, w.copy.follower.OnPolled = w.logBadEntry, w.release
+	w.copy.OnBadEntry, w.copy.follower.OnPolled = w.logBadEntry, w.wakeIfWaiting
 	p.planner.Overrides = &w.copy.Overrides
 }
 
@@ -72,6 +73,13 @@ func mayBeOverridden(c plan.Candidate) bool {
 func (w *overrideWatch) isLoading(now limiter.Instant) bool {
 	follower, since := &w.copy.follower, now.Sub(w.firstUse)
 	return !follower.Loaded() && follower.Failures() == 0 && since >= 0 && since < w.plugin.policy.Store.Timeout/2
+}
+
+// wakeIfWaiting follows a poll, whose answer may come in a callback of the plugin that this one has replaced.
+func (w *overrideWatch) wakeIfWaiting(limiter.Instant) {
+	if len(w.waiting) > 0 {
+		w.plugin.wake()
+	}
 }
 
 func (w *overrideWatch) release(now limiter.Instant) {

@@ -41,7 +41,7 @@ type Plugin struct {
 
 const (
 	idleTick = 100 * limiter.Millisecond
-	// delayTick is the most by which a delayed request is late.
+	// delayTick is the period of ticks while a delayed request is nearly due.
 	delayTick       = limiter.Millisecond
 	maxSpareStreams = 1024
 )

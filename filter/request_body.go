@@ -126,6 +126,9 @@ func (s *Stream) completeBody() {
 		b.data, b.err = nil, errBodyLost
 	}
 	s.submit(bodyEvent)
+	if s.obeyed == sendHeaders {
+		s.catchUp() // A later filter that resumed before the next batch would take the body along unchecked.
+	}
 }
 
 func (s *Stream) serveBody(now limiter.Instant) {

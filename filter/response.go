@@ -15,27 +15,21 @@ var codeDetailsProperty = []string{"response", "code_details"}
 func (s *Stream) OnResponseHeaders(endOfStream bool) Action {
 	p := s.beginCallback()
 	s.responded, s.responseEnded = true, endOfStream
-	if s.queued&headersEvent != 0 {
-		s.queued = 0 // Envoy has answered a request that the engine has not seen.
-	}
-	s.catchUp()
-	if s.owed == forward && s.obey() {
-		p.host.ResumeRequest()
-	}
-
+	s.finishRequest()
 	switch {
 	case !s.request.AwaitsResponse():
 	case s.obeyed == forward && s.requestEnded:
 		s.submit(responseEvent)
 	default:
-		// Envoy may close the connection right after a response to half a request, so that cannot wait.
+		// Envoy may close the connection right after a response to half a request, so that cannot wait for a batch.
 		s.serveResponse(p.host.Now())
 	}
+
 	switch {
 	case s.queued != 0:
 		s.isResponsePaused = true
 		return PushBackAll
-	case s.owed == reply:
+	case s.owed == reply: // It replaces this response.
 		s.obey()
 		return Hold
 	}
@@ -43,11 +37,23 @@ func (s *Stream) OnResponseHeaders(endOfStream bool) Action {
 	return Continue
 }
 
+// finishRequest does what was waiting for a batch when the response came, so that the engine has its events in order.
+func (s *Stream) finishRequest() {
+	if s.queued&headersEvent != 0 {
+		s.queued = 0 // Envoy has answered a request that the engine has not seen.
+	}
+	s.catchUp()
+	if s.owed == forward && s.obey() {
+		s.plugin.host.ResumeRequest()
+	}
+}
+
 func (s *Stream) serveResponse(now limiter.Instant) {
 	response := s.readResponse()
-	if !s.request.IsForwarded() {
+	if !s.request.IsForwarded() || !s.requestEnded {
 		details := s.request.View.Property(codeDetailsProperty)
 		response.FromProxy = details != "" && details != "via_upstream"
+		response.Provoked = slices.ContainsFunc(clientErrors, func(prefix string) bool { return strings.HasPrefix(details, prefix) })
 	}
 	s.request.Respond(response, now)
 	if s.request.IsForwarded() {
@@ -55,6 +61,9 @@ func (s *Stream) serveResponse(now limiter.Instant) {
 		s.setLimitHeaders()
 	}
 }
+
+// clientErrors start the details of the replies that a client can get from Envoy at will, by how it sends the rest of a request.
+var clientErrors = []string{"http1.", "http2.", "http3.", "request_", "downstream_", "stream_idle_timeout", "max_duration_timeout"}
 
 func (s *Stream) readResponse() engine.Response {
 	response := engine.Response{EndOfStream: s.responseEnded}

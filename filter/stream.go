@@ -62,7 +62,7 @@ func (s *Stream) withoutForgedHeaders(headers [][2]string) [][2]string {
 	return headers
 }
 
-// StoreAnswered implements limiter.Waiter.
+// StoreAnswered implements limiter.Waiter. The stores themselves answer the engine directly.
 func (s *Stream) StoreAnswered(now limiter.Instant) { s.request.StoreAnswered(now) }
 
 // OnDone ends the stream, however it went.

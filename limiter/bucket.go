@@ -3,9 +3,8 @@ package limiter
 // A bucket's level is the number of tokens in use: used whole tokens, plus
 // carry/window of a token. The level falls by the quota's count in each window.
 //
-// A booking charges a delayed request in advance. It raises the level above the capacity, and
-// the request waits until the excess has drained. Catching up (see Op.CatchUp) lets the level
-// fall below zero, but only in memory: it is stored as a positive level with an earlier start.
+// Catching up (see Op.CatchUp) lets the level fall below zero, but only in memory: it is
+// stored as a positive level with an earlier start.
 
 // advanceBucket drains the bucket up to now. catchUp is how much unused time it may keep as credit.
 func (c *counter) advanceBucket(q *Quota, now Instant, catchUp Duration) {
@@ -45,21 +44,12 @@ func (c *counter) fill(now Instant, cost, most int64) {
 // refundBucket refunds the part of a cost that later requests do not depend on.
 func (c *counter) refundBucket(q *Quota, now, at Instant, cost int64) {
 	window := int64(c.window)
-	switch {
-	case at > now:
-		// This cancels a booking. Later bookings keep their times, so the amount that they booked is not refunded.
-		then := *c
-		then.lower(mulDiv(int64(at.Sub(now)), q.Count, window))
-		behind := max(roundUp(then.used, then.carry)-q.Capacity, 0)
-		c.lower(max(cost-behind, 0), 0)
-	case c.charged <= at:
+	if c.charged <= at {
 		c.lower(cost, 0)
-	default:
+	} else if whole, part := mulDiv(int64(now.Sub(at)), q.Count, window); whole < cost {
 		// Other requests have been charged since, and may be using the tokens that have
 		// drained. Refund only what has not drained.
-		if whole, part := mulDiv(int64(now.Sub(at)), q.Count, window); whole < cost {
-			c.lower(cost-roundUp(whole, part), (window-part)%window)
-		}
+		c.lower(cost-roundUp(whole, part), (window-part)%window)
 	}
 	c.limitCredit(0, 0)
 }

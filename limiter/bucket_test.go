@@ -1,7 +1,6 @@
 package limiter
 
 import (
-	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -91,57 +90,6 @@ func TestIdleBucketHasOnlyItsBurst(t *testing.T) {
 	}{{0, 3}, {10, 10}, {32, 22}, {55, 3}, {Hour, 3}} {
 		if got := record.takeAll(op, bucketStart.Add(step.at)); got != step.want {
 			t.Errorf("%d passed at %v, want %d", got, step.at, step.want)
-		}
-	}
-}
-
-func TestBookingsKeepToTheRateHoweverTheyAreCancelled(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		op := bucketOp(rapid.Int64Range(1, 2000).Draw(t, "rate"), Second, rapid.Int64Range(1, 4).Draw(t, "burst"))
-		op.Books, op.Patience = true, Duration(rapid.IntRange(1, 3000).Draw(t, "patience"))
-		var record storedRecord
-		var turns []Instant
-		now := bucketStart
-		for range 60 {
-			now += Instant(rapid.SampledFrom([]int{0, 0, 0, 1, 7, 300}).Draw(t, "gap"))
-			if i := len(turns) - rapid.IntRange(1, 16).Draw(t, "cancelled"); i >= max(len(turns)-5, 0) && turns[i] > now {
-				refund := op
-				refund.Kind, refund.At = Refund, turns[i]
-				record.apply(refund, now)
-				turns = slices.Delete(turns, i, i+1)
-				continue
-			}
-			result := record.apply(op, now)
-			if result.Taken != (result.Wait <= op.Patience) {
-				t.Fatalf("got %+v with a patience of %v", result, op.Patience)
-			}
-			if result.Taken {
-				turns = append(turns, now.Add(result.Wait))
-			}
-		}
-		slices.Sort(turns)
-		wantWithinRate(t, op.Quotas[0], turns, Millisecond) // A wait is rounded up to a millisecond.
-	})
-}
-
-func TestOnlyASingleBucketBooks(t *testing.T) {
-	for name, change := range map[string]func(*Op){
-		"a window":    func(op *Op) { op.Quotas[0].Algorithm = SlidingLog },
-		"two buckets": func(op *Op) { op.Quotas = append(op.Quotas, bucketOp(9, Minute, 9).Quotas...) },
-		"a lockout":   func(op *Op) { op.Hold = Minute },
-		"a dry run":   func(op *Op) { op.DryRun = true },
-		"no patience": func(op *Op) { op.Patience = 0 },
-		"not asked":   func(op *Op) { op.Books = false },
-	} {
-		op := bucketOp(1, Second, 1)
-		op.Books, op.Patience = true, Minute
-		change(&op)
-		first := op
-		first.DryRun = false
-		var record storedRecord
-		record.apply(first, bucketStart)
-		if got := record.apply(op, bucketStart); got.Verdict == Allowed || got.Taken {
-			t.Errorf("%s: got %+v, want a refusal that takes nothing", name, got)
 		}
 	}
 }

@@ -9,8 +9,7 @@ const (
 	Pass Outcome = iota
 	// Refuse stops the request, because it is over a limit.
 	Refuse
-	// Postpone delays the request, which must then ask again. If the check that caused
-	// this IsBooked, its cost is already charged: call Redeem before asking again.
+	// Postpone delays the request, which must then ask again.
 	Postpone
 	// Unavailable stops the request, because the store failed and a rule fails closed.
 	Unavailable
@@ -64,7 +63,7 @@ func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
 		return Recheck, -1
 	}
 	closed := d.fallBack(now)
-	final, longest, unbooked := false, -1, -1
+	final, longest := false, -1
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
 		if !c.Refuses() {
@@ -74,23 +73,17 @@ func (d *Decision) Conclude(now Instant) (outcome Outcome, blamed int) {
 		if longest < 0 || c.Result.Wait > d.Checks[longest].Result.Wait {
 			longest = i
 		}
-		if !c.IsBooked() && (unbooked < 0 || c.Result.Wait > d.Checks[unbooked].Result.Wait) {
-			unbooked = i
-		}
 	}
 
 	switch {
 	case final:
 		d.Withdraw(now)
-		return Refuse, unbooked
+		return Refuse, longest
 	case closed >= 0:
 		d.Withdraw(now)
 		return Unavailable, closed
-	case unbooked >= 0:
-		d.undoRound(now, -1)
-		return Postpone, unbooked
 	case longest >= 0:
-		d.undoRound(now, longest)
+		d.undoRound(now)
 		return Postpone, longest
 	}
 	d.round = len(d.Checks)
@@ -118,6 +111,8 @@ func (d *Decision) fallBack(now Instant) (closed int) {
 func (d *Decision) Withdraw(now Instant) {
 	for i := range d.Checks {
 		switch c := &d.Checks[i]; {
+		case c.Exposed:
+			continue
 		case !c.Result.Taken || c.settled:
 		case !c.Op.CountRefused:
 			d.settle(c, Refund, now)
@@ -128,36 +123,23 @@ func (d *Decision) Withdraw(now Instant) {
 	}
 }
 
-// undoRound refunds the current round, so that it can be asked again. It skips the
-// check with the given index, and those that are redeemed.
-func (d *Decision) undoRound(now Instant, except int) {
+// undoRound refunds the current round, so that it can be asked again.
+func (d *Decision) undoRound(now Instant) {
 	for i := d.round; i < len(d.Checks); i++ {
-		if c := &d.Checks[i]; i != except && c.Result.Taken && !c.settled && !c.redeemed {
+		if c := &d.Checks[i]; c.Result.Taken && !c.settled {
 			d.settle(c, Refund, now)
 		}
 	}
 }
 
-// Reopen discards the current round's answers, after Postpone. It keeps bookings.
+// Reopen discards the current round's answers, after Postpone.
 func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
-		if c := &d.Checks[i]; !c.IsBooked() && !c.redeemed {
-			*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
-			c.Op.DryRun = false
-		}
+		c := &d.Checks[i]
+		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+		c.Op.DryRun = false
 	}
 }
-
-// Redeem lets the booked check with the given index pass, once its wait is over.
-func (d *Decision) Redeem(index int) {
-	c := &d.Checks[index]
-	r := &c.Result
-	r.Verdict, r.At, r.Reset, r.Wait, r.Used = Allowed, r.At.Add(r.Wait), r.Reset-r.Wait, 0, c.Quota().Capacity
-	c.redeemed = true
-}
-
-// Cancel refunds the booking of the check with the given index, which can then be asked again.
-func (d *Decision) Cancel(index int, now Instant) { d.settle(&d.Checks[index], Refund, now) }
 
 // Settle applies a response to the check with the given index.
 func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
@@ -215,10 +197,7 @@ func (d *Decision) Unfinished() bool {
 }
 
 func (d *Decision) settle(c *Check, kind Kind, now Instant) {
-	switch {
-	case c.IsBooked():
-		c.Op.At = c.Result.At.Add(c.Result.Wait)
-	case c.Result.Taken:
+	if c.Result.Taken {
 		c.Op.At = c.Result.At
 	}
 	if c.Result.Verdict != Allowed || !c.Result.Taken {

@@ -35,9 +35,6 @@ type Op struct {
 	// Patience is how long the request may be delayed. If the wait is no longer than
 	// this, the refusal is not charged and starts no block.
 	Patience Duration
-	// Books lets a Take that can be delayed pay its cost in advance; see [Op.CanBook].
-	// Its Result is Exceeded and Taken, and the request may pass once Wait is over.
-	Books bool
 	// CatchUp lets a Take use the tokens that a full bucket could not store during
 	// this much of the recent past. Requests reach a store in bursts, and without this
 	// a bucket that refills between two bursts would fall short of its rate.
@@ -67,12 +64,6 @@ func (op *Op) catchUp() Duration {
 // IsConcurrency reports whether the Op reserves concurrency slots.
 func (op *Op) IsConcurrency() bool {
 	return len(op.Quotas) == 1 && op.Quotas[0].Algorithm == Concurrency
-}
-
-// CanBook reports whether it is known in advance when the Op will be within its
-// limit, as it is for a single bucket.
-func (op *Op) CanBook() bool {
-	return len(op.Quotas) == 1 && op.Quotas[0].Algorithm.IsBucket() && op.Hold == 0 && op.Cost > 0
 }
 
 // A Ticket is a positive number below 2^53, or 0 for none.

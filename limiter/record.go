@@ -110,12 +110,7 @@ func (r *Record) take(op *Op, result *Result) {
 		}
 		result.Taken = true
 		r.describe(op, result)
-	case result.Verdict == Blocked:
-	case op.CanWaitOut(result):
-		if op.Books && op.CanBook() && !op.DryRun {
-			r.counters[0].fill(now, op.Cost, ceiling)
-			result.Taken, result.Reset = true, r.counters[0].reset(&op.Quotas[0], now)
-		}
+	case result.Verdict == Blocked || op.CanWaitOut(result):
 	case result.Verdict == Busy && !op.IsConcurrency():
 		// The attempts in flight may all succeed, so this is not a breach.
 	case len(op.Penalty.Steps) > 0:
@@ -150,7 +145,7 @@ func (r *Record) evaluate(op *Op, result *Result) {
 		}
 		if result.Verdict == Allowed || verdict < result.Verdict || verdict == result.Verdict && wait > result.Wait {
 			result.Verdict, result.Wait = verdict, wait
-			result.Quota, result.Used, result.Reset = i, used+r.reservations.total, max(c.reset(q, now), wait)
+			result.Quota, result.Used, result.Reset = i, max(used+r.reservations.total, 0), max(c.reset(q, now), wait)
 		}
 	}
 	if result.Verdict == Allowed {

@@ -62,14 +62,14 @@ type Check struct {
 	Op       Op
 	Action   Action
 	Fallback Fallback
+	// Exposed marks an attempt that the backend may have checked already, which Withdraw therefore leaves alone.
+	Exposed bool
 
 	State  State
 	Result Result
 
 	local   bool // answered by the fallback store
 	settled bool
-	// redeemed marks a booking whose wait is over. It is kept while the rest of its round is asked again.
-	redeemed bool
 	// withheld saves the Op's penalty while the check is first sent without it.
 	withheld Penalty
 	// suspected saves the first refusal while the check is sent again to confirm the breach.
@@ -78,11 +78,6 @@ type Check struct {
 
 // Exceeds reports whether the store found the check over its limit, busy or blocked.
 func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict != Allowed }
-
-// IsBooked reports whether the check has been charged in advance, and must now wait.
-func (c *Check) IsBooked() bool {
-	return c.Op.Books && c.Result.Taken && !c.settled && c.Exceeds() && c.Op.CanWaitOut(&c.Result)
-}
 
 // Refuses reports whether the check stops the request.
 func (c *Check) Refuses() bool { return c.Action == Deny && c.Exceeds() }

@@ -53,6 +53,32 @@ func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
 	})
 }
 
+// A second Weir pauses every request for its own batch, and so resumes just as the first has the body.
+func TestSecondWeirCarriesNoRefusedLoginAlong(t *testing.T) {
+	second := `
+name: second
+typed_config:
+  "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
+  config:
+    name: second
+    vm_config: {vm_id: weir, runtime: envoy.wasm.runtime.v8, code: {local: {filename: "` + wasmbuild.Module(t) + `"}}}
+    configuration: {"@type": type.googleapis.com/google.protobuf.StringValue, value: '{"rules": [{"name": "api", "limit": "100000/h"}]}'}`
+	policy := `{"rules": [{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}]}`
+	harness.OnSharedData(t, harness.Setup{Policy: policy, After: []string{second}}, checkRefusedLoginsStayBack)
+}
+
+func checkRefusedLoginsStayBack(t *testing.T, e *harness.Envoy) {
+	guess := harness.Login("/login", "ana@example.com", "wrong")
+	e.Expect(t, guess, 401)
+	for range 10 {
+		harness.Parallel(t, 20, guess, e).Want(t, harness.Tally{429: 20})
+	}
+	e.AwaitOpenRequests(t, 0)
+	if whole := e.Backend.Completed("/login"); whole != 1 {
+		t.Errorf("%d logins reached the backend whole, want the first alone", whole)
+	}
+}
+
 func TestBridgeAmongTheHTTPFiltersSaysSoAndDoesNotCrash(t *testing.T) {
 	misplaced := `
 name: misplaced

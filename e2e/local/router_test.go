@@ -20,6 +20,7 @@ const routerPolicy = `{"rules": [
 	{"name": "down_account", "match": "POST /down/login", "key": "body:email", "limit": "3/15m", "count": {"status": 401}},
 	{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "3/15m",
 	 "count": {"status": 303, "header": {"location": "http://app.test/retry"}}, "reset": {"status": 303}},
+	{"name": "basic", "match": "POST /basic", "key": "basic", "limit": "3/15m", "count": {"status": 401}},
 	{"name": "both_legs", "match": "/both/", "limit": "4/1h", "algorithm": "anchored_window"},
 	{"name": "second_leg", "match": "/second/new", "limit": "4/1h", "algorithm": "anchored_window"}
 ]}`
@@ -62,6 +63,7 @@ func TestWhatTheRouterDoesByItself(t *testing.T) {
 			t.Run(store, func(t *testing.T) {
 				envoy, backend := launchWithRoutes(t, version, redis)
 				t.Run("its own reply locks nobody", func(t *testing.T) { checkBackendDown(t, envoy) })
+				t.Run("a bad chunk earns no refund", func(t *testing.T) { checkBadChunks(t, envoy, backend) })
 				t.Run("a redirect settles a login", func(t *testing.T) { checkRedirectedLogins(t, envoy, backend) })
 				t.Run("a redirected client pays once", func(t *testing.T) { checkRedirectedClients(t, envoy, backend) })
 			})
@@ -77,6 +79,17 @@ func checkBackendDown(t *testing.T, envoy *harness.Envoy) {
 			Response(t).Want(t, 503)
 		envoy.Expect(t, login, 503)
 	}
+}
+
+func checkBadChunks(t *testing.T, envoy *harness.Envoy, backend *harness.Backend) {
+	const credentials = "Basic YW5hOndyb25n"
+	for i := range 3 {
+		raw := envoy.SendHead(t, "POST /basic", "Authorization: "+credentials, "Transfer-Encoding: chunked")
+		backend.Await(t, "/basic", i+1)
+		raw.Send(t, "zz\r\n")
+		raw.Response(t).Want(t, 400)
+	}
+	envoy.Expect(t, harness.Request{Method: "POST", Path: "/basic", Header: harness.Header{"Authorization": credentials}}, 429)
 }
 
 func checkRedirectedLogins(t *testing.T, envoy *harness.Envoy, backend *harness.Backend) {

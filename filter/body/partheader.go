@@ -73,8 +73,17 @@ func (h *partHeader) addNames(value string) error {
 
 // addPlainName adds the name that s starts with. Werkzeug ends an unquoted name at the first
 // character that would need quotes and other parsers do not, so both names are added.
+// Django takes off a second pair of quotes or angle brackets, so the name is added without those too.
 func (h *partHeader) addPlainName(s string) error {
+	if s != "" && strings.IndexByte(`=<(\`, s[0]) >= 0 {
+		return errPartName // PHP skips further equals signs, and mail parsers skip brackets and comments.
+	}
 	name := parameterValue(s)
+	if bare := strings.Trim(name, `"'<>`); bare != name {
+		if err := h.addName(bare); err != nil {
+			return err
+		}
+	}
 	if end := strings.IndexFunc(s, needsQuotes); 0 < end && end < len(name) {
 		if err := h.addName(s[:end]); err != nil {
 			return err

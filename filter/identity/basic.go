@@ -21,11 +21,19 @@ func (r *Request) readBasic(start int) (truncated bool) {
 		}
 		for _, credentials := range pieces {
 			unpadded, _, _ := strings.Cut(credentials, "=")
-			r.addBasicUser(start, basicUser(unpadded))
+			r.addBasicCredentials(start, unpadded)
 		}
-		r.addBasicUser(start, basicUser(header[1]))
+		r.addBasicCredentials(start, header[1])
 	}
 	return len(r.values)-start >= body.MaxValues
+}
+
+// addBasicCredentials reads - and _ as the digits of URL-safe base64, and also skips them as Python and PHP do.
+func (r *Request) addBasicCredentials(start int, credentials string) {
+	r.addBasicUser(start, basicUser(credentials))
+	if strings.ContainsAny(credentials, "-_") {
+		r.addBasicUser(start, basicUser(strings.NewReplacer("-", "", "_", "").Replace(credentials)))
+	}
 }
 
 // addBasicUser adds three readings of the name: unchanged, unescaped as OAuth2

@@ -12,7 +12,7 @@ import (
 // Every reading of a request is charged, but a success clears failures only if no reading leaves
 // doubt about the account. Two checks ensure this. First, a request that leaves doubt may not
 // reset at all. Second, failures are stored with a spelling, which is a digest of the account and
-// the path as they were sent. A success clears them only if it has the same spelling.
+// the path and method as they were sent. A success clears them only if it has the same spelling.
 
 // spelling returns the digest of how the current key was written, and whether a success may clear the key.
 func (p *Planner) spelling(c *Candidate) (spelling limiter.Spelling, mayReset bool) {
@@ -30,7 +30,7 @@ func (p *Planner) spelling(c *Candidate) (spelling limiter.Spelling, mayReset bo
 		}
 		mayReset = mayReset && p.isCertain(&p.parts[i])
 	}
-	if !p.pathIsCertain(c) {
+	if !p.pathIsCertain(c) || !p.methodIsCertain() {
 		text += "\x01" + p.request.Method + " " + p.request.SentPath
 	}
 	if text == "" {
@@ -68,6 +68,15 @@ func (p *Planner) conditionsAreCertain(rule *config.Rule) bool {
 		return false
 	}
 	return len(rule.Unless) == 0 || p.firstFailing(rule, rule.Unless, anyValue) != nil
+}
+
+// methodIsCertain reports whether a success of this method can stand for that of any other. Frameworks answer
+// OPTIONS without a password, and a GET of the login page with 200 whatever its body names.
+func (p *Planner) methodIsCertain() bool {
+	if slices.ContainsFunc(p.parts, func(part part) bool { return part.readsBody && part.value().source.Kind != config.SourceBasic }) {
+		return p.request.Method == "POST"
+	}
+	return p.request.Method != "OPTIONS" && p.request.Method != "TRACE"
 }
 
 // pathIsCertain reports whether every reading of the path leads to the same counter of the rule.

@@ -24,9 +24,6 @@ func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
 	if op.DryRun {
 		flags |= 2
 	}
-	if op.Books && op.CanBook() {
-		flags |= 4
-	}
 	dst = append(dst, byte(op.Kind), flags, byte(len(op.Quotas)), byte(len(op.Penalty.Steps)))
 	dst = appendNumbers(dst, int64(times), op.Cost, int64(op.Hold), int64(op.Patience),
 		int64(op.Penalty.Memory), int64(op.Spelling), int64(op.At), int64(op.CatchUp), int64(op.Ticket))

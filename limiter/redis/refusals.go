@@ -31,18 +31,13 @@ func (r *refusal) hasExpired(now limiter.Instant) bool {
 
 // cacheRefusal caches a refusal, unless the request could be within its limit again at any moment.
 func (s *Store) cacheRefusal(op *limiter.Op, result limiter.Result, now limiter.Instant) {
-	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && cannotWait(op, result.Wait)
+	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && op.Patience == 0
 	if !lasting || len(s.refusals) >= maxRefusals || s.refusals[string(op.Key)] != nil {
 		return
 	}
 	r := &refusal{op: *op, result: result, received: now}
 	r.op.Key, r.result.Tripped, r.result.Taken = slices.Clone(op.Key), false, false
 	s.refusals[string(op.Key)] = r
-}
-
-// cannotWait reports whether a wait is certain to be too long for the op.
-func cannotWait(op *limiter.Op, wait limiter.Duration) bool {
-	return op.Patience == 0 || op.Books && wait > op.Patience
 }
 
 // answerFromCache answers the check from a cached refusal, if there is one that applies to it.
@@ -55,9 +50,7 @@ func (s *Store) answerFromCache(c *limiter.Check, now limiter.Instant) {
 		s.dropRefusal(r)
 		return
 	case r.result.Verdict == limiter.Blocked:
-	case c.Op.Cost != r.op.Cost || len(c.Op.Penalty.Steps) > 0 || !slices.Equal(c.Op.Quotas, r.op.Quotas):
-		return
-	case !cannotWait(&c.Op, r.result.Wait-now.Sub(r.received)):
+	case c.Op.Cost != r.op.Cost || c.Op.Patience > 0 || len(c.Op.Penalty.Steps) > 0 || !slices.Equal(c.Op.Quotas, r.op.Quotas):
 		return
 	}
 

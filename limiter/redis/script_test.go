@@ -61,7 +61,6 @@ func drawOp(t *rapid.T, base limiter.Op, scale int64, takes []limiter.Op) limite
 	op.Cost = rapid.SampledFrom([]int64{scale, scale, scale, 2*scale + 1, 0}).Draw(t, "cost")
 	op.Spelling = rapid.SampledFrom([]limiter.Spelling{1<<48 - 1, 1<<48 - 1, 1<<48 - 1, 5}).Draw(t, "spelling")
 	op.Patience = rapid.SampledFrom([]limiter.Duration{0, 0, 0, 500}).Draw(t, "patience")
-	op.Books = rapid.Bool().Draw(t, "books")
 	op.CatchUp = rapid.SampledFrom([]limiter.Duration{0, 50}).Draw(t, "catch up")
 	op.DryRun = rapid.IntRange(0, 15).Draw(t, "dry run") == 15
 	if op.Kind != limiter.Take && len(takes) > 0 {
@@ -119,9 +118,6 @@ func TestLuaAgreesWithGo(t *testing.T) {
 				t.Fatalf("the key has no TTL after %+v", op)
 			}
 			op.At = want.At
-			if op.Books && op.CanWaitOut(&want) && op.CanBook() {
-				op.At = want.At.Add(want.Wait)
-			}
 			if want.Taken {
 				takes = append(takes, op)
 			}

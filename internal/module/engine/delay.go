@@ -1,15 +1,12 @@
 package engine
 
 import (
-	"slices"
-
 	"weir/config"
 	"weir/limiter"
 )
 
-// A request waits for room in one of two ways. A single bucket knows when its next slot comes, so the
-// request books that slot at once, and then only waits. Under any other limit it polls: it stands in a
-// lane, whose first requests ask the store again when there may be room.
+// A delayed request stands in a lane, whose first requests ask the store again when there may be room.
+// It has paid nothing meanwhile, so every rule still decides at the moment when it passes.
 
 const (
 	// busyPoll is how often a lane asks for room that requests in flight may give back at any moment.
@@ -20,10 +17,8 @@ const (
 
 // wait is a request's part in the lanes and the timers.
 type wait struct {
-	// lane is where a delayed request stands. One that polls keeps its place while it asks again.
-	lane *lane
-	// booking is the index of the booked check, if the lane is of booked requests.
-	booking    int
+	// lane is where a delayed request stands. It keeps its place while it asks again.
+	lane       *lane
 	wasDelayed bool
 
 	due limiter.Instant
@@ -33,9 +28,8 @@ type wait struct {
 
 func (r *Request) deadline(rule *config.Rule) limiter.Instant { return r.arrived.Add(rule.Delay) }
 
-// setPatience tells the store how long each check of the open round can wait, and which one may book.
+// setPatience tells the store how long each check of the open round can wait.
 func (r *Request) setPatience(now limiter.Instant) {
-	mayBook := true
 	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
 		c, rule := &r.Plan.Checks[i], r.Plan.Origins[i].Rule
 		if rule.Delay == 0 || c.State != limiter.Pending || c.Action != limiter.Deny || len(c.Op.Quotas) == 0 {
@@ -45,9 +39,7 @@ func (r *Request) setPatience(now limiter.Instant) {
 		if _, isHopeless := r.exceededCapacity(i); isHopeless || !r.hasPlace(rule) {
 			c.Op.Patience = 0
 		}
-		c.Op.Books = mayBook && c.Op.CanBook()
-		mayBook = mayBook && !c.Op.Books
-		if r.lane == nil && !c.Op.Books {
+		if r.lane == nil {
 			r.yieldToLane(c, rule, now)
 		}
 	}
@@ -58,10 +50,10 @@ func (r *Request) hasPlace(rule *config.Rule) bool {
 	return r.lane != nil && r.lane.rule == rule || r.engine.lanes.waiting[rule] < rule.MaxWaiting
 }
 
-// yieldToLane answers a check for which others are already polling, so that it does not overtake them.
+// yieldToLane answers a check for which others are already waiting, so that it does not overtake them.
 // The request's other checks are still asked, so one that they refuse never takes a place in a lane.
 func (r *Request) yieldToLane(c *limiter.Check, rule *config.Rule, now limiter.Instant) {
-	ahead := r.engine.lanes.byID[laneID{rule: rule, key: string(c.Op.Key)}]
+	ahead := r.engine.lanes.byID[laneID{rule, string(c.Op.Key)}]
 	if ahead == nil {
 		return
 	}
@@ -80,17 +72,16 @@ func (r *Request) postpone(index int, now limiter.Instant) bool {
 	e, c, rule := r.engine, &r.Plan.Checks[index], r.Plan.Origins[index].Rule
 	e.followClock(now)
 	r.arrived = min(r.arrived, now)
-	id, lacking := laneID{rule, string(c.Op.Key), c.IsBooked()}, c.Result
+	id, lacking := laneID{rule, string(c.Op.Key)}, c.Result
+	r.Plan.Reopen()
 	if r.lane != nil && r.lane.laneID != id {
 		r.leaveLane(false)
 	}
 	if !r.hasPlace(rule) {
-		r.cancelBooking(index, now)
-		r.Plan.Reopen()
 		return false
 	}
-	r.Plan.Reopen()
 
+	r.phase = delayed
 	joinsOthers := r.lane == nil && e.lanes.byID[id] != nil
 	if r.lane == nil {
 		e.lanes.join(r, id)
@@ -100,11 +91,6 @@ func (r *Request) postpone(index int, now limiter.Instant) bool {
 		r.listener.Delayed(rule, now)
 	}
 
-	if id.booked {
-		r.booking = index
-		e.timers.set(r, min(now.Add(lacking.Wait), r.deadline(rule)))
-		return true
-	}
 	if !joinsOthers {
 		r.lane.noteRefusal(lacking, now)
 	}
@@ -122,7 +108,7 @@ func (l *lane) noteRefusal(lacking limiter.Result, now limiter.Instant) {
 	l.lacking, l.readyAt, l.askers = lacking, now.Add(max(pause, limiter.Millisecond)), max(l.askers-1, 1)
 }
 
-// giveTurns has the first requests of a lane that polls ask again when there may be room.
+// giveTurns has the first requests of a lane ask again when there may be room.
 func (e *Engine) giveTurns(l *lane) {
 	for _, r := range l.requests[:min(l.askers, len(l.requests))] {
 		if r.phase == delayed && l.readyAt < r.due {
@@ -131,7 +117,7 @@ func (e *Engine) giveTurns(l *lane) {
 	}
 }
 
-// leaveLane ends the request's polling, and lets those behind it move up.
+// leaveLane takes the request out of its lane, if it is in one, and lets those behind it move up.
 func (r *Request) leaveLane(foundRoom bool) {
 	l := r.lane
 	if l == nil {
@@ -144,44 +130,8 @@ func (r *Request) leaveLane(foundRoom bool) {
 	r.engine.giveTurns(l)
 }
 
-// redeemBooking lets the booked check pass, if the request has been waiting for one.
-func (r *Request) redeemBooking() {
-	if r.lane.booked {
-		r.Plan.Redeem(r.booking)
-		r.engine.lanes.remove(r)
-	}
-}
-
-func (r *Request) cancelBooking(index int, now limiter.Instant) {
-	if r.Plan.Checks[index].IsBooked() {
-		r.Plan.Cancel(index, now)
-	}
-}
-
 // stopWaiting takes a request that needs no verdict any more out of the lanes and the timers.
-func (r *Request) stopWaiting(now limiter.Instant) {
-	if r.lane != nil && r.lane.booked {
-		r.handOnBooking()
-		r.cancelBooking(r.booking, now)
-		r.engine.lanes.remove(r)
-	}
+func (r *Request) stopWaiting() {
 	r.engine.timers.stop(r)
 	r.leaveLane(false)
-}
-
-// handOnBooking moves each equal request behind this one up by a slot, and leaves this one with the last.
-// A bucket can take back only the slot at its end.
-func (r *Request) handOnBooking() {
-	mine, behind := &r.Plan.Checks[r.booking], r.lane.requests[slices.Index(r.lane.requests, r)+1:]
-	r.engine.timers.stop(r)
-	for _, next := range behind {
-		theirs, due := &next.Plan.Checks[next.booking], next.due
-		if theirs.Op.Cost != mine.Op.Cost || !slices.Equal(theirs.Op.Quotas, mine.Op.Quotas) || due < r.due {
-			continue
-		}
-		*mine, *theirs = *theirs, *mine
-		mine.Op.Key, theirs.Op.Key = theirs.Op.Key, mine.Op.Key // Equal, but each is in its own request's memory.
-		r.engine.timers.set(next, r.due)
-		r.due = due
-	}
 }

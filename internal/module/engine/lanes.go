@@ -11,9 +11,6 @@ import (
 type lane struct {
 	laneID
 	requests []*Request
-
-	// The rest is for a lane that polls.
-
 	// readyAt is when there may be room again.
 	readyAt limiter.Instant
 	// askers is how many requests, from the front, then ask at once. It grows while they find room.
@@ -25,8 +22,6 @@ type lane struct {
 type laneID struct {
 	rule *config.Rule
 	key  string
-	// booked tells the requests that have paid for a later slot from those that poll.
-	booked bool
 }
 
 // lanes is a worker's delayed requests.

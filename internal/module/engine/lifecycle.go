@@ -1,6 +1,10 @@
 package engine
 
 import (
+	"slices"
+	"strings"
+
+	"weir/config"
 	"weir/filter/plan"
 	"weir/limiter"
 )
@@ -30,7 +34,7 @@ const (
 	askingLate
 	// forwarded waits for the response.
 	forwarded
-	// answered has had its response or its refusal, and waits for the end of the stream.
+	// answered waits only for the end of the stream. It has had its response or its refusal, or no rule concerns it.
 	answered
 	// outrun has had its response, and orphaned has ended, while the store still has their checks.
 	outrun
@@ -60,7 +64,7 @@ var transitions = [phaseCount][eventCount]step{
 	fresh:             {headersCame: begin, streamEnded: end},
 	awaitingOverrides: {overridesCame: replan, responseCame: interrupt, streamEnded: end},
 	asking:            {storeAnswered: conclude, responseCame: interrupt, streamEnded: orphan},
-	delayed:           {timeCame: askAgain, responseCame: interrupt, streamEnded: end},
+	delayed:           {timeCame: ask, responseCame: interrupt, streamEnded: end},
 	buffering:         {bodyCame: judgeBody, timeCame: giveUpOnBody, responseCame: interrupt, streamEnded: end},
 	observing:         {bodyCame: judgeBody, responseCame: answer, streamEnded: end},
 	askingLate:        {storeAnswered: conclude, responseCame: answer, streamEnded: orphan},
@@ -137,7 +141,6 @@ func conclude(r *Request, now limiter.Instant) {
 	}
 	r.engine.pressure.noteRefusals(r.Plan.Checks, now)
 	if outcome == limiter.Postpone {
-		r.phase = delayed
 		if !r.postpone(blamed, now) {
 			ask(r, now) // Others have taken the last place meanwhile, so this time it cannot wait.
 		}
@@ -161,12 +164,6 @@ func conclude(r *Request, now limiter.Instant) {
 	}
 }
 
-// askAgain follows a delay.
-func askAgain(r *Request, now limiter.Instant) {
-	r.redeemBooking()
-	ask(r, now)
-}
-
 // flagPatience is how long the headers wait for a body that can only flag them. A client may be waiting for a response first.
 const flagPatience = limiter.Second
 
@@ -186,7 +183,7 @@ func awaitBody(r *Request, now limiter.Instant) {
 		r.engine.timers.set(r, now.Add(flagPatience))
 	case !r.engine.policy.Body.HoldHeaders:
 		// Envoy would not show the body to a filter that has paused the headers.
-		r.sent = headersOnly
+		r.sent, r.headersSentAt = headersOnly, now
 		r.effects.SendHeaders()
 	}
 }
@@ -199,6 +196,9 @@ func giveUpOnBody(r *Request, now limiter.Instant) {
 // judgeBody adds the checks that the body gives, such as the lockout of the account that it names, and asks for them.
 func judgeBody(r *Request, now limiter.Instant) {
 	r.engine.timers.stop(r)
+	if r.sent == headersOnly && now.Sub(r.headersSentAt) > promptBody {
+		r.exposeAttempts()
+	}
 	err := r.View.ReadBody(r.body.data)
 	if r.body.err != nil {
 		err = r.body.err
@@ -207,6 +207,19 @@ func judgeBody(r *Request, now limiter.Instant) {
 	r.engine.options.Planner.AddBody(&r.Plan, &r.View, err)
 	r.View.ForgetValues()
 	ask(r, now)
+}
+
+// promptBody is the most by which a body can follow its headers and still have been sent with them.
+const promptBody = 5 * limiter.Millisecond
+
+// exposeAttempts follows a body that came late. The backend may have checked a password in the headers meanwhile, and
+// its silence may have told the client that it was wrong. So sending a body that Weir turns away earns no refund.
+func (r *Request) exposeAttempts() {
+	mayHavePassword := r.View.Header("authorization") != "" || strings.Contains(r.View.Header(":path"), "?")
+	for i, origin := range r.Passed() {
+		isKeyedByHeader := slices.ContainsFunc(slices.Concat(origin.Rule.Key...), (*config.Source).IsClientChosen)
+		r.Plan.Checks[i].Exposed = origin.Rule.Count != nil && (mayHavePassword || isKeyedByHeader)
+	}
 }
 
 func (r *Request) forward() {
@@ -246,7 +259,7 @@ func answer(r *Request, now limiter.Instant) {
 // interrupt follows a response that comes before the verdict. The proxy's own, such as a 503, goes to the
 // client. The backend's does not, since it could tell a locked-out client that a password in the headers is right.
 func interrupt(r *Request, now limiter.Instant) {
-	r.stopWaiting(now)
+	r.stopWaiting()
 	r.response.lacksGRPCStatus = false
 	if r.sent == headersOnly && !r.response.fromProxy {
 		r.Refusal = Refusal{Reason: Rejected, Rule: r.gate, Error: errAnsweredEarly}
@@ -257,16 +270,15 @@ func interrupt(r *Request, now limiter.Instant) {
 }
 
 // orphan follows the end of a stream whose checks the store still has. Its answer brings the request to its end.
-func orphan(r *Request, now limiter.Instant) {
-	r.stopWaiting(now)
+func orphan(r *Request, _ limiter.Instant) {
+	r.stopWaiting()
 	r.phase = orphaned
 }
 
 // concludeTooLate follows an answer from the store that can no longer change what the client gets.
 func concludeTooLate(r *Request, now limiter.Instant) {
-	switch outcome, blamed := r.Plan.Conclude(now); outcome {
+	switch outcome, _ := r.Plan.Conclude(now); outcome {
 	case limiter.Postpone:
-		r.cancelBooking(blamed, now)
 		r.Plan.Reopen()
 	case limiter.Recheck:
 		r.Plan.Withdraw(now)
@@ -281,7 +293,7 @@ func concludeTooLate(r *Request, now limiter.Instant) {
 
 // end is the last step of every request.
 func end(r *Request, now limiter.Instant) {
-	r.stopWaiting(now)
+	r.stopWaiting()
 	r.reportPassed(now)
 	r.phase = ended
 	settle(r, now)
@@ -292,16 +304,18 @@ func end(r *Request, now limiter.Instant) {
 	r.effects.Release()
 }
 
-// settle is the one place where what a request has reserved is charged or given back. It
-// follows every exit, and does as much as is known by then. Nothing is settled twice.
+// settle follows every exit, and charges or gives back what the request has reserved, as far as is known by then.
+// Nothing is settled twice. A round that does not pass has already been refunded, as it concluded.
 func settle(r *Request, now limiter.Instant) {
 	switch {
 	case r.response.upstream != nil && r.sent != nothing:
 		r.applyResponse(now)
 	case r.sent == nothing || r.Refusal.Reason != NotRefused:
-		// The client has learnt nothing from the backend, so it has made no attempt.
+		// The backend has not answered, so the client has made no attempt.
 		for i := range r.Passed() {
-			r.Plan.Settle(i, limiter.Void, now)
+			if !r.Plan.Checks[i].Exposed {
+				r.Plan.Settle(i, limiter.Void, now)
+			}
 		}
 	}
 	if r.phase == ended {

@@ -30,7 +30,7 @@ type pressure struct {
 func (p *pressure) noteRefusals(checks []limiter.Check, now limiter.Instant) {
 	for i := range checks {
 		c := &checks[i]
-		if c.Result.Verdict != limiter.Exceeded || c.IsBooked() || !slices.ContainsFunc(c.Op.Quotas, isFastBucket) {
+		if c.Result.Verdict != limiter.Exceeded || !slices.ContainsFunc(c.Op.Quotas, isFastBucket) {
 			continue
 		}
 		if last := p.lastRefused[string(c.Op.Key)]; last != nil {

@@ -87,3 +87,19 @@ func TestCostAboveTheCapacityDoesNotWait(t *testing.T) {
 		t.Errorf("a cost that fits had the effects %v", c.effects)
 	}
 }
+
+func TestDelayedRequestIsJudgedByEveryRuleAsItPasses(t *testing.T) {
+	b := newBench(t, `{"rules": [
+		{"name": "own", "match": "/greedy", "limit": "2/1h"},
+		{"name": "all", "key": "global", "limit": "10/s", "algorithm": "leaky_bucket", "delay": "10s"}]}`, coarseTick)
+	for range 100 {
+		b.begin("/greedy", false)
+	}
+	b.wait(limiter.Second)
+	// Those that their own limit refuses have used up no turn.
+	other := b.begin("/", false)
+	b.wait(200 * limiter.Millisecond)
+	if !other.has("forward") {
+		t.Errorf("another client has the effects %v", other.effects)
+	}
+}

@@ -42,7 +42,8 @@ var (
 // overLimit blames the given check, unless another could never pass: its client should not be told to retry.
 func (r *Request) overLimit(blamed int) Refusal {
 	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
-		if capacity, isExceeded := r.exceededCapacity(i); isExceeded && r.Plan.Checks[i].Refuses() {
+		c := &r.Plan.Checks[i]
+		if capacity, isExceeded := r.exceededCapacity(i); isExceeded && c.Action == limiter.Deny && (c.Exceeds() || c.State == limiter.Skipped) {
 			return Refusal{Reason: TooCostly, Rule: r.Plan.Origins[i].Rule, Check: i, Capacity: capacity}
 		}
 	}

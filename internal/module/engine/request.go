@@ -34,8 +34,10 @@ type state struct {
 	sent     portion
 	arrived  limiter.Instant
 	sequence uint64
-	route    plan.Route
-	earlier  *Leg
+	// headersSentAt is when the headers went on ahead of the body.
+	headersSentAt limiter.Instant
+	route         plan.Route
+	earlier       *Leg
 	// gate is an enforcing rule that waits or has waited for the body, or nil.
 	gate     *config.Rule
 	body     requestBody

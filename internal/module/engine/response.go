@@ -12,7 +12,10 @@ type Response struct {
 	// Headers include :status. They may be left out unless [Request.ReadsResponse].
 	Headers [][2]string
 	// FromProxy means that the proxy made the response itself. It may be left out once [Request.IsForwarded].
-	FromProxy   bool
+	FromProxy bool
+	// Provoked means that the proxy has given up on a request that its client broke, as with a bad chunk.
+	// That says nothing of the attempt, which counts as if the client had hung up.
+	Provoked    bool
 	EndOfStream bool
 }
 
@@ -29,7 +32,7 @@ const noGRPCStatus = -1
 
 func (r *response) read(given *Response, isGRPC bool) {
 	r.fromProxy = given.FromProxy
-	if len(given.Headers) == 0 {
+	if len(given.Headers) == 0 || given.Provoked {
 		return
 	}
 	u := &config.Upstream{GRPCStatus: noGRPCStatus, Headers: given.Headers}

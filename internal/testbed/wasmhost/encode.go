@@ -109,6 +109,13 @@ func (s *Stream) ProxyAnswers(status int) *Stream {
 	return s.step(func() { s.replyLocally(localReply{status: status, details: "no_healthy_upstream", grpcStatus: -1}) })
 }
 
+// SendBadChunk breaks the framing of the request's body, which the proxy answers with 400.
+func (s *Stream) SendBadChunk() *Stream {
+	return s.step(func() {
+		s.replyLocally(localReply{status: http.StatusBadRequest, details: "http1.codec_error", grpcStatus: -1})
+	})
+}
+
 // Redirect has the backend give its answer, and the proxy follow it to the given path. It returns the
 // second stream, which the backend answers with 200, and whose address is that of the given last hop.
 func (s *Stream) Redirect(path, lastHop string) *Stream {

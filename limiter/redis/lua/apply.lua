@@ -5,7 +5,7 @@ local function decode(packed)
   op, counters = {steps = {}}, {}
   op.kind, flags, quotas, steps, op.times, op.cost, op.hold, op.patience, op.memory, op.spelling, op.at,
     op.catch_up, op.ticket, from = unpacked('<BBBBddddddddd', packed)
-  op.count_refused, op.dry_run, op.books = flags % 2 == 1, flags % 4 >= 2, flags >= 4
+  op.count_refused, op.dry_run = flags % 2 == 1, flags >= 2
   if op.kind ~= TAKE then op.catch_up = 0 end
   for i = 1, quotas do
     local algorithm, count, window, capacity
@@ -107,7 +107,7 @@ local function apply_without_writes(packed, failure)
   if op.kind == TAKE then
     call = read_only
     decode(packed)
-    op.steps, op.count_refused, op.books, op.patience = {}, false, false, 0
+    op.steps, op.count_refused, op.patience = {}, false, 0
     load()
     local answer, taken = apply()
     call = redis.call

@@ -37,10 +37,7 @@ local function fill(c, cost, most)
 end
 
 local function refund_bucket(c, at, cost)
-  if at > now then
-    local behind = max(round_up(lowered(c, c.used, c.carry, mul_div(at - now, c.count, c.window))) - c.capacity, 0)
-    lower(c, max(cost - behind, 0), 0)
-  elseif c.charged <= at then
+  if c.charged <= at then
     lower(c, cost, 0)
   else
     local whole, part = mul_div(now - at, c.count, c.window)

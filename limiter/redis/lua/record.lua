@@ -38,7 +38,7 @@ local function evaluate(result)
       end
       if result.verdict == ALLOWED or verdict < result.verdict or verdict == result.verdict and time > result.wait then
         result.verdict, result.wait = verdict, time
-        result.quota, result.used, result.reset = i, used + reserved, max(reset(c), time)
+        result.quota, result.used, result.reset = i, max(used + reserved, 0), max(reset(c), time)
       end
     end
   end
@@ -98,13 +98,7 @@ end
 
 local function refuse(result, times)
   evaluate(result)
-  if op.patience > 0 and result.verdict ~= BLOCKED and (result.verdict == BUSY or result.wait <= op.patience) then
-    if op.books and not op.dry_run then
-      fill(counters[1], op.cost, CEILING)
-      result.taken, result.reset = 1, reset(counters[1])
-    end
-    return
-  end
+  if op.patience > 0 and result.verdict ~= BLOCKED and (result.verdict == BUSY or result.wait <= op.patience) then return end
   r.refusals = r.refusals + times
   if result.verdict == BLOCKED or result.verdict == BUSY and counters[1].algorithm ~= CONCURRENCY then return end
   if #op.steps > 0 then
