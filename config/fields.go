@@ -9,7 +9,7 @@ import (
 var fields = map[string][]string{
 	"policy": {
 		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
-		"headers", "responses", "secret", "hash", "role", "behind_weir",
+		"headers", "responses", "secret", "hash", "role", "behind_weir", "sources",
 	},
 	"route":     {"rules", "inherit", "disabled"},
 	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix"},
@@ -24,10 +24,13 @@ var fields = map[string][]string{
 		"name", "match", "except", "when", "unless", "group", "enabled", "key", "limit", "algorithm",
 		"burst", "max_age", "cost", "routes", "bucket", "override", "limit_from", "count", "reset",
 		"count_refused", "block", "block_memory", "block_on", "delay", "max_waiting", "action",
-		"enforce_percent", "on_store_error",
+		"enforce_percent", "on_store_error", "max_bytes", "reserve", "devices",
 	},
 	"override":           {"by", "values"},
-	"response_condition": {"status", "header", "grpc_status"},
+	"response_condition": {"status", "header", "grpc_status", "json", "text"},
+	"named_source":       {"from", "capture", "fold"},
+	"text_pattern":       {"like", "regex"},
+	"devices":            {"cookie", "for"},
 }
 
 // Fields returns the field names of each kind of object. Any object may also have "description" and "$schema".

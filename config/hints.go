@@ -65,6 +65,12 @@ func objectExample(kind string, got gjson.Result) string {
 		return `{"name": "api", "limit": "100/1m"}`
 	case "override":
 		return `{"by": "claim:org", "values": {"acme": "500/1m"}}`
+	case "named_source":
+		return `{"from": "body:email|basic"}`
+	case "devices":
+		return `{"cookie": "weir_device", "for": "90d"}`
+	case "text_pattern":
+		return `{"like": "*.example.com"}`
 	case "client":
 		return `{"header": "x-real-ip"}`
 	case "jwt":
@@ -90,7 +96,7 @@ func sourceHint(text, word, name string) string {
 		first, rest = strings.ToLower(text[:end]), strings.Trim(text[end:], ",;+& .=[]/")
 	}
 	switch kind := slices.Index(sourceNames, first); {
-	case kind >= int(SourceHeader) && rest != "":
+	case SourceKind(kind).needsName() && rest != "":
 		return fmt.Sprintf(`; write "%s:%s"`, first, rest)
 	case kind >= 0:
 		return `; write the parts of a key as a list, ["ip", "body:email"], and alternatives as "claim:sub|ip"`
@@ -105,8 +111,8 @@ func sourceHint(text, word, name string) string {
 		return similar
 	}
 	if name != "" || word == "" || !hasOnly(word, extraNameCharacters) {
-		return "; the sources are ip, basic, principal, path, method, host, route and global, " +
-			"and header:, cookie:, query:, body:, claim:, metadata: or path: with a name"
+		return "; the sources are ip, network, basic, bearer, principal, path, method, host, route and global, " +
+			"and header:, cookie:, query:, body:, graphql:, claim:, metadata: or path: with a name"
 	}
 	return fmt.Sprintf(`; say where the value is, as in "body:%[1]s", "header:%[1]s", "query:%[1]s", "cookie:%[1]s" or "claim:%[1]s"`, text)
 }

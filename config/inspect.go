@@ -2,12 +2,15 @@ package config
 
 import "weir/limiter"
 
-// The weir command uses the methods in this file. The filter does not.
+// The methods in this file are mostly for the weir command.
 
 // AcceptsNothing reports whether the condition's list of values is empty.
 func (c *Condition) AcceptsNothing() bool {
-	return !c.anyValue && len(c.values) == 0 && len(c.networks) == 0
+	return !c.anyValue && len(c.values) == 0 && len(c.networks) == 0 && len(c.patterns) == 0
 }
+
+// AcceptsAnything reports whether the condition is true whenever its source is present.
+func (c *Condition) AcceptsAnything() bool { return c.anyValue }
 
 // IsOneClient reports whether text is a single address, or an IPv6 prefix that keys treat as one client.
 func (p *Policy) IsOneClient(text string) bool {
@@ -15,22 +18,22 @@ func (p *Policy) IsOneClient(text string) bool {
 	return ok && (network.IsSingleIP() || network.Addr().Is6() && network.Bits() == p.Client.IPv6Prefix)
 }
 
-// Sources returns every source that the rule reads, some perhaps twice.
+// Sources returns every source that the rule reads, some perhaps twice. A named source stands as its alternatives.
 func (r *Rule) Sources() (sources []*Source) {
 	for _, part := range r.Key {
 		sources = append(sources, part...)
 	}
 	for _, conditions := range [][]Condition{r.When, r.Unless} {
 		for _, condition := range conditions {
-			sources = append(sources, condition.Source)
+			sources = append(sources, condition.Source.Alternatives()...)
 		}
 	}
 	if r.Override != nil {
-		sources = append(sources, r.Override.By)
+		sources = append(sources, r.Override.By.Alternatives()...)
 	}
 	for _, source := range []*Source{r.CostFrom, r.LimitFrom} {
 		if source != nil {
-			sources = append(sources, source)
+			sources = append(sources, source.Alternatives()...)
 		}
 	}
 	return sources

@@ -21,11 +21,20 @@ type Window struct {
 
 func (l Limit) isBareCount() bool { return len(l) == 1 && l[0].Length == 0 }
 
-// ParseLimit reads "unlimited", a bare count, or windows such as "10/s,500/1m".
+// denied is the Count of the one window of the limit "deny".
+const denied = -1
+
+// Denies reports whether quotas are those of the limit "deny", which has no room and needs no store.
+func Denies(quotas []limiter.Quota) bool { return len(quotas) == 1 && quotas[0].Count == 0 }
+
+// ParseLimit reads "unlimited", "deny", a bare count, or windows such as "10/s,500/1m".
 // A count may be 0, which turns its window off.
 func ParseLimit(text string) (Limit, error) {
 	if strings.EqualFold(strings.TrimSpace(text), "unlimited") {
 		return nil, nil
+	}
+	if strings.EqualFold(strings.TrimSpace(text), "deny") {
+		return Limit{{denied, limiter.Second}}, nil
 	}
 	items := strings.SplitN(text, ",", MaxWindows+1)
 	if len(items) > MaxWindows {
@@ -138,11 +147,13 @@ func (n node) limitText() (text string, ok bool) {
 func (r *Rule) Quotas(limit Limit) ([]limiter.Quota, error) {
 	switch {
 	case len(limit) == 0:
+	case limit[0].Count == denied:
+		return []limiter.Quota{{Algorithm: r.algorithm, Window: limiter.Second}}, nil
 	case r.algorithm == limiter.Concurrency && !limit.isBareCount():
 		return nil, errors.New("a concurrency limit is a number, with no window")
 	case r.algorithm == limiter.Concurrency:
 		limit = Limit{{limit[0].Count, r.maxAge}}
-	case limit.isBareCount() && limit[0].Count > 0 && len(r.limit) != 1:
+	case limit.isBareCount() && limit[0].Count > 0 && (len(r.limit) != 1 || r.limit[0].Count == denied):
 		return nil, fmt.Errorf(`want a count with its window, such as "%d/1m"`, limit[0].Count)
 	case limit.isBareCount() && limit[0].Count > 0:
 		limit = Limit{{limit[0].Count, r.limit[0].Length}}
@@ -176,7 +187,7 @@ func (n node) quotas(r *Rule, mayTurnOff bool) (Limit, []limiter.Quota) {
 	}
 	limit, err := ParseLimit(text)
 	if !mayTurnOff && slices.ContainsFunc(limit, func(w Window) bool { return w.Count == 0 }) {
-		err = fmt.Errorf(`want a positive count, got %q; "unlimited" turns a limit off`, text)
+		err = fmt.Errorf(`want a positive count, got %q; "unlimited" turns a limit off, and "deny" refuses everything`, text)
 	}
 	var quotas []limiter.Quota
 	if err == nil {

@@ -8,6 +8,9 @@ const (
 	MaxDepth            = 32
 	MaxRules            = 10_000
 	MaxNameLength       = 64
+	MaxNamedSources     = 256
+	// MaxPatternBytes bounds a "like", a "regex" and a "capture".
+	MaxPatternBytes = 1024
 	// MaxWindows bounds the windows of one limit.
 	MaxWindows = 8
 	// MaxKeyParts bounds a composite key, and the alternatives of one part.

@@ -16,6 +16,9 @@ type Outcome struct {
 	statuses     []statusRange
 	grpcStatuses []int
 	Headers      []HeaderMatch
+	json         []jsonMatch
+	// texts are the patterns for the whole body, each split at its asterisks.
+	texts [][]string
 }
 
 type statusRange struct{ least, most int }
@@ -33,24 +36,18 @@ type Upstream struct {
 	// GRPCStatus is -1 if the response has none.
 	GRPCStatus int
 	Headers    [][2]string
+	Body       UpstreamBody
 }
 
-// Fit reports whether any of the outcomes matches the response.
-func (outcomes Outcomes) Fit(response *Upstream) bool {
-	for i := range outcomes {
-		if outcomes[i].matches(response) {
-			return true
-		}
-	}
-	return false
-}
+// Fit reports whether any of the outcomes certainly matches the response.
+func (outcomes Outcomes) Fit(response *Upstream) bool { return outcomes.Match(response) == Matches }
 
 // ReadGRPCStatus reports whether the outcomes may have to wait for the trailers.
 func (outcomes Outcomes) ReadGRPCStatus() bool {
 	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.grpcStatuses != nil })
 }
 
-func (o *Outcome) matches(response *Upstream) bool {
+func (o *Outcome) matchesHeaders(response *Upstream) bool {
 	inRange := func(r statusRange) bool { return response.Status >= r.least && response.Status <= r.most }
 	if o.statuses != nil && !slices.ContainsFunc(o.statuses, inRange) {
 		return false
@@ -104,8 +101,9 @@ func parseOutcomes(n node) (outcomes Outcomes) {
 			}
 			outcome.Headers = append(outcome.Headers, match)
 		}
-		if len(outcome.Headers) == 0 && !o.field("status").exists() && !o.field("grpc_status").exists() {
-			item.errorf(`want "status", "header" or "grpc_status"`)
+		outcome.parseBodyFields(o, most)
+		if len(outcome.Headers)+len(outcome.json) == 0 && !o.field("text").exists() && !o.field("status").exists() && !o.field("grpc_status").exists() {
+			item.errorf(`want "status", "header", "grpc_status", "json" or "text"`)
 		}
 		outcomes = append(outcomes, outcome)
 	}

@@ -4,8 +4,10 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"net/netip"
 	"strings"
 
+	"weir/internal/module/ranges"
 	"weir/limiter"
 )
 
@@ -13,6 +15,12 @@ import (
 type Override struct {
 	By     *Source
 	Values map[Digest][]limiter.Quota
+	ranges ranges.Table[[]limiter.Quota]
+}
+
+// Range returns the limit and the prefix length of the longest range that contains the address. The length is -1 if none does.
+func (o *Override) Range(address netip.Addr) (quotas []limiter.Quota, bits int) {
+	return o.ranges.Longest(address)
 }
 
 // A Digest is the hash of an overridden value, so that a secret value need not be in the policy.
@@ -56,6 +64,10 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 			if len(p.errs) == errorsBefore {
 				compiled[entry.value.json.Raw] = quotas
 			}
+		}
+		if network, isRange := p.policy.ParseRange(override.By, entry.name); isRange {
+			override.ranges.Set(network, quotas)
+			continue
 		}
 		digest, err := p.policy.ParseDigest(override.By, entry.name)
 		if err != nil {

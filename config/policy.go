@@ -3,6 +3,8 @@
 package config
 
 import (
+	"slices"
+
 	"weir/config/route"
 	"weir/limiter"
 )
@@ -28,7 +30,8 @@ type Policy struct {
 	Secret     string
 	Hashing    limiter.Hashing
 
-	env Env
+	env   Env
+	named map[string]*Source
 }
 
 // An Env looks up a variable, as os.LookupEnv does.
@@ -145,6 +148,7 @@ func (p *parser) parsePolicy(root node) {
 		policy.Headers.IETF = headers.field("ietf").exists() && headers.field("ietf").choice("draft-10", "none") == 0
 	}
 
+	p.parseNamedSources(top.field("sources"))
 	p.parseExempt(top.field("exempt"))
 	for _, item := range top.field("responses").oneOrMore() {
 		policy.Responses = append(policy.Responses, parseResponse(item))
@@ -198,7 +202,7 @@ func (p *parser) parseExempt(n node) {
 			item.errorf(`want "match" or "when", or every request would be exempt`)
 		}
 		for _, condition := range exemption.When {
-			if kind := condition.Source.Kind; kind == SourceBody || kind == SourcePathParameter {
+			if slices.ContainsFunc(condition.Source.Alternatives(), func(s *Source) bool { return s.ReadsBody() || s.Kind == SourcePathParameter }) {
 				o.field("when").errorf("an exemption cannot read %s", condition.Source)
 			}
 		}

@@ -23,6 +23,14 @@ type Response struct {
 	Body        Template
 }
 
+// NamesATime reports whether the response says when to try again.
+func (r *Response) NamesATime() bool {
+	namesATime := func(t Template) bool {
+		return slices.ContainsFunc(t, func(p piece) bool { return p.placeholder == placeRetryAfter || p.placeholder == placeReset })
+	}
+	return namesATime(r.Body) || slices.ContainsFunc(r.Headers, func(h HeaderTemplate) bool { return h.Name == "retry-after" || namesATime(h.Value) })
+}
+
 // A HeaderTemplate is one header of a refusal.
 type HeaderTemplate struct {
 	Name  string

@@ -41,10 +41,14 @@ type Rule struct {
 	CostFrom *Source
 
 	Count, Reset, BlockOn Outcomes
-	CountRefused          bool
-	Penalty               limiter.Penalty
-	Delay                 limiter.Duration
-	MaxWaiting            int
+	// Unreserved is "reserve": false. A lockout then counts failures, and reserves nothing for attempts in flight.
+	Unreserved bool
+	// Devices is nil unless the lockout trusts devices.
+	Devices      *Devices
+	CountRefused bool
+	Penalty      limiter.Penalty
+	Delay        limiter.Duration
+	MaxWaiting   int
 
 	Action limiter.Action
 	// EnforcedShare is the share of all keys to which Action applies, out of WholeShare.
@@ -54,6 +58,10 @@ type Rule struct {
 	// KeyReadsBody means that the key needs the body. TermsReadBody means that a
 	// condition, the cost or the limit does.
 	KeyReadsBody, TermsReadBody bool
+	// MaxBytes is the largest request body that the rule reads.
+	MaxBytes int
+	// ReadsResponseBody means that Count, Reset or BlockOn does.
+	ReadsResponseBody bool
 
 	algorithm limiter.Algorithm
 	burst     int64
@@ -136,7 +144,21 @@ func (p *parser) parseRule(o object) *Rule {
 		o.forbid(`needs "delay"`, "max_waiting")
 	}
 	p.checkSources(o, r)
+	p.parseLockout(o, r)
+	r.MaxBytes = int(o.field("max_bytes").integerOr(int64(p.policy.Body.MaxBytes), 1, MaxBodyBytes))
+	if !r.KeyReadsBody && !r.TermsReadBody {
+		o.forbid("the rule reads no body; max_bytes is for one with a body: or graphql: source", "max_bytes")
+	}
 	return r
+}
+
+func (p *parser) parseLockout(o object, r *Rule) {
+	r.ReadsResponseBody = r.Count.ReadBody() || r.Reset.ReadBody() || r.BlockOn.ReadBody()
+	r.Unreserved = !o.field("reserve").boolOr(true)
+	if !o.field("count").exists() {
+		o.forbid(`needs "count"; only a lockout reserves attempts`, "reserve")
+	}
+	r.Devices = p.parseDevices(o.field("devices"), r)
 }
 
 func parseShare(n node) int {
@@ -251,13 +273,13 @@ func (p *parser) checkSources(o object, r *Rule) {
 		if source == nil {
 			return false
 		}
-		if source.Kind == SourcePathParameter {
+		for _, source := range source.Alternatives() {
 			has := func(pattern *route.Pattern) bool { return pattern.HasParameter(source.Name) }
-			if !slices.ContainsFunc(r.Match, has) && !slices.ContainsFunc(r.RouteSet.Patterns, has) {
+			if source.Kind == SourcePathParameter && !slices.ContainsFunc(r.Match, has) && !slices.ContainsFunc(r.RouteSet.Patterns, has) {
 				o.field(field).errorf(`no pattern in "match" or "routes" has {%s}`, source.Name)
 			}
 		}
-		return source.Kind == SourceBody
+		return source.ReadsBody()
 	}
 	checkTerm := func(field string, source *Source) { r.TermsReadBody = check(field, source) || r.TermsReadBody }
 

@@ -118,7 +118,7 @@ func joinBucket(buckets map[string]bucketShape, rule *Rule) (theirs bucketShape,
 		return theirs, "", true
 	}
 	for _, counter := range append([]Counter{rule.Default}, rule.Routes...) {
-		if len(counter.Quotas) == 0 {
+		if len(counter.Quotas) == 0 || Denies(counter.Quotas) {
 			continue
 		}
 		ours = shapeOf(counter.Quotas)

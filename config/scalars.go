@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -68,6 +69,23 @@ func (n node) name() string {
 		n.mismatch(fmt.Sprintf("1 to %d letters, digits and _ . -", MaxNameLength))
 	}
 	return text
+}
+
+// regexp compiles a regular expression, with the given flags. It returns nil after an error.
+func (n node) regexp(flags string) *regexp.Regexp {
+	text, ok := n.text()
+	if !ok {
+		return nil
+	}
+	if len(text) > MaxPatternBytes {
+		n.errorf("the pattern has %d bytes, and may have %d", len(text), MaxPatternBytes)
+		return nil
+	}
+	compiled, err := regexp.Compile(flags + text)
+	if err != nil {
+		n.errorf("%v", err)
+	}
+	return compiled
 }
 
 func isHeaderName(text string) bool { return text != "" && hasOnly(text, "!#$%&'*+-.^_`|~") }

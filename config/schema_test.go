@@ -37,7 +37,10 @@ var schemaHomes = map[string]schemaHome{
 	"headers":            {`{"rules": [], "headers": %s}`, `{}`},
 	"exemption":          {`{"rules": [], "exempt": [%s]}`, `{"match": "/a"}`},
 	"response":           {`{"rules": [], "responses": [%s]}`, `{}`},
-	"rule":               {`{"rules": [%s]}`, `{"name": "r", "limit": "1/m"}`},
+	"rule":               {`{"secret": "s", "rules": [%s]}`, `{"name": "r", "limit": "1/m"}`},
+	"named_source":       {`{"rules": [], "sources": {"account": %s}}`, `{"from": "basic"}`},
+	"text_pattern":       {`{"rules": [{"name": "r", "limit": "1/m", "when": {"host": %s}}]}`, `{}`},
+	"devices":            {`{"secret": "s", "rules": [{"name": "r", "limit": "1/m", "key": "basic", "count": {"status": 401}, "reset": {"status": 200}, "devices": %s}]}`, `{}`},
 	"override":           {`{"rules": [{"name": "r", "limit": "1/m", "override": %s}]}`, `{"by": "host"}`},
 	"response_condition": {`{"rules": [{"name": "r", "limit": "1/m", "count": %s}]}`, `{"status": 401}`},
 }
@@ -51,6 +54,9 @@ var schemaBases = map[string]string{
 	"rule.max_age":      `{"name": "r", "limit": 1, "algorithm": "concurrency"}`,
 	"rule.block_memory": `{"name": "r", "limit": "1/m", "block": "1m"}`,
 	"rule.block_on":     `{"name": "r", "limit": "1/m", "block": "1m"}`,
+	"rule.max_bytes":    `{"name": "r", "limit": "1/m", "key": "body:email"}`,
+	"rule.reserve":      `{"name": "r", "limit": "1/m", "count": {"status": 401}}`,
+	"rule.devices":      `{"name": "r", "limit": "1/m", "key": "basic", "count": {"status": 401}, "reset": {"status": 200}}`,
 	"rule.max_waiting":  `{"name": "r", "limit": "1/m", "delay": "1s"}`,
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"weir/account"
 	"weir/config/route"
+	"weir/internal/module/graphql"
 )
 
 // SourceKind is where in a request a value is found.
@@ -31,12 +32,21 @@ const (
 	SourceClaim
 	SourceMetadata
 	SourcePathParameter
+	SourceGraphQL
+
+	SourceBearer
+	SourceNetwork
+	// SourceNamed is an entry of the policy's "sources".
+	SourceNamed
 )
 
 var sourceNames = []string{
 	"ip", "basic", "principal", "path", "method", "host", "route", "global",
-	"header", "cookie", "query", "body", "claim", "metadata", "path",
+	"header", "cookie", "query", "body", "claim", "metadata", "path", "graphql",
+	"bearer", "network",
 }
+
+func (k SourceKind) needsName() bool { return k >= SourceHeader && k <= SourceGraphQL }
 
 // A Source names one value of a request, such as header:x-api-key.
 type Source struct {
@@ -44,7 +54,11 @@ type Source struct {
 	// Name is what follows the kind. For metadata it is the path within Namespace.
 	Name      string
 	Namespace string
-	text      string
+	// Named is set for a SourceNamed, and for each of its alternatives.
+	Named *NamedSource
+	text  string
+	// ipv4Bits and ipv6Bits are the prefix lengths of a network.
+	ipv4Bits, ipv6Bits int
 }
 
 func (s *Source) String() string { return s.text }
@@ -52,18 +66,46 @@ func (s *Source) String() string { return s.text }
 // KeyTag returns the source's name in a key. All body fields share one tag,
 // because the same text is the same account whichever field it came in.
 func (s *Source) KeyTag() string {
-	if s.Kind == SourceBody {
+	switch {
+	case s.Named != nil:
+		return s.Named.Name
+	case s.ReadsBody():
 		return "body"
 	}
 	return s.text
 }
 
+// Alternatives returns what a named source is made from, and any other source by itself.
+func (s *Source) Alternatives() KeyPart {
+	if s.Kind == SourceNamed {
+		return s.Named.From
+	}
+	return KeyPart{s}
+}
+
 // IsAccount reports whether the source's value is an account name, which keys normalize with [account.Fold].
-func (s *Source) IsAccount() bool { return s.Kind == SourceBody || s.Kind == SourceBasic }
+func (s *Source) IsAccount() bool {
+	return s.Named != nil && s.Named.isAccount || s.Kind == SourceBasic || s.ReadsBody()
+}
+
+// ReadsBody reports whether the source needs the request's body.
+func (s *Source) ReadsBody() bool {
+	return s.Kind == SourceBody || s.Kind == SourceGraphQL || s.Kind == SourceNamed && slices.ContainsFunc(s.Named.From, (*Source).ReadsBody)
+}
+
+// IsAddress reports whether the source is the client's address or its network.
+func (s *Source) IsAddress() bool { return s.Kind == SourceIP || s.Kind == SourceNetwork }
 
 // IsClientChosen reports whether a client can send any value that it likes, and several at once.
 func (s *Source) IsClientChosen() bool {
-	return s.Kind == SourceBasic || s.Kind >= SourceHeader && s.Kind <= SourceBody || s.Kind == SourcePathParameter
+	switch s.Kind {
+	case SourceBasic, SourceBearer, SourceHeader, SourceCookie, SourceQuery, SourceBody, SourceGraphQL, SourcePathParameter:
+		return true
+	case SourceNamed:
+		return slices.ContainsFunc(s.Named.From, (*Source).IsClientChosen)
+	default:
+		return false
+	}
 }
 
 // ParseSource reads one source.
@@ -80,9 +122,11 @@ func ParseSource(text string) (*Source, error) {
 	}
 
 	switch {
-	case s.Kind < SourceHeader && hasName:
+	case s.Kind == SourceNetwork:
+		return parseNetworkSource(text, name, hasName)
+	case !s.Kind.needsName() && hasName:
 		return nil, fmt.Errorf("the source %s takes no name, got %q", word, text)
-	case s.Kind < SourceHeader:
+	case !s.Kind.needsName():
 		return s, nil
 	case name == "" || len(name) > 256 || strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r == '|' }):
 		return nil, fmt.Errorf("want %s:NAME, got %q", word, text)
@@ -91,6 +135,10 @@ func ParseSource(text string) (*Source, error) {
 		s.Name = name
 		if !isHeaderName(strings.TrimPrefix(name, ":")) {
 			return nil, fmt.Errorf("%q is not a header name", name)
+		}
+	case s.Kind == SourceGraphQL:
+		if _, ok := graphql.ParseTarget(name); !ok {
+			return nil, fmt.Errorf(`want graphql:FIELD.ARGUMENT, such as "graphql:login.email", got %q`, text)
 		}
 	case s.Kind == SourceMetadata:
 		s.Namespace, s.Name, _ = strings.Cut(name, ":")
@@ -104,12 +152,19 @@ func ParseSource(text string) (*Source, error) {
 
 // Normalize converts a value that a person wrote to the form in which the source reads it from a request.
 func (p *Policy) Normalize(source *Source, value string) string {
+	if source.Named != nil {
+		return source.Named.refineWritten(value)
+	}
 	switch source.Kind {
+	case SourceNetwork:
+		if network, ok := parseNetwork(value); ok && network.Bits() >= source.Network(network.Addr()).Bits() {
+			return source.Network(network.Addr()).String()
+		}
 	case SourceIP:
 		if network, ok := parseNetwork(value); ok && (network.IsSingleIP() || network.Bits() == p.Client.IPv6Prefix && network.Addr().Is6()) {
 			return string(p.Client.AppendKey(nil, network.Addr()))
 		}
-	case SourceBody:
+	case SourceBody, SourceGraphQL:
 		return account.Fold(value)
 	case SourceMethod:
 		return strings.ToUpper(value)
@@ -138,7 +193,7 @@ func HostName(authority string) string {
 
 // source returns the same *Source for equal texts, so that a request reads each source once.
 func (p *parser) source(n node, text string) *Source {
-	source, err := ParseSource(text)
+	source, err := p.policy.Source(text)
 	if err != nil {
 		n.errorf("%v", err)
 		return &Source{Kind: SourceGlobal}
@@ -158,6 +213,7 @@ func (p *parser) optionalSource(n node) *Source {
 }
 
 // A KeyPart is a list of alternative sources. The first that is present supplies the value.
+// A named source stands in it as its own alternatives.
 type KeyPart []*Source
 
 func (p *parser) parseKey(n node) (parts []KeyPart) {
@@ -171,7 +227,7 @@ func (p *parser) parseKey(n node) (parts []KeyPart) {
 		}
 		var part KeyPart
 		for _, alternative := range strings.SplitN(text, "|", MaxKeyParts) {
-			part = append(part, p.source(item, alternative))
+			part = append(part, p.source(item, alternative).Alternatives()...)
 		}
 		parts = append(parts, part)
 	}

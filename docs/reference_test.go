@@ -13,6 +13,7 @@ import (
 	"weir/filter"
 	"weir/filter/body"
 	"weir/filter/plan"
+	"weir/internal/module/graphql"
 	"weir/limiter"
 )
 
@@ -36,6 +37,8 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"Rules":                                      config.MaxRules,
 		"Characters in a name or prefix":             config.MaxNameLength,
 		"Bytes in a route pattern":                   route.MaxPatternLength,
+		"Bytes in a `like`, `regex` or `capture`":    config.MaxPatternBytes,
+		"Named sources":                              config.MaxNamedSources,
 		"Windows in a limit":                         config.MaxWindows,
 		"Parts of a key, and alternatives in a part": config.MaxKeyParts,
 		"Durations in `block`":                       config.MaxBlockSteps,
@@ -45,13 +48,17 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"`max_keys`":                                 config.MaxTableKeys,
 		"`max_waiting`":                              config.MaxWaiting,
 
-		"Distinct values of one part of a key":     plan.MaxValues,
-		"Their combinations in a composite key":    plan.MaxKeys,
-		"Bytes in a value that the client chooses": plan.MaxValueBytes,
-		"Depth of a body's JSON":                   body.MaxDepth,
-		"Distinct route configurations in use":     filter.MaxRouteConfigs,
-		"Their bytes in all":                       filter.MaxRouteConfigsBytes,
-		"Run-time overrides":                       plan.MaxOverrides,
+		"Distinct values of one part of a key":                 plan.MaxValues,
+		"Their combinations in a composite key":                plan.MaxKeys,
+		"Bytes in a value that the client chooses":             plan.MaxValueBytes,
+		"Depth of a body's JSON":                               body.MaxDepth,
+		"Tokens in a request's GraphQL queries":                graphql.MaxTokens,
+		"Their depth, with fragments expanded":                 graphql.MaxDepth,
+		"Their selections and values, with fragments expanded": graphql.MaxSteps,
+		"Bytes read of a response's body":                      config.MaxResponseBytes,
+		"Distinct route configurations in use":                 filter.MaxRouteConfigs,
+		"Their bytes in all":                                   filter.MaxRouteConfigsBytes,
+		"Run-time overrides":                                   plan.MaxOverrides,
 	} {
 		if row := fmt.Sprintf("| %s | %s |", what, withCommas(bound)); !strings.Contains(page, row) {
 			t.Errorf("policy.md lacks the row %s", row)

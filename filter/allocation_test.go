@@ -56,11 +56,13 @@ type batchingHost struct {
 	resumed int
 }
 
-func (*batchingHost) Wake()                        {}
-func (*batchingHost) Enter(uint32) bool            { return true }
-func (*batchingHost) ResponseHeader(string) string { return "" }
-func (h *batchingHost) ResumeRequest()             { h.resumed++ }
-func (h *batchingHost) ResumeResponse()            { h.resumed++ }
+func (*batchingHost) Wake()                            {}
+func (*batchingHost) Enter(uint32) bool                { return true }
+func (*batchingHost) ResponseHeader(string) string     { return "" }
+func (*batchingHost) AddResponseHeader(string, string) {}
+func (*batchingHost) ResponseBody(int) ([]byte, error) { return nil, nil }
+func (h *batchingHost) ResumeRequest()                 { h.resumed++ }
+func (h *batchingHost) ResumeResponse()                { h.resumed++ }
 
 // serveBatch returns a function that takes two allowed requests through a batch, and their responses through another.
 func serveBatch(tb testing.TB, quiet *quietHost, policy *config.Policy) func() {

@@ -41,6 +41,9 @@ func (s *Stream) obey() (goesOn bool) {
 		if flags := s.request.Flags(); flags != "" {
 			s.plugin.host.SetRequestHeader(engine.FlagHeader, flags)
 		}
+		if s.request.MayReadResponseBody() {
+			s.narrowEncodings()
+		}
 	}
 	s.owed, s.obeyed = none, o
 	return o != reply

@@ -54,11 +54,14 @@ type Host interface {
 }
 
 // A ResponseHost is a Host that can pause a response. Only on such a host does the filter
-// serve streams in batches, and leave a backend's tighter limit headers in place.
+// serve streams in batches, read a response's body, set cookies, and leave a backend's tighter limit headers in place.
 type ResponseHost interface {
 	Host
 	// ResponseHeader returns the first header of that name, or "".
 	ResponseHeader(name string) string
+	AddResponseHeader(name, value string)
+	// ResponseBody returns the piece that OnResponseBody has been told of. It is the caller's to keep.
+	ResponseBody(size int) ([]byte, error)
 	ResumeResponse()
 }
 

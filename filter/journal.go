@@ -117,7 +117,7 @@ func (j *journal) appendRequest(text []byte, s *Stream, e entry) []byte {
 	if e.event == blockEvent {
 		text = appendField(text, "user_agent", shorten(s.request.View.Header("user-agent")))
 	}
-	if e.key != nil {
+	if e.key != nil && e.wait > 0 {
 		text = appendParameter(text, `,"retry_after":`, retryAfter(e.wait))
 	}
 	return text

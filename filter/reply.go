@@ -33,6 +33,8 @@ func (s *Stream) sendRefusal() {
 			s.plugin.addLimitHeaders(s.standingOf(index))
 		}
 		s.replyWithError(refusal.Error.Status, refusal.Error.Code, refusal.Error.Reason, grpcInvalidArgument)
+	case engine.Denied:
+		s.replyDenied(refusal.Rule)
 	case engine.TooCostly:
 		s.replyTooCostly(refusal)
 	default:
@@ -61,14 +63,31 @@ func (s *Stream) replyOverLimit(index int) {
 
 	p.addLimitHeaders(st)
 	s.addRetryAfter(c.Result.Wait)
+	s.replyFromTemplate(template, &refusal)
+}
+
+// replyDenied uses the request's template only if that does not tell the client when to try again.
+func (s *Stream) replyDenied(rule *config.Rule) {
+	if s.request.IsGRPC() {
+		s.plugin.addNumberHeader(grpcPushback, -1)
+	}
+	if template := s.template(rule.Name); template.NamesATime() {
+		s.replyWithError(template.Status, "denied", "This request is not allowed, and trying again will not help.", grpcResourceExhausted)
+	} else {
+		s.replyFromTemplate(template, &config.Refusal{Rule: rule.Name, Window: "moment", Count: 1})
+	}
+}
+
+func (s *Stream) replyFromTemplate(template *config.Response, refusal *config.Refusal) {
+	p := s.plugin
 	for _, header := range template.Headers {
 		p.headers = slices.DeleteFunc(p.headers, func(had [2]string) bool { return had[0] == header.Name })
 		start := len(p.text)
-		p.text = header.Value.Append(p.text, &refusal)
+		p.text = header.Value.Append(p.text, refusal)
 		p.addHeader(header.Name, start)
 	}
 	start := len(p.text)
-	p.text = template.Body.Append(p.text, &refusal)
+	p.text = template.Body.Append(p.text, refusal)
 	s.reply(template.Status, template.ContentType, p.text[start:], grpcResourceExhausted)
 }
 

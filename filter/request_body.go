@@ -69,6 +69,14 @@ func (s *Stream) OnRequestTrailers() Action {
 	return Hold
 }
 
+// maxBodyBytes is not known until the headers have been served. Before that, only a small body is copied.
+func (s *Stream) maxBodyBytes() int {
+	if s.queued&headersEvent != 0 {
+		return smallBody
+	}
+	return s.request.View.MaxBodyBytes
+}
+
 func (s *Stream) wantsBody() bool {
 	return !s.body.complete && (s.queued&headersEvent != 0 || s.request.WantsBody())
 }
@@ -95,7 +103,7 @@ func (s *Stream) copyPiece(size int, isLast bool) {
 	if size <= 0 {
 		return
 	}
-	if len(b.data)+size > s.plugin.policy.Body.MaxBytes {
+	if len(b.data)+size > s.maxBodyBytes() {
 		b.data, b.err = nil, plan.ErrBodyTooLarge
 		return
 	}

@@ -59,6 +59,16 @@ func (s *Stream) serveResponse(now limiter.Instant) {
 	if s.request.IsForwarded() {
 		s.removeBlockSignals(response.Headers)
 		s.setLimitHeaders()
+		s.setCookies()
+		s.readsResponseBody = len(response.Headers) > 0 && s.request.WantsResponseBody()
+	}
+}
+
+func (s *Stream) setCookies() {
+	for _, cookie := range s.request.Cookies {
+		if host := s.plugin.responseHost; host != nil {
+			host.AddResponseHeader("set-cookie", cookie)
+		}
 	}
 }
 
@@ -89,9 +99,13 @@ func (s *Stream) removeBlockSignals(headers [][2]string) {
 	}
 }
 
-// OnResponseTrailers settles the attempts that waited for a gRPC status.
+// OnResponseTrailers settles the attempts that waited for a gRPC status, or for the end of a body that has trailers.
 func (s *Stream) OnResponseTrailers() Action {
-	if p := s.beginCallback(); s.request.AwaitsTrailers() {
+	p := s.beginCallback()
+	if s.readsResponseBody {
+		s.finishResponseBody(true)
+	}
+	if s.request.AwaitsTrailers() {
 		s.request.Trailers(p.host.ResponseTrailer("grpc-status"), p.host.Now())
 	}
 	return Continue

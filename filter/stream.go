@@ -29,6 +29,9 @@ type progress struct {
 	// responded means that the response's headers have come, and responseEnded that nothing follows them.
 	responded, responseEnded bool
 	isResponsePaused         bool
+	// responseBody is a copy of as much as has come, while readsResponseBody.
+	readsResponseBody bool
+	responseBody      []byte
 }
 
 // OnRequestHeaders has the engine decide what it can from the headers, now or with the next batch.

@@ -51,6 +51,7 @@ type overrideScope struct {
 	cluster, prefix string
 	ipv6Prefix      int
 	strictPaths     bool
+	sources         config.Digest
 }
 
 type overrideCopy struct {
@@ -60,7 +61,7 @@ type overrideCopy struct {
 }
 
 func scopeOf(policy *config.Policy) overrideScope {
-	return overrideScope{policy.Store.Cluster, policy.Store.RedisPrefix(), policy.Client.IPv6Prefix, policy.StrictPaths}
+	return overrideScope{policy.Store.Cluster, policy.Store.RedisPrefix(), policy.Client.IPv6Prefix, policy.StrictPaths, policy.SourcesDigest()}
 }
 
 func (w *Worker) acquireOverrides(policy *config.Policy) *overrideCopy {

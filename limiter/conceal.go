@@ -26,10 +26,10 @@ func (h Hashing) Conceals(source string) bool {
 		return h == HashAll
 	}
 	switch source {
-	case "ip", "route", "host", "method":
+	case "ip", "network", "route", "host", "method":
 		return false
 	}
-	return !strings.HasPrefix(source, "claim:")
+	return !strings.HasPrefix(source, "claim:") && !strings.HasPrefix(source, "network:")
 }
 
 const (

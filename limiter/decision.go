@@ -50,6 +50,11 @@ func (d *Decision) RoundStart() int { return d.round }
 // Ask sends the current round to the store. If it returns false, the store calls
 // waiter when it has answered. Either way, call Conclude next.
 func (d *Decision) Ask(now Instant, waiter Waiter) (done bool) {
+	for i := d.round; i < len(d.Checks); i++ {
+		if c := &d.Checks[i]; c.Unreserved {
+			c.Op.DryRun = true
+		}
+	}
 	if d.Store != d.Local {
 		d.withholdPenalties()
 	}
@@ -136,7 +141,7 @@ func (d *Decision) undoRound(now Instant) {
 func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
-		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved}
 		c.Op.DryRun = false
 	}
 }
@@ -178,7 +183,7 @@ func (d *Decision) Finish(now Instant) {
 	for i := range d.Checks {
 		switch c := &d.Checks[i]; {
 		case c.Op.Hold == 0:
-		case c.Op.IsConcurrency():
+		case c.Op.IsConcurrency() || c.Unreserved:
 			d.Settle(i, Void, now)
 		default:
 			d.Settle(i, Failure, now)

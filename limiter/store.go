@@ -64,6 +64,8 @@ type Check struct {
 	Fallback Fallback
 	// Exposed marks an attempt that the backend may have checked already, which Withdraw therefore leaves alone.
 	Exposed bool
+	// Unreserved makes an attempt's Take only look for room. It counts only if it is settled as a Failure.
+	Unreserved bool
 
 	State  State
 	Result Result

@@ -39,7 +39,7 @@ func newExplainCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			request, err := f.request(args[1], cmd.InOrStdin())
+			request, err := f.request(loaded.Policy, args[1], cmd.InOrStdin())
 			if err != nil {
 				return err
 			}
@@ -67,7 +67,7 @@ func newExplainCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *requestFlags) request(url string, stdin io.Reader) (r *offline.Request, err error) {
+func (f *requestFlags) request(policy *config.Policy, url string, stdin io.Reader) (r *offline.Request, err error) {
 	if _, _, ok := config.ParseAddress(f.ip); !ok {
 		return nil, fmt.Errorf("--ip: want an address, got %q", f.ip)
 	}
@@ -98,10 +98,10 @@ func (f *requestFlags) request(url string, stdin io.Reader) (r *offline.Request,
 			r.Headers = append(r.Headers, [2]string{"content-type", "application/x-www-form-urlencoded"})
 		}
 	}
-	return r, f.addSources(r)
+	return r, f.addSources(policy, r)
 }
 
-func (f *requestFlags) addSources(r *offline.Request) error {
+func (f *requestFlags) addSources(policy *config.Policy, r *offline.Request) error {
 	assignments := slices.Clone(f.with)
 	for _, claim := range f.claims {
 		assignments = append(assignments, "claim:"+claim)
@@ -111,7 +111,7 @@ func (f *requestFlags) addSources(r *offline.Request) error {
 	}
 	for _, assignment := range assignments {
 		name, value, ok := strings.Cut(assignment, "=")
-		source, err := config.ParseSource(name)
+		source, err := policy.Source(name)
 		switch {
 		case !ok:
 			return fmt.Errorf("want %s=VALUE", name)

@@ -87,11 +87,11 @@ func parseAssignments(flag string, assignments []string) (map[string]string, err
 }
 
 // parseSourceAssignments reads SOURCE=TEXT pairs, and puts each source in its canonical spelling.
-func parseSourceAssignments(flag string, assignments []string) (map[string]string, error) {
+func parseSourceAssignments(policy *config.Policy, flag string, assignments []string) (map[string]string, error) {
 	written, err := parseAssignments(flag, assignments)
 	values := map[string]string{}
 	for name, value := range written {
-		source, err := config.ParseSource(name)
+		source, err := policy.Source(name)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", flag, err)
 		}

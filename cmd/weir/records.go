@@ -28,13 +28,13 @@ func (f *queryFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVar(&f.with, "with", nil, "a value that picks the caller's override, as `SOURCE=VALUE`; repeatable")
 }
 
-func (f *queryFlags) query(keys []string) (query admin.Query, err error) {
+func (f *queryFlags) query(policy *config.Policy, keys []string) (query admin.Query, err error) {
 	query.Rule = f.rule
-	query.Facts, err = parseSourceAssignments("--with", f.with)
+	query.Facts, err = parseSourceAssignments(policy, "--with", f.with)
 	if err != nil {
 		return query, err
 	}
-	query.Caller, err = admin.ParseCaller(keys)
+	query.Caller, err = admin.ParseCaller(policy, keys)
 	return query, err
 }
 
@@ -49,7 +49,7 @@ func newStatusCommand() *cobra.Command {
 	}
 	f.addTo(cmd)
 	return withRedis(cmd, func(s session, keys []string) error {
-		query, err := f.query(keys)
+		query, err := f.query(s.policy, keys)
 		if err != nil {
 			return err
 		}
@@ -76,7 +76,7 @@ func newUnlockCommand() *cobra.Command {
 	}
 	f.addTo(cmd)
 	return withRedis(cmd, func(s session, keys []string) error {
-		query, err := f.query(keys)
+		query, err := f.query(s.policy, keys)
 		if err != nil {
 			return err
 		}
@@ -120,7 +120,7 @@ func newBlockCommand() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("--for: %w", err)
 		}
-		query, err := f.query(keys)
+		query, err := f.query(s.policy, keys)
 		if err != nil {
 			return err
 		}

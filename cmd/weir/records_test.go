@@ -154,7 +154,7 @@ var redisCases = map[string]func(*testing.T, *fleet){
 	},
 	"overrides that mislead are set, with a warning": func(t *testing.T, f *fleet) {
 		for _, limit := range []string{"0/1m", "0", "0/s,0/d"} {
-			f.weir("override set", "claim:org", "acme", limit).want(t, 0, "makes the caller unlimited", "weir block")
+			f.weir("override set", "claim:org", "acme", limit).want(t, 0, "makes the caller unlimited", `"deny"`)
 		}
 		f.weir("override list").want(t, 0, "warning: claim:org acme: a count of 0")
 		f.weir("override set", "header:x-key", "foo*", "1/m").want(t, 0, `"foo*" is compared as exact text`)

@@ -40,7 +40,7 @@ func newReplayCommand() *cobra.Command {
 				return errors.New("--top and --trusted-hops cannot be negative")
 			}
 			options.Routes = loaded.routes
-			options.Fields, err = parseSourceAssignments("--field", fields)
+			options.Fields, err = parseSourceAssignments(loaded.Policy, "--field", fields)
 			if err != nil {
 				return err
 			}

@@ -102,6 +102,15 @@ func onResponseHeaders(id, headers, end uint32) uint32 {
 	return sdkOnResponseHeaders(id, int(headers), end != 0)
 }
 
+//go:linkname sdkOnResponseBody github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal.proxyOnResponseBody
+func sdkOnResponseBody(id uint32, size int, end bool) uint32
+
+//go:wasmexport proxy_on_response_body
+func onResponseBody(id, size, end uint32) uint32 {
+	defer beforeCrash()
+	return sdkOnResponseBody(id, int(size), end != 0)
+}
+
 //go:linkname sdkOnResponseTrailers github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal.proxyOnResponseTrailers
 func sdkOnResponseTrailers(id uint32, trailers int) uint32
 

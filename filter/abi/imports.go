@@ -115,6 +115,15 @@ func replaceHeaderMapValue(kind uint32, key *byte, keySize int, value *byte, val
 	return hostReplaceHeaderMapValue(kind, unsafe.Pointer(key), uint32(keySize), unsafe.Pointer(value), uint32(valueSize))
 }
 
+//go:wasmimport env proxy_add_header_map_value
+//go:noescape
+func hostAddHeaderMapValue(kind uint32, key unsafe.Pointer, keySize uint32, value unsafe.Pointer, valueSize uint32) uint32
+
+//go:linkname addHeaderMapValue github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal.ProxyAddHeaderMapValue
+func addHeaderMapValue(kind uint32, key *byte, keySize int, value *byte, valueSize int) uint32 {
+	return hostAddHeaderMapValue(kind, unsafe.Pointer(key), uint32(keySize), unsafe.Pointer(value), uint32(valueSize))
+}
+
 //go:wasmimport env proxy_remove_header_map_value
 //go:noescape
 func hostRemoveHeaderMapValue(kind uint32, key unsafe.Pointer, keySize uint32) uint32

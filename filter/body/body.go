@@ -18,6 +18,8 @@ type Document struct {
 	parts    []part
 	charsets charsetSet // declared for json and forms
 	format   format
+	// bare is the texts that are in no format that Weir knows.
+	bare []string
 }
 
 // Read decodes raw, which it neither changes nor keeps. contentTypes and
@@ -48,13 +50,13 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	}
 	// Many backends ignore Content-Encoding, and compressed data can carry a second
 	// login as plain text. So the undecoded stages are read too.
-	whole := doc.format
+	whole, bare := doc.format, doc.bare
 	for _, stage := range stages {
 		if err := doc.addContent(stage, declared); err != nil {
 			return Document{}, err
 		}
 	}
-	doc.format = whole
+	doc.format, doc.bare = whole, bare
 	return doc, nil
 }
 
@@ -86,6 +88,10 @@ func (d *Document) addText(text string, declared contentType) error {
 		d.format = formatOf(text, declared, isJSON, len(parts) > 0)
 	}
 
+	if !isJSON && len(parts) == 0 && formatOf(text, declared, false, false) == unknownFormat {
+		d.bare = append(d.bare, text)
+	}
+
 	// Any text parses as a form, even a password inside JSON. So the form reading is
 	// skipped when the body really is the JSON or multipart that it is declared to be.
 	asDeclared := declared.json && isJSON || declared.boundary != "" && len(parts) > 0
@@ -101,6 +107,12 @@ func (d *Document) AppendValues(dst []string, f Field) []string {
 	dst, _ = d.Search(dst, f)
 	return dst
 }
+
+// AppendJSONTexts appends each reading of the body as JSON, which may be more lenient than the standard.
+func (d *Document) AppendJSONTexts(dst []string) []string { return append(dst, d.json...) }
+
+// AppendBareTexts appends each reading of a body that is not JSON, a form or multipart.
+func (d *Document) AppendBareTexts(dst []string) []string { return append(dst, d.bare...) }
 
 // A Finding says how far the values of a search can be relied on.
 type Finding struct {

@@ -20,6 +20,12 @@ const (
 	deflateEncoding
 )
 
+// Decompress undoes the content encodings that headers list, and stops at maxBytes. The error is an [*Error].
+func Decompress(raw string, headers []string, maxBytes int) (string, error) {
+	content, _, err := decompress(raw, headers, maxBytes)
+	return content, err
+}
+
 // decompress undoes the content encodings that headers list. stages is what a backend
 // sees if it undoes fewer of them, or reads only the first member of a gzip.
 func decompress(raw string, headers []string, maxBytes int) (content string, stages []string, err error) {

@@ -22,36 +22,69 @@ func (b Batch) AttemptsAt(account string) int64 {
 	return b.Attempts
 }
 
-// Batch counts the items of the body that have a value for any of the body
-// sources. Call it when Values are InBatch.
+// Batch counts the items of the body that have a value for any of the sources that read it. Call it when Values are InBatch.
+// It returns the zero Batch for a GraphQL request that makes one attempt and is not a list.
 func (r *Request) Batch(sources []*config.Source) Batch {
-	type attempt struct {
-		item    body.Item
-		account string
-	}
-	items, seen := map[body.Item]bool{}, map[attempt]bool{}
-	batch := Batch{byAccount: map[string]int64{}}
+	c := batchCounter{items: map[batchItem]bool{}, seen: map[attempt]bool{}, byAccount: map[string]int64{}}
 	var inQuery []string
-	allItems := 0
+	allItems, isBatch := 0, false
 	for _, source := range sources {
-		if source.Kind != config.SourceBody {
-			continue
-		}
-		field := body.NewField(source.Name)
-		inQuery = body.AppendQueryValues(inQuery, r.query, field)
-		listed := r.document.VisitValues(field, func(item body.Item, name string) {
-			if a := (attempt{item, account.Fold(name)}); !seen[a] {
-				seen[a], items[item] = true, true
-				batch.byAccount[a.account]++
+		switch source.Kind {
+		case config.SourceBody:
+			field := body.NewField(source.Name)
+			for _, name := range body.AppendQueryValues(nil, r.query, field) {
+				inQuery = append(inQuery, accountOf(source, name))
 			}
-		})
-		allItems = max(allItems, listed)
+			listed := r.document.VisitValues(field, func(item body.Item, name string) { c.add(batchItem{inBody: item}, accountOf(source, name)) })
+			allItems, isBatch = max(allItems, listed), isBatch || r.Values(source).InBatch
+		case config.SourceGraphQL:
+			found, _ := r.findInGraphQL(source)
+			for _, use := range found.Uses {
+				c.add(batchItem{inGraphQL: use.Attempt}, accountOf(source, use.Value))
+			}
+			isBatch = isBatch || found.InList
+		default:
+		}
 	}
-	batch.Attempts = int64(len(items))
+	batch := Batch{Attempts: int64(len(c.items)), byAccount: c.byAccount}
+	if !isBatch && batch.Attempts <= 1 {
+		return Batch{}
+	}
 	// A backend that merges the query into each item tries every item's password on the query's account.
 	for _, name := range inQuery {
 		batch.Attempts = max(batch.Attempts, int64(allItems))
-		batch.byAccount[account.Fold(name)] = batch.Attempts
+		batch.byAccount[name] = batch.Attempts
 	}
 	return batch
+}
+
+func accountOf(source *config.Source, name string) string {
+	if source.Named != nil {
+		return source.Named.Refine(name)
+	}
+	return account.Fold(name)
+}
+
+// A batchItem is one login of a batch, which is found in one of two ways.
+type batchItem struct {
+	inBody    body.Item
+	inGraphQL string
+}
+
+type attempt struct {
+	item    batchItem
+	account string
+}
+
+type batchCounter struct {
+	items     map[batchItem]bool
+	seen      map[attempt]bool
+	byAccount map[string]int64
+}
+
+func (c *batchCounter) add(item batchItem, account string) {
+	if a := (attempt{item, account}); !c.seen[a] {
+		c.seen[a], c.items[item] = true, true
+		c.byAccount[account]++
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"weir/config"
 	"weir/config/route"
 	"weir/filter/body"
+	"weir/internal/module/graphql"
 )
 
 // Properties gives Envoy's attributes of a request.
@@ -26,6 +27,8 @@ type Request struct {
 	// SentPath is the path as it was sent, without the query.
 	SentPath string
 	Headers  [][2]string
+	// MaxBodyBytes bounds what ReadBody reads. Start sets it to the policy's bound.
+	MaxBodyBytes int
 
 	policy     *config.Policy
 	properties Properties
@@ -40,6 +43,8 @@ type Request struct {
 	hasBody  bool
 	// hasContent means that the body is not empty.
 	hasContent bool
+	// findings keeps what has been found in a GraphQL request, by the name of the source.
+	findings map[string]graphql.Finding
 
 	known  []knownSource
 	values []Value
@@ -55,6 +60,7 @@ func (r *Request) Start(policy *config.Policy, properties Properties, headers []
 		r.Clear()
 	}
 	r.policy, r.properties, r.Headers = policy, properties, headers
+	r.MaxBodyBytes = policy.Body.MaxBytes
 	for _, header := range headers {
 		switch header[0] {
 		case ":method":
@@ -85,7 +91,7 @@ const mostKeptBytes = 4 << 10
 // once the request's keys are built.
 func (r *Request) ForgetValues() {
 	if r.hasBody {
-		r.document = body.Document{}
+		r.document, r.findings = body.Document{}, nil
 	}
 	clear(r.values)
 	r.known, r.values = r.known[:0], r.values[:0]
@@ -122,9 +128,9 @@ func (r *Request) allHeaders(name string) (values []string) {
 // ReadBody gives the request its body. After an error, which is a *body.Error, the body has no values.
 func (r *Request) ReadBody(raw []byte) (err error) {
 	r.hasBody, r.hasContent, r.known = true, len(raw) > 0, r.known[:0]
-	r.document = body.Document{}
+	r.document, r.findings = body.Document{}, nil
 	if len(raw) > 0 {
-		r.document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.policy.Body.MaxBytes)
+		r.document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.MaxBodyBytes)
 	}
 	return err
 }

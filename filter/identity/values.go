@@ -1,6 +1,8 @@
 package identity
 
 import (
+	"cmp"
+	"iter"
 	"strings"
 
 	"weir/account"
@@ -28,6 +30,16 @@ type Values struct {
 	Truncated bool
 	// InBatch means that the body has several logins, which [Request.Batch] counts.
 	InBatch bool
+	// Unmatched means that the backend may use a value that is not listed, because a named source's capture does not match it.
+	Unmatched bool
+	// Error, if set, is a better reason than too many values for why some were not read.
+	Error *body.Error
+}
+
+// Add joins what other says of its reading, but not its List.
+func (v *Values) Add(other Values) {
+	v.Truncated, v.InBatch, v.Error = v.Truncated || other.Truncated, v.InBatch || other.InBatch, cmp.Or(v.Error, other.Error)
+	v.Unmatched = v.Unmatched || other.Unmatched
 }
 
 type knownSource struct {
@@ -44,10 +56,18 @@ func (r *Request) Values(source *config.Source) Values {
 	}
 	start := len(r.values)
 	var values Values
-	if source.Kind == config.SourceBody {
+	switch source.Kind {
+	case config.SourceNamed:
+		return ReadNamed(source.Named, r.Values)
+	case config.SourceBody:
 		values = r.readBody(start, source.Name)
-	} else {
+	case config.SourceGraphQL:
+		values = r.readGraphQL(start, source)
+	default:
 		values.Truncated = r.read(source, start)
+	}
+	if source.Named != nil {
+		r.values, values.Unmatched = Refine(r.values, start, source.Named)
 	}
 	values.List = r.values[start:len(r.values):len(r.values)]
 	r.known = append(r.known, knownSource{source, values})
@@ -75,10 +95,20 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 			r.text = r.policy.Client.AppendKey(r.text, address)
 			r.add(start, r.textSince(from))
 		}
+	case config.SourceNetwork:
+		if address, _ := r.Address(); address.IsValid() {
+			from := len(r.text)
+			r.text = source.Network(address).AppendTo(r.text)
+			r.add(start, r.textSince(from))
+		}
+	case config.SourceBearer:
+		r.readBearer(start)
 	case config.SourceHeader:
 		r.readHeader(start, source.Name)
 	case config.SourceCookie:
-		r.readCookie(start, source.Name)
+		for value := range r.Cookies(source.Name) {
+			r.add(start, value)
+		}
 	case config.SourceQuery:
 		r.readQuery(start, source.Name)
 	case config.SourceBasic:
@@ -103,7 +133,7 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 		r.add(start, r.RouteName())
 	case config.SourceGlobal:
 		r.add(start, "all")
-	case config.SourceBody, config.SourcePathParameter:
+	case config.SourceBody, config.SourceGraphQL, config.SourceNamed, config.SourcePathParameter:
 	}
 	return len(r.values)-start >= body.MaxValues
 }
@@ -120,12 +150,17 @@ func (r *Request) addValue(start int, value Value) {
 	}
 }
 
+// Absorb takes in another value that has the same Text.
+func (v *Value) Absorb(other Value) {
+	v.Mixed = v.Mixed || other.Mixed || v.Sent != other.Sent && account.Exact(v.Sent) != account.Exact(other.Sent)
+	v.Certain = v.Certain || other.Certain
+}
+
 // Merge appends value to list, unless its Text is already in list[start:].
 func Merge(list []Value, start int, value Value) []Value {
 	for i := start; i < len(list); i++ {
 		if had := &list[i]; had.Text == value.Text {
-			had.Mixed = had.Mixed || value.Mixed || had.Sent != value.Sent && account.Exact(had.Sent) != account.Exact(value.Sent)
-			had.Certain = had.Certain || value.Certain
+			had.Absorb(value)
 			return list
 		}
 	}
@@ -143,13 +178,17 @@ func (r *Request) readHeader(start int, name string) {
 	}
 }
 
-func (r *Request) readCookie(start int, name string) {
-	for _, header := range r.Headers {
-		for rest := header[1]; header[0] == "cookie" && rest != ""; {
-			var cookie string
-			cookie, rest, _ = strings.Cut(rest, ";")
-			if key, value, _ := strings.Cut(cookie, "="); r.unescape(strings.TrimSpace(key)) == name {
-				r.add(start, r.unescape(strings.Trim(value, " \t\"")))
+// Cookies yields the value of each cookie with the given name.
+func (r *Request) Cookies(name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, header := range r.Headers {
+			for rest := header[1]; header[0] == "cookie" && rest != ""; {
+				var cookie string
+				cookie, rest, _ = strings.Cut(rest, ";")
+				key, value, _ := strings.Cut(cookie, "=")
+				if r.unescape(strings.TrimSpace(key)) == name && !yield(r.unescape(strings.Trim(value, " \t\""))) {
+					return
+				}
 			}
 		}
 	}

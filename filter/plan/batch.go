@@ -47,7 +47,7 @@ func (p *Plan) raiseCost(index int, cost int64) {
 		c.Op.Cost += more
 		return
 	}
-	rest := limiter.Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback}
+	rest := limiter.Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved}
 	rest.Op.Cost, rest.Op.DryRun = more, false
 	p.Checks, p.Origins = append(p.Checks, rest), append(p.Origins, p.Origins[index])
 }

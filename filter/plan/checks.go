@@ -71,17 +71,28 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 		value := p.parts[i].value()
 		plan.keys = plan.keys.AppendPart(value.source.KeyTag(), value.Text)
 	}
+	written := p.spelling(c)
+	spelling := written.digest(p.Concealer)
+	origin := Origin{Rule: rule, MayReset: written.mayReset, Cost: cost, Denied: config.Denies(counter.Quotas)}
+	action := actionFor(rule, plan.keys[start:])
+	if rule.Devices != nil && written.text != "" {
+		origin.device = p.findDevice(rule.Devices, written.text)
+		plan.keys = origin.device.appendTo(plan.keys)
+	}
 	key := plan.keys[start:len(plan.keys):len(plan.keys)]
-	spelling, mayReset := p.spelling(c)
-	origin := Origin{Rule: rule, MayReset: mayReset, Cost: cost}
+	if origin.Denied {
+		counter.Quotas = nil
+	}
 	if attempts := p.attempts(rule); attempts > 0 {
 		origin.InBatch, origin.Cost = true, multiplyCost(cost, attempts)
 	}
 
 	for i := range plan.Checks {
 		// This check may exist already, from another form of the path or from the query before the body arrived.
-		if had := &plan.Checks[i].Op; plan.Origins[i].Rule == rule && bytes.Equal(had.Key, key) && slices.Equal(had.Quotas, counter.Quotas) {
+		if had := &plan.Checks[i].Op; plan.Origins[i].Rule == rule && bytes.Equal(had.Key, key) && slices.Equal(had.Quotas, counter.Quotas) &&
+			plan.Origins[i].Denied == origin.Denied {
 			had.Spelling, plan.Origins[i].MayReset, plan.Origins[i].InBatch = spelling, origin.MayReset, origin.InBatch
+			plan.Origins[i].device = origin.device
 			plan.raiseCost(i, origin.Cost)
 			return
 		}
@@ -93,10 +104,9 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: origin.Cost, Hold: rule.Hold(counter.Quotas),
 			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: spelling,
 		},
-		Action:   actionFor(rule, key),
-		Fallback: rule.Fallback,
+		Action: action, Fallback: rule.Fallback, Unreserved: rule.Unreserved,
 	})
-	if rule.Bucket != "" {
+	if rule.Bucket != "" && !origin.Denied {
 		if added := &plan.Checks[len(plan.Checks)-1]; added.Action != limiter.Deny {
 			added.Op.Penalty = limiter.Penalty{} // A block by this rule would also apply to the bucket's other rules.
 		}
@@ -110,17 +120,18 @@ func (p *Plan) chargeBucketOnce() {
 	last := len(p.Checks) - 1
 	for i := range last {
 		payer, newest := &p.Checks[i], &p.Checks[last]
-		if payer.Op.Cost == 0 || !bytes.Equal(payer.Op.Key, newest.Op.Key) || !countAlike(&payer.Op, &newest.Op) {
+		if payer.Op.Cost == 0 || p.Origins[i].Denied || !bytes.Equal(payer.Op.Key, newest.Op.Key) || !countAlike(&payer.Op, &newest.Op) {
 			continue
 		}
 		if payer.State == limiter.Pending {
+			unreserved := payer.Unreserved && newest.Unreserved
 			cost, countRefused := max(payer.Op.Cost, newest.Op.Cost), payer.Op.CountRefused || newest.Op.CountRefused
 			if isStricter(newest, payer) {
 				*payer, *newest = *newest, *payer
 				p.Origins[i], p.Origins[last] = p.Origins[last], p.Origins[i]
 			}
-			payer.Op.Cost, payer.Op.CountRefused = cost, countRefused
-		} else if !payer.Result.Taken {
+			payer.Op.Cost, payer.Op.CountRefused, payer.Unreserved = cost, countRefused, unreserved
+		} else if !payer.Result.Taken && !payer.Unreserved {
 			continue
 		}
 		newest.Op.Cost = 0

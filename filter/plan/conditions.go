@@ -31,18 +31,18 @@ func (p *Planner) firstFailing(rule *config.Rule, conditions []config.Condition,
 }
 
 func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifier) bool {
-	if c.Source.Kind == config.SourceIP {
+	if c.Source.IsAddress() {
 		address, fromHeader := p.request.Address()
 		return address.IsValid() && c.AcceptsAddress(address, fromHeader)
 	}
-	if c.Source.Kind == config.SourcePath && needs == everyValue && !c.Accepts(p.request.SentPath) {
+	if c.Source.Kind == config.SourcePath && needs == everyValue && !c.AcceptsPathAsSent(p.request.SentPath) {
 		return false
 	}
 	if c.Source.Kind == config.SourcePath && needs == anyValue && p.acceptsSomePath(c) {
 		return true
 	}
 	values := p.read(rule, c.Source)
-	if values.Truncated || c.Source.Kind == config.SourceBody && !p.request.HasBody() {
+	if values.Truncated || c.Source.ReadsBody() && !p.request.HasBody() {
 		return needs == anyValue
 	}
 	accepted := 0
@@ -51,7 +51,7 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifie
 			accepted++
 		}
 	}
-	return accepted > 0 && (needs == anyValue || !c.Source.IsClientChosen() || accepted == len(values.List))
+	return accepted > 0 && (needs == anyValue || !c.Source.IsClientChosen() || accepted == len(values.List) && !values.Unmatched)
 }
 
 // acceptsSomePath reports whether any lenient reading of the path meets the condition.
@@ -69,7 +69,7 @@ func (p *Planner) acceptsSomePath(c *config.Condition) bool {
 // written returns a value in the form that a policy would use. A Basic user name
 // is often an API key, so it is folded only in keys.
 func written(source *config.Source, value identity.Value) string {
-	if source.Kind == config.SourceBasic {
+	if source.Kind == config.SourceBasic && source.Named == nil {
 		return value.Sent
 	}
 	return value.Text
@@ -77,6 +77,9 @@ func written(source *config.Source, value identity.Value) string {
 
 // read returns a source's values. The values of a path parameter are valid only until the next call.
 func (p *Planner) read(rule *config.Rule, source *config.Source) identity.Values {
+	if source.Kind == config.SourceNamed {
+		return identity.ReadNamed(source.Named, func(s *config.Source) identity.Values { return p.read(rule, s) })
+	}
 	if source.Kind != config.SourcePathParameter {
 		return p.request.Values(source)
 	}
@@ -89,9 +92,12 @@ func (p *Planner) read(rule *config.Rule, source *config.Source) identity.Values
 	for _, hit := range p.routeHits {
 		p.addParameter(start, source.Name, rule.RouteSet.Patterns[hit.Index], hit.Form)
 	}
-	list := p.values[start:]
-	p.values = p.values[:start]
-	return identity.Values{List: list}
+	var values identity.Values
+	if source.Named != nil {
+		p.values, values.Unmatched = identity.Refine(p.values, start, source.Named)
+	}
+	values.List, p.values = p.values[start:], p.values[:start]
+	return values
 }
 
 func (p *Planner) addParameter(start int, name string, pattern *route.Pattern, form route.Form) {

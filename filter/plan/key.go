@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -43,8 +44,12 @@ type part struct {
 	readsBody bool
 	// truncated means that the client sent so many values that some were not read.
 	truncated bool
+	// err is why, if there is a better reason than that.
+	err *body.Error
 	// batch counts the attempts in a body that has several. It is set only for a lockout.
 	batch identity.Batch
+	// inDoubt means that a success may be about something else in the request: another item of a list, or a name that gives no value.
+	inDoubt bool
 }
 
 func (p *part) value() *keyValue { return &p.values[p.current] }
@@ -68,7 +73,7 @@ func (p *Planner) readKey(c *Candidate) (result Fit, complete bool) {
 		}
 
 		if room := min(MaxValues, MaxKeys/combinations); part.truncated || part.named > room {
-			problem, part.named = errTooManyValues, min(room, part.named)
+			problem, part.named = cmp.Or(part.err, errTooManyValues), min(room, part.named)
 			part.values = part.values[:min(room, len(part.values))]
 		}
 		for i := range part.values {
@@ -87,8 +92,7 @@ func (p *Planner) readKey(c *Candidate) (result Fit, complete bool) {
 // toleratesMissingParts reports whether the key is a composite that includes the
 // address, which is enough to tell callers apart.
 func toleratesMissingParts(key []config.KeyPart) bool {
-	isAddress := func(s *config.Source) bool { return s.Kind == config.SourceIP }
-	return len(key) > 1 && slices.ContainsFunc(key, func(part config.KeyPart) bool { return slices.ContainsFunc(part, isAddress) })
+	return len(key) > 1 && slices.ContainsFunc(key, func(part config.KeyPart) bool { return slices.ContainsFunc(part, (*config.Source).IsAddress) })
 }
 
 // readPart uses the first alternative that is present. Two exceptions keep a client from
@@ -102,26 +106,22 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 	searchDone, hasTrustedValue := false, false
 	for i, source := range part.alternatives {
 		isChosen := source.IsClientChosen()
-		if searchDone && (!isLockout || !isChosen) || source.Kind == config.SourceBody && part.readsBody {
+		if searchDone && (!isLockout || !isChosen) || source.ReadsBody() && part.readsBody {
 			continue
 		}
-		hadValues := len(p.keyValues) > start
-		values := p.readAlternative(rule, part, i)
-		for _, value := range values.List {
-			p.keyValues = append(p.keyValues, keyValue{value, source})
+		before := len(p.keyValues)
+		found := p.readAlternative(rule, part, i, start)
+		if isChosen || before == start {
+			part.named += len(p.keyValues) - before
 		}
-		if isChosen || !hadValues {
-			part.named += len(values.List)
-		}
-		part.truncated = part.truncated || values.Truncated
 
-		switch isPresent := len(values.List) > 0 || values.Truncated; {
-		case source.Kind == config.SourceBody && !p.request.HasBody():
+		switch {
+		case source.ReadsBody() && !p.request.HasBody():
 			searchDone = true // Whether a fallback is needed is not known until the body arrives.
-		case source.Kind == config.SourceBody && p.request.HasContent():
-			searchDone = hasTrustedValue || slices.ContainsFunc(values.List, func(v identity.Value) bool { return v.Certain })
-		case isPresent && isLockout && isChosen && part.readsBody && p.request.HasContent():
-		case isPresent:
+		case source.ReadsBody() && p.request.HasContent():
+			searchDone = hasTrustedValue || found == foundForCertain
+		case found != foundNothing && isLockout && isChosen && part.readsBody && p.request.HasContent():
+		case found != foundNothing:
 			searchDone, hasTrustedValue = true, hasTrustedValue || !isChosen
 		}
 	}
@@ -134,41 +134,68 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 	part.values = p.keyValues[start:]
 }
 
-// readAlternative returns the values of one of a part's sources. They are valid only until the next call.
-func (p *Planner) readAlternative(rule *config.Rule, part *part, index int) identity.Values {
-	source := part.alternatives[index]
-	if source.Kind == config.SourceBody {
-		values := p.readAccounts(part.alternatives[index:])
-		part.readsBody = true
-		if values.InBatch && rule.Count != nil {
-			part.batch = p.request.Batch(part.alternatives)
-		}
-		return values
-	}
-	values := p.read(rule, source)
-	if len(values.List) > 1 && !source.IsClientChosen() {
-		// The backend does not choose between the items of a list claim, so they form one value.
-		text := joinValues(values.List)
-		values.List = []identity.Value{{Text: text, Sent: text}}
-	}
-	return values
-}
+// A finding is how much an alternative has given.
+type finding uint8
 
-// readAccounts joins the values of all the body alternatives, since the backend may prefer another one.
-func (p *Planner) readAccounts(alternatives config.KeyPart) (all identity.Values) {
-	p.values = p.values[:0]
-	for _, source := range alternatives {
-		if source.Kind != config.SourceBody {
+const (
+	foundNothing finding = iota
+	foundSomething
+	// foundForCertain means that the request names nobody who has not been found.
+	foundForCertain
+)
+
+// readAlternative adds the values of one of a part's sources to those from p.keyValues[start] on.
+// The first source that reads the body stands for them all, since the backend may prefer any.
+func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start int) (found finding) {
+	var all identity.Values
+	sources := part.alternatives[index : index+1]
+	if sources[0].ReadsBody() {
+		sources, part.readsBody = part.alternatives[index:], true
+	}
+	for i, source := range sources {
+		if i > 0 && !source.ReadsBody() {
 			continue
 		}
-		values := p.request.Values(source)
-		all.Truncated, all.InBatch = all.Truncated || values.Truncated, all.InBatch || values.InBatch
+		values := p.read(rule, source)
+		if len(values.List) > 1 && !source.IsClientChosen() {
+			// The backend does not choose between the items of a list claim, so they form one value.
+			text := joinValues(values.List)
+			values.List = []identity.Value{{Text: text, Sent: text}}
+		}
+		if values.Truncated {
+			part.truncated, part.err, found = true, cmp.Or(part.err, values.Error), max(found, foundSomething)
+		}
 		for _, value := range values.List {
-			p.values = identity.Merge(p.values, 0, value)
+			p.addKeyValue(keyValue{value, source}, start)
+			found = max(found, foundSomething)
+			if value.Certain || source.Kind == config.SourceGraphQL {
+				found = foundForCertain
+			}
+		}
+		all.Add(values)
+	}
+	if all.Unmatched {
+		part.inDoubt, found = true, min(found, foundSomething)
+	}
+	if all.InBatch && rule.Count != nil {
+		part.batch = p.request.Batch(part.alternatives)
+		part.inDoubt = part.inDoubt || part.batch.Attempts > 0
+		if part.batch.Attempts == 1 && rule.Count.ReadBody() {
+			part.batch = identity.Batch{} // The list of responses shows whether the one login has failed.
 		}
 	}
-	all.List = p.values
-	return all
+	return found
+}
+
+// addKeyValue merges a value with an earlier one that gives the same key.
+func (p *Planner) addKeyValue(value keyValue, start int) {
+	for i := start; i < len(p.keyValues); i++ {
+		if had := &p.keyValues[i]; had.Text == value.Text && had.source.KeyTag() == value.source.KeyTag() {
+			had.Absorb(value.Value)
+			return
+		}
+	}
+	p.keyValues = append(p.keyValues, value)
 }
 
 func joinValues(values []identity.Value) string {

@@ -26,16 +26,23 @@ func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok boo
 
 	by := rule.Override.By
 	values := p.read(rule, by).List
+	if by.Kind == config.SourceIP && len(values) == 1 {
+		// A loopback address in a header may be forged, so it is in no range.
+		if address, fromHeader := p.request.Address(); !fromHeader || !address.IsLoopback() {
+			return p.overrideByAddress(rule, address, values[0])
+		}
+	}
 	for i := range p.parts {
-		if value := p.parts[i].value(); value.source == by && by.IsClientChosen() && len(values) > 1 {
-			return p.override(rule, value.Value)
+		if value := p.parts[i].value(); (value.source == by || by.Named != nil && value.source.Named == by.Named) &&
+			by.IsClientChosen() && len(values) > 1 {
+			return p.overrideByValue(rule, value.Value)
 		}
 	}
 	// Of several values the strictest applies, so a client cannot get a looser limit
 	// by also sending someone else's value.
 	someHaveNoOverride := false
 	for _, value := range values {
-		switch candidate, found := p.override(rule, value); {
+		switch candidate, found := p.overrideByValue(rule, value); {
 		case !found:
 			someHaveNoOverride = true
 		case !ok || lowestRate(candidate) < lowestRate(quotas):
@@ -45,7 +52,7 @@ func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok boo
 	return quotas, ok && (!someHaveNoOverride || !by.IsClientChosen() || lowestRate(quotas) < lowestRate(rule.Default.Quotas))
 }
 
-func (p *Planner) override(rule *config.Rule, value identity.Value) ([]limiter.Quota, bool) {
+func (p *Planner) overrideByValue(rule *config.Rule, value identity.Value) ([]limiter.Quota, bool) {
 	atRunTime := p.Overrides.of(rule.Override.By)
 	if len(atRunTime)+len(rule.Override.Values) == 0 {
 		return nil, false

@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"strings"
+
 	"weir/config"
 	"weir/filter/identity"
 	"weir/limiter"
@@ -8,8 +10,12 @@ import (
 
 // OverrideFor returns the limit that a rule with an override gives to one value of its "by", written as in a policy.
 func (p *Planner) OverrideFor(rule *config.Rule, value string) (quotas []limiter.Quota, ok bool) {
+	host, _, _ := strings.Cut(value, "/")
 	value = p.Policy.Normalize(rule.Override.By, value)
-	return p.override(rule, identity.Value{Text: value, Sent: value})
+	if address, _, ok := config.ParseAddress(host); ok && rule.Override.By.Kind == config.SourceIP {
+		return p.overrideByAddress(rule, address, identity.Value{Text: value, Sent: value})
+	}
+	return p.overrideByValue(rule, identity.Value{Text: value, Sent: value})
 }
 
 // ToleratesMissingParts reports whether the rule counts a missing part of its key as empty.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"weir/config"
+	"weir/internal/module/ranges"
 )
 
 // MaxOverrides bounds the overrides that a worker keeps.
@@ -24,8 +25,10 @@ type Overrides struct {
 type overrideTable struct {
 	bySource map[string]map[config.Digest]uint32
 	size     int
-	limits   []string
-	indexOf  map[string]uint32
+	// ranges is the overrides by ip that are for more than one client.
+	ranges  ranges.Table[uint32]
+	limits  []string
+	indexOf map[string]uint32
 }
 
 func (o *Overrides) of(source *config.Source) map[config.Digest]uint32 {
@@ -57,33 +60,31 @@ func (o *Overrides) Set(by, value, limit string) {
 }
 
 func (o *Overrides) set(by, value, limit string) error {
-	source, err := config.ParseSource(by)
-	if err != nil {
-		return err
-	}
-	digest, err := o.Policy.ParseDigest(source, value)
+	source, err := o.Policy.Source(by)
 	if err != nil {
 		return err
 	}
 	t := o.loading
+	if network, isRange := o.Policy.ParseRange(source, value); isRange {
+		t.ranges.Delete(network)
+		index, isSet, err := t.indexOfLimit(limit)
+		if isSet {
+			t.ranges.Set(network, index)
+		}
+		return err
+	}
+
+	digest, err := o.Policy.ParseDigest(source, value)
+	if err != nil {
+		return err
+	}
 	values := t.bySource[source.String()]
 	t.size -= len(values)
 	delete(values, digest)
 	t.size += len(values)
-	if limit == "" {
-		return nil
-	}
-
-	if t.size >= MaxOverrides || len(t.limits) >= MaxOverrides {
-		return errors.New("there are too many overrides")
-	}
-	index, known := t.indexOf[limit]
-	if !known {
-		if _, err := config.ParseLimit(limit); err != nil {
-			return err
-		}
-		index, limit = uint32(len(t.limits)), strings.Clone(limit)
-		t.limits, t.indexOf[limit] = append(t.limits, limit), index
+	index, isSet, err := t.indexOfLimit(limit)
+	if !isSet {
+		return err
 	}
 	if values == nil {
 		values = map[config.Digest]uint32{}
@@ -92,4 +93,23 @@ func (o *Overrides) set(by, value, limit string) error {
 	values[digest] = index
 	t.size++
 	return nil
+}
+
+// indexOfLimit keeps each distinct limit once. It reports false for one that is empty or cannot be kept.
+func (t *overrideTable) indexOfLimit(limit string) (index uint32, isSet bool, err error) {
+	if limit == "" {
+		return 0, false, nil
+	}
+	if t.size+t.ranges.Len() >= MaxOverrides || len(t.limits) >= MaxOverrides {
+		return 0, false, errors.New("there are too many overrides")
+	}
+	index, known := t.indexOf[limit]
+	if !known {
+		if _, err := config.ParseLimit(limit); err != nil {
+			return 0, false, err
+		}
+		index, limit = uint32(len(t.limits)), strings.Clone(limit)
+		t.limits, t.indexOf[limit] = append(t.limits, limit), index
+	}
+	return index, true, nil
 }

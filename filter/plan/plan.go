@@ -42,6 +42,10 @@ type Origin struct {
 	// Cost is the request's total cost under the rule, even if it is split over
 	// several checks or charged through another rule.
 	Cost int64
+	// Denied means that the limit is "deny". The check has no quotas, and the store need not be asked.
+	Denied bool
+
+	device deviceLogin
 }
 
 // A Candidate is a rule whose "match" matches the request.

@@ -1,12 +1,15 @@
 package plan
 
 import (
+	"cmp"
 	"errors"
+	"math"
 
 	"weir/config"
 	"weir/config/route"
 	"weir/filter/body"
 	"weir/filter/identity"
+	"weir/internal/module/device"
 	"weir/limiter"
 )
 
@@ -17,7 +20,11 @@ type Planner struct {
 	// Overrides has the overrides that were set at run time, or is nil.
 	Overrides *Overrides
 
-	limits map[limitText]parsedLimit
+	// Now is the time by which device cookies expire. Set it before Begin and AddBody.
+	Now limiter.Instant
+
+	limits       map[limitText]parsedLimit
+	deviceSigner *device.Signer
 
 	// The other fields are reused for each request.
 	request   *identity.Request
@@ -72,9 +79,6 @@ func (p *Planner) AddBody(plan *Plan, request *identity.Request, readErr error) 
 		}
 	}
 	p.decide()
-	if plan.attempts > 0 {
-		plan.chargeBatchToAll()
-	}
 }
 
 func (p *Planner) isExempt() bool {
@@ -179,6 +183,26 @@ func (p *Planner) decide() {
 		default:
 		}
 	}
+	if plan.NeedsBody {
+		p.request.MaxBodyBytes = plan.maxBodyBytes()
+	} else if plan.attempts > 0 {
+		plan.chargeBatchToAll()
+	}
+}
+
+// maxBodyBytes returns how much of the body is worth reading. Beyond its own max_bytes an enforcing
+// rule rejects the request, so the least of those decides. If there is none, the greatest of the others does.
+func (p *Plan) maxBodyBytes() int {
+	least, most := math.MaxInt, 0
+	for i := range p.Candidates {
+		if c := &p.Candidates[i]; c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody) {
+			most = max(most, c.Rule.MaxBytes)
+			if enforces(c.Rule) {
+				least = min(least, c.Rule.MaxBytes)
+			}
+		}
+	}
+	return min(least, most)
 }
 
 // evaluate reports whether the candidate applies, and adds its checks if it does.
@@ -212,7 +236,7 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 		// The backend may use a value that does not match, so the later rules of the group must be tried too.
 		c.excepted = allForms
 	}
-	if p.costOrOverrideIsTruncated(rule) && p.plan.reject(c, errTooManyValues) {
+	if reason := p.whyTermsAreUnread(rule); reason != nil && p.plan.reject(c, reason) {
 		return Applies
 	}
 
@@ -223,9 +247,18 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 	return result
 }
 
-// costOrOverrideIsTruncated reports whether the client sent so many values that
-// the one for its cost or its override may not have been read.
-func (p *Planner) costOrOverrideIsTruncated(rule *config.Rule) bool {
-	return rule.CostFrom != nil && p.read(rule, rule.CostFrom).Truncated ||
-		rule.Override != nil && p.read(rule, rule.Override.By).Truncated
+// whyTermsAreUnread returns an error if the value for the rule's cost or its override may not have been read,
+// as when the client has sent too many.
+func (p *Planner) whyTermsAreUnread(rule *config.Rule) *body.Error {
+	var read identity.Values
+	if rule.CostFrom != nil {
+		read.Add(p.read(rule, rule.CostFrom))
+	}
+	if rule.Override != nil {
+		read.Add(p.read(rule, rule.Override.By))
+	}
+	if !read.Truncated {
+		return nil
+	}
+	return cmp.Or(read.Error, errTooManyValues)
 }

@@ -14,29 +14,44 @@ import (
 // reset at all. Second, failures are stored with a spelling, which is a digest of the account and
 // the path and method as they were sent. A success clears them only if it has the same spelling.
 
-// spelling returns the digest of how the current key was written, and whether a success may clear the key.
-func (p *Planner) spelling(c *Candidate) (spelling limiter.Spelling, mayReset bool) {
+// A spelling is how the current key was written.
+type spelling struct {
+	// text is "" if nothing in the key can be written in more than one way.
+	text string
+	// isMixed means that the request itself writes it in several.
+	isMixed  bool
+	mayReset bool
+}
+
+func (p *Planner) spelling(c *Candidate) (s spelling) {
 	if c.Rule.Reset == nil {
-		return 0, false
+		return s
 	}
-	text, mayReset := "", !c.Unread && p.conditionsAreCertain(c.Rule)
+	s.mayReset = !c.Unread && p.conditionsAreCertain(c.Rule)
 	for i := range p.parts {
 		value := p.parts[i].value()
 		if value.Mixed {
-			return limiter.MixedSpelling, false
+			return spelling{isMixed: true}
 		}
-		if value.source.IsAccount() {
-			text += account.Exact(value.Sent) + "\x00"
+		if value.source.IsAccount() || value.source.Named != nil {
+			s.text += account.Exact(value.Sent) + "\x00"
 		}
-		mayReset = mayReset && p.isCertain(&p.parts[i])
+		s.mayReset = s.mayReset && p.isCertain(&p.parts[i])
 	}
 	if !p.pathIsCertain(c) || !p.methodIsCertain() {
-		text += "\x01" + p.request.Method + " " + p.request.SentPath
+		s.text += "\x01" + p.request.Method + " " + p.request.SentPath
 	}
-	if text == "" {
-		return 0, mayReset
+	return s
+}
+
+func (s spelling) digest(concealer *limiter.Concealer) limiter.Spelling {
+	switch {
+	case s.isMixed:
+		return limiter.MixedSpelling
+	case s.text == "":
+		return 0
 	}
-	return p.Concealer.Spelling(text), mayReset
+	return concealer.Spelling(s.text)
 }
 
 // isCertain reports whether the part's current value is the only one that the backend can have used.
@@ -48,7 +63,7 @@ func (p *Planner) isCertain(part *part) bool {
 		}
 	}
 	switch {
-	case part.current >= part.named || part.batch.Attempts > 0:
+	case part.current >= part.named || part.inDoubt:
 		return false
 	case part.readsBody && !p.request.HasWholeBody():
 		return false

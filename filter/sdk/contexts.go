@@ -147,7 +147,9 @@ func (c httpContext) OnHttpResponseHeaders(_ int, endOfStream bool) types.Action
 	return types.Action(c.stream.OnResponseHeaders(endOfStream))
 }
 
-func (httpContext) OnHttpResponseBody(int, bool) types.Action { return types.ActionContinue }
+func (c httpContext) OnHttpResponseBody(size int, endOfStream bool) types.Action {
+	return types.Action(c.stream.OnResponseBody(size, endOfStream))
+}
 
 func (c httpContext) OnHttpResponseTrailers(int) types.Action {
 	return types.Action(c.stream.OnResponseTrailers())

@@ -81,6 +81,14 @@ func (*pluginContext) ResponseHeader(name string) string {
 	return value
 }
 
+func (*pluginContext) AddResponseHeader(name, value string) {
+	_ = proxywasm.AddHttpResponseHeader(name, value)
+}
+
+func (*pluginContext) ResponseBody(size int) ([]byte, error) {
+	return proxywasm.GetHttpResponseBody(0, size)
+}
+
 func (*pluginContext) ResponseTrailer(name string) string {
 	value, _ := proxywasm.GetHttpResponseTrailer(name)
 	return value

@@ -106,7 +106,7 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 				s.waiting++
 			}
 			b.requests[len(b.requests)-1].unanswered++
-			if c.Op.Hold > 0 && c.Op.Cost > 0 && !c.Op.IsConcurrency() {
+			if c.Op.Hold > 0 && c.Op.Cost > 0 && !c.Op.IsConcurrency() && !c.Unreserved {
 				s.lastTicket++
 				c.Op.Ticket = s.lastTicket
 				s.retryFor(c.Op.Key)

@@ -135,7 +135,7 @@ func (t *Table) Take(checks []limiter.Check, now limiter.Instant, _ limiter.Wait
 			if c.State != limiter.Pending || !last && (len(c.Op.Penalty.Steps) > 0 || c.Op.Cost == 0) {
 				continue
 			}
-			c.State, c.Op.DryRun = limiter.Answered, refused && c.Moot()
+			c.State, c.Op.DryRun = limiter.Answered, c.Unreserved || refused && c.Moot()
 			if !t.apply(&c.Op, now, &c.Result) {
 				c.State, c.Result = limiter.Failed, limiter.Result{}
 			}

@@ -28,14 +28,14 @@ type term struct {
 var hashed = regexp.MustCompile(`^#[0-9a-f]{32}$`)
 
 // ParseCaller reads plain values such as an email or an address, SOURCE=VALUE, and keys as a log line shows them.
-func ParseCaller(args []string) (caller Caller, err error) {
+func ParseCaller(policy *config.Policy, args []string) (caller Caller, err error) {
 	for _, arg := range args {
 		if strings.TrimSpace(arg) == "" {
 			return nil, errors.New("a key is empty")
 		}
 		for i, piece := range strings.Split(arg, ",") {
 			tag, value, hasTag := strings.Cut(piece, "=")
-			source := sourceOf(tag)
+			source := sourceOf(policy, tag)
 			switch {
 			case hasTag && source != nil && (i == 0 || caller[len(caller)-1].source != nil):
 				caller = append(caller, &term{source: source, value: value})
@@ -53,11 +53,11 @@ func ParseCaller(args []string) (caller Caller, err error) {
 }
 
 // sourceOf returns the source that a key's tag names, or nil.
-func sourceOf(tag string) *config.Source {
+func sourceOf(policy *config.Policy, tag string) *config.Source {
 	if tag == "body" {
 		tag = "body:any"
 	}
-	source, _ := config.ParseSource(unescape(tag))
+	source, _ := policy.Source(unescape(tag))
 	return source
 }
 
@@ -71,9 +71,9 @@ func (t *term) isAddress() bool {
 func (a *Admin) asKeyPart(t *term, source *config.Source) part {
 	conceal := func(value string) part {
 		switch address, _, ok := config.ParseAddress(value); {
-		case source.IsAccount():
+		case source.IsAccount() && source.Named == nil:
 			value = account.Fold(value)
-		case source.Kind == config.SourceIP && ok:
+		case source.IsAddress() && ok:
 			value = a.policy.Normalize(source, address.String())
 		default:
 			value = a.policy.Normalize(source, value)
@@ -98,7 +98,7 @@ func (t *term) canComeFrom(source *config.Source) bool {
 		return t.source.KeyTag() == source.KeyTag() && (source.Kind != config.SourceIP || t.isAddress() || hashed.MatchString(t.value))
 	case hashed.MatchString(t.value):
 		return true
-	case source.Kind == config.SourceIP:
+	case source.IsAddress():
 		return t.isAddress()
 	case source.Kind == config.SourcePath:
 		return strings.HasPrefix(t.value, "/")
@@ -109,7 +109,7 @@ func (t *term) canComeFrom(source *config.Source) bool {
 func (a *Admin) matches(t *term, p part) bool {
 	written, known := t.written[p.tag]
 	if !known {
-		if source := sourceOf(p.tag); source != nil && t.canComeFrom(source) {
+		if source := sourceOf(a.policy, p.tag); source != nil && t.canComeFrom(source) {
 			written = a.asKeyPart(t, source)
 		}
 		if t.written == nil {
@@ -185,7 +185,7 @@ func place(rule *config.Rule, caller Caller) (placed []placement, err error) {
 // also returns the part's sources that the term may have come from.
 func (t *term) freePart(rule *config.Rule, taken []bool) (index int, sources []*config.Source) {
 	isAddress := func(source *config.Source) bool {
-		return source.Kind == config.SourceIP && t.source == nil && t.isAddress()
+		return source.IsAddress() && t.source == nil && t.isAddress()
 	}
 	for _, matches := range []func(*config.Source) bool{isAddress, t.canComeFrom} {
 		for i, alternatives := range rule.Key {

@@ -47,7 +47,7 @@ func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Overr
 }
 
 func (a *Admin) overrideWarnings(by, value, limit string) []string {
-	source, err := config.ParseSource(by)
+	source, err := a.policy.Source(by)
 	if err != nil {
 		return nil // The override's Problem already reports this.
 	}
@@ -91,7 +91,7 @@ type overrideID struct {
 
 // newOverride hashes a secret value, so that it never reaches Redis.
 func (a *Admin) newOverride(by, value string) (o Override, id overrideID, err error) {
-	source, err := config.ParseSource(by)
+	source, err := a.policy.Source(by)
 	if err != nil {
 		return o, id, err
 	}
@@ -99,6 +99,11 @@ func (a *Admin) newOverride(by, value string) (o Override, id overrideID, err er
 		return o, id, errors.New("the value is empty")
 	}
 	id.by = source.String()
+	if network, isRange := a.policy.ParseRange(source, value); isRange {
+		// Proxies must see a range to search it, and it names no one client.
+		id.digest = config.DigestOf(network.String())
+		return Override{By: id.by, Value: network.String(), Rules: []string{}}, id, nil
+	}
 	id.digest, err = a.policy.ParseDigest(source, value)
 	if err != nil {
 		return o, id, err

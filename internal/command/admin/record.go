@@ -45,7 +45,13 @@ func (a *Admin) countersFor(r record) (counters []counter) {
 			counters = append(counters, c.on(host))
 		}
 	}
-	return slices.DeleteFunc(counters, func(c counter) bool { return !slices.EqualFunc(c.rule.Key, r.parts, gives) })
+	return slices.DeleteFunc(counters, func(c counter) bool {
+		parts := r.parts
+		if last := len(parts) - 1; c.rule.Devices != nil && parts[last].tag == config.DeviceTag {
+			parts = parts[:last]
+		}
+		return !slices.EqualFunc(c.rule.Key, parts, gives)
+	})
 }
 
 // rulesOf names the rules that count in a record. For a rule that the Admin was not given, it goes by the counter's name.

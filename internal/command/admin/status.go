@@ -91,7 +91,8 @@ func (a *Admin) Status(ctx context.Context, query Query) ([]Standing, error) {
 // find reads the records by name if the query gives the whole key, and otherwise scans.
 func (a *Admin) find(ctx context.Context, query Query) ([]record, error) {
 	counters := a.countersOf(query.Rule)
-	if records, err := a.named(counters, query.Caller); err == nil && !slices.ContainsFunc(counters, counter.lacksHost) {
+	needsScan := func(c counter) bool { return c.lacksHost() || c.rule.Devices != nil }
+	if records, err := a.named(counters, query.Caller); err == nil && !slices.ContainsFunc(counters, needsScan) {
 		records, err = a.read(ctx, records)
 		if err != nil || len(records) > 0 {
 			return records, err
@@ -184,6 +185,9 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 				return nil, nil, err
 			}
 			s.Pattern, s.Limit = c.pattern, explain.LimitText(c.quotas)
+			if config.Denies(c.quotas) {
+				s.State, c.quotas = Limited, nil
+			}
 			if slices.ContainsFunc(standings[first:], func(listed Standing) bool { return reflect.DeepEqual(listed, s) }) {
 				continue
 			}

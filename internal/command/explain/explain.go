@@ -1,4 +1,4 @@
-// Package explain says which rules fit a request, and why the others do not.
+// Package explain says which rules match a request, and why the others do not.
 package explain
 
 import (
@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"weir/config"
 	"weir/filter/identity"
@@ -58,7 +59,9 @@ type Check struct {
 // Request explains a request. It reads no counts, and knows no override that was set at run time.
 func Request(policy *config.Policy, routes offline.Routes, request *offline.Request) Explanation {
 	e := explainer{planner: plan.NewPlanner(policy), route: routes[request.Route]}
-	if request.Begin(e.planner, &e.plan, &e.view, routes); e.plan.NeedsBody && e.plan.Rejection == nil {
+	e.planner.Now = limiter.Instant(time.Now().UnixMilli())
+	request.Begin(e.planner, &e.plan, &e.view, routes)
+	if e.plan.NeedsBody && e.plan.Rejection == nil {
 		request.AddBody(e.planner, &e.plan, &e.view)
 	}
 
@@ -104,7 +107,7 @@ func (e *explainer) explain(rule *config.Rule) Rule {
 	}
 	for i, origin := range e.plan.Origins {
 		if origin.Rule == rule {
-			result.Checks = append(result.Checks, e.describe(rule, &e.plan.Checks[i]))
+			result.Checks = append(result.Checks, e.describe(origin, &e.plan.Checks[i]))
 		}
 	}
 	if result.Applies && result.Checks == nil && e.plan.Rejection == nil {
@@ -169,7 +172,7 @@ func (e *explainer) missing(rule *config.Rule) string {
 	return strings.Join(slices.Sorted(maps.Keys(names)), " and no ")
 }
 
-func (e *explainer) describe(rule *config.Rule, c *limiter.Check) Check {
+func (e *explainer) describe(origin plan.Origin, c *limiter.Check) Check {
 	layout := redis.Layout{Prefix: e.planner.Policy.Store.RedisPrefix(), Concealer: e.planner.Concealer}
 	check := Check{
 		Key:       string(limiter.NewConcealer(limiter.HashNone, e.planner.Policy.Secret).AppendParts(nil, c.Op.Key)),
@@ -177,7 +180,10 @@ func (e *explainer) describe(rule *config.Rule, c *limiter.Check) Check {
 		RedisKey:  string(layout.AppendRecordKey(nil, c.Op.Key)),
 		Limit:     LimitText(c.Op.Quotas),
 		Quotas:    c.Op.Quotas,
-		Cost:      c.Op.Cost, Action: c.Action.String(), IsLockout: rule.Count != nil,
+		Cost:      c.Op.Cost, Action: c.Action.String(), IsLockout: origin.Rule.Count != nil,
+	}
+	if origin.Denied {
+		check.Limit = denyText
 	}
 	if len(c.Op.Quotas) > 0 {
 		check.Algorithm = c.Op.Quotas[0].Algorithm.String()
@@ -185,10 +191,15 @@ func (e *explainer) describe(rule *config.Rule, c *limiter.Check) Check {
 	return check
 }
 
+const denyText = "deny"
+
 // LimitText writes a limit much as a policy does.
 func LimitText(quotas []limiter.Quota) string {
 	if len(quotas) == 0 {
 		return "unlimited"
+	}
+	if config.Denies(quotas) {
+		return denyText
 	}
 	return join(quotas, ", ")
 }

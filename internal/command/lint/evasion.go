@@ -29,12 +29,12 @@ func evadableKey(policy *config.Policy, rule *config.Rule) (field, message strin
 			chosen = append(chosen, source.String())
 		}
 	}
-	if len(chosen) == 0 {
+	if len(chosen) == 0 || config.Denies(rule.Default.Quotas) {
 		return "", ""
 	}
 	var guards []*config.Rule
 	for _, other := range policy.Rules.All {
-		if isAddressLimit(other) && countsFailuresOf(other, rule) && (rule.Group == "" || other.Group != rule.Group) && implies(rule.When, other.When) &&
+		if isAddressLimit(other) && countsFailuresOf(other, rule) && (rule.Group == "" || other.Group != rule.Group) && impliedByRule(rule, other.When) &&
 			(len(other.Except.Patterns) == 0 || !coversAll(other.Except.Patterns, rule.Match)) {
 			guards = append(guards, other)
 		}
@@ -49,11 +49,19 @@ func evadableKey(policy *config.Policy, rule *config.Rule) (field, message strin
 	return "key", message
 }
 
+// impliedByRule reports whether conditions are true of every request that the rule counts.
+func impliedByRule(rule *config.Rule, conditions []config.Condition) bool {
+	return all(conditions, func(c config.Condition) bool {
+		needsSource := func(part config.KeyPart) bool { return slices.Equal(part, c.Source.Alternatives()) }
+		return implies(rule.When, []config.Condition{c}) || c.AcceptsAnything() && slices.ContainsFunc(rule.Key, needsSource)
+	})
+}
+
 // isAddressLimit reports whether the rule limits the rate of an anonymous client, whatever the client sends.
 func isAddressLimit(rule *config.Rule) bool {
 	return rule.EnforcesAll() && len(rule.Default.Quotas) > 0 && !rule.IsConcurrency() && rule.Reset == nil &&
 		!keyHas(rule, (*config.Source).IsClientChosen) &&
-		keyHas(rule, func(source *config.Source) bool { return source.Kind == config.SourceIP })
+		keyHas(rule, (*config.Source).IsAddress)
 }
 
 func clientChosenLimit(_ *config.Policy, rule *config.Rule) (field, message string) {

@@ -3,6 +3,7 @@ package lint
 
 import (
 	"slices"
+	"strings"
 
 	"weir/config"
 )
@@ -20,7 +21,7 @@ type ruleCheck func(*config.Policy, *config.Rule) (field, message string)
 
 var (
 	// ownChecks read one rule, and relativeChecks compare it with the policy's others.
-	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, lockoutFailsOpen, resetWithoutAccount, resetWithBasic}
+	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, lockoutFailsOpen, resetWithoutAccount, resetWithBasic, devicesWithAddress}
 	relativeChecks = []ruleCheck{neverMatches, evadableKey}
 )
 
@@ -29,6 +30,12 @@ func Policy(policy *config.Policy, text []byte) []Warning {
 	l, root := linter{policy: policy}, policy.AsWritten(text)
 	if lacksSecret(policy) {
 		l.warn(root.Field("secret"), "there is none, so whoever can read Redis or the log can test guesses against the hashed keys")
+	}
+	for _, named := range root.Field("sources").Entries() {
+		from := named.Value.Field("from")
+		for text := range strings.SplitSeq(from.Text(), "|") {
+			l.checkSource(from, text, false)
+		}
 	}
 	for _, exemption := range root.Field("exempt").Items() {
 		if exemption.IsObject() {

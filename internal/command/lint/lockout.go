@@ -62,6 +62,14 @@ func resetWithBasic(_ *config.Policy, rule *config.Rule) (field, message string)
 		`so a guesser with a session of their own can clear any user's failures; remove "reset", and let the failures expire`
 }
 
+func devicesWithAddress(_ *config.Policy, rule *config.Rule) (field, message string) {
+	isAddress := func(part config.KeyPart) bool { return all(part, (*config.Source).IsAddress) }
+	if rule.Devices == nil || !slices.ContainsFunc(rule.Key, isAddress) {
+		return "", ""
+	}
+	return "devices", `with the address in its key, the lockout gives every address of a botnet its own guesses; "devices" is for a key of the account alone`
+}
+
 // countsFailuresOf reports whether guard counts every response that the lockout
 // does. It is true if either rule is not a lockout.
 func countsFailuresOf(guard, lockout *config.Rule) bool {
@@ -81,7 +89,7 @@ func countsStatusesOf(wide config.Outcomes, narrow config.Outcome) bool {
 	for status := 100; status < 600; status++ {
 		for grpcStatus := -1; grpcStatus <= lastGRPCStatus; grpcStatus++ {
 			response := &config.Upstream{Status: status, GRPCStatus: grpcStatus}
-			if (config.Outcomes{narrow}).Fit(response) && !wide.Fit(response) {
+			if (config.Outcomes{narrow}).Match(response) != config.NoMatch && !wide.Fit(response) {
 				return false
 			}
 		}

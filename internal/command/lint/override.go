@@ -15,20 +15,22 @@ func Override(policy *config.Policy, by *config.Source, value, limit string) (wa
 	windows, err := config.ParseLimit(limit)
 	if err == nil && len(windows) > 0 && all(windows, func(w config.Window) bool { return w.Count == 0 }) {
 		warnings = append(warnings, fmt.Sprintf(`a count of 0 turns its window off, so %s makes the caller unlimited; write "unlimited" if that is meant. `+
-			`To ban a caller, use weir block, which needs Redis; the lowest count is 1`, limit))
+			`To ban a caller, write "deny"`, limit))
 	}
 	return warnings
 }
 
 func misreadOverride(policy *config.Policy, by *config.Source, value string) string {
 	problem := fmt.Sprintf("%q is compared as exact text", value)
-	switch {
-	case strings.HasPrefix(value, "sha256:"):
+	switch _, isRange := policy.ParseRange(by, value); {
+	case isRange || strings.HasPrefix(value, "sha256:"):
 		return ""
 	case value == "*":
 		return problem + `; the rule's own "limit" is the one for all other callers`
 	case by.Kind == config.SourceIP && !policy.IsOneClient(value):
-		return fmt.Sprintf(`%q is not one client's address, so it matches nobody; for a range, put a rule with "when": {"ip": "10.0.0.0/8"} first in a "group"`, value)
+		return fmt.Sprintf(`%q is not an address or a range, so it matches nobody; write a range as "10.0.0.0/8"`, value)
+	case by.Kind == config.SourceNetwork:
+		return ""
 	case IsPatternOrList(by, value):
 		return problem + ", not as a pattern or a list; give each value an override of its own"
 	}

@@ -61,13 +61,15 @@ func (l *linter) checkSource(at config.Written, text string, inKey bool) {
 
 func (l *linter) checkConditions(conditions config.Written) {
 	for _, entry := range conditions.Entries() {
-		source, err := config.ParseSource(entry.Name)
+		source, err := l.policy.Source(entry.Name)
 		if err != nil {
 			continue
 		}
 		l.warn(entry.Value, misreadSource(source, false))
 		for _, item := range entry.Value.Items() {
-			l.warn(item, misreadCondition(source, item.Text()))
+			if !item.IsObject() {
+				l.warn(item, misreadCondition(source, item.Text()))
+			}
 		}
 	}
 }

@@ -54,7 +54,8 @@ func outranks(earlier, later *config.Rule) bool {
 }
 
 func isAlwaysPresent(source *config.Source) bool {
-	return slices.Contains([]config.SourceKind{config.SourceIP, config.SourcePath, config.SourceMethod, config.SourceGlobal}, source.Kind)
+	return slices.Contains([]config.SourceKind{config.SourceIP, config.SourceNetwork, config.SourcePath, config.SourceMethod, config.SourceGlobal}, source.Kind) &&
+		source.Named == nil
 }
 
 func unreachableSource(_ *config.Policy, rule *config.Rule) (field, message string) {
@@ -69,7 +70,7 @@ func unreachableSource(_ *config.Policy, rule *config.Rule) (field, message stri
 func costOverLimit(_ *config.Policy, rule *config.Rule) (field, message string) {
 	for _, counter := range append([]config.Counter{rule.Default}, rule.Routes...) {
 		for _, quota := range counter.Quotas {
-			if rule.Cost > quota.Capacity {
+			if rule.Cost > quota.Capacity && !config.Denies(counter.Quotas) {
 				return "cost", fmt.Sprintf("no request can pass: a cost of %d is above the capacity of %s", rule.Cost, quota)
 			}
 		}

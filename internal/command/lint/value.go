@@ -63,7 +63,7 @@ func listedValues(source *config.Source, value string) []string {
 
 // misreadCondition returns a warning for a value in "when" or "unless" that looks like syntax, or "".
 func misreadCondition(source *config.Source, value string) string {
-	if value == "*" || source.Kind == config.SourceIP {
+	if value == "*" || source.IsAddress() {
 		return ""
 	}
 	problem := fmt.Sprintf("%q is compared as exact text", value)
@@ -74,7 +74,7 @@ func misreadCondition(source *config.Source, value string) string {
 	case listed != nil && !slices.ContainsFunc(listed, func(item string) bool { return isPattern(source, item) }):
 		return problem + "; for any of several values, write " + jsonList(listed)
 	case isPattern(source, value):
-		return problem + `, not as a pattern; list each value, or write "*" alone for any`
+		return problem + `, not as a pattern; write a pattern as {"like": "*.example.com"} or {"regex": "^a+$"}, or "*" alone for any`
 	case negation.MatchString(value):
 		return fmt.Sprintf(`%s; to negate, write %q, and move the condition between "when" and "unless"`, problem, negation.FindStringSubmatch(value)[2])
 	case comparison.MatchString(value):

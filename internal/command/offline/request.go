@@ -40,7 +40,9 @@ type Request struct {
 // It reports false for a source that only the target or the method can give.
 func (r *Request) Add(source *config.Source, value string) bool {
 	switch source.Kind {
-	case config.SourceIP:
+	case config.SourceNamed:
+		return r.Add(source.Named.From[0], value)
+	case config.SourceIP, config.SourceNetwork:
 		r.Address = value
 	case config.SourceHost:
 		r.Host = value
@@ -52,6 +54,10 @@ func (r *Request) Add(source *config.Source, value string) bool {
 		r.Headers = append(r.Headers, [2]string{"cookie", source.Name + "=" + url.PathEscape(value)})
 	case config.SourceBasic:
 		r.Headers = append(r.Headers, [2]string{"authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(value+":"))})
+	case config.SourceBearer:
+		r.Headers = append(r.Headers, [2]string{"authorization", "Bearer " + value})
+	case config.SourceGraphQL:
+		r.Body = graphQLRequest(source.Name, value)
 	case config.SourceBody:
 		r.bodyFields = withField(r.bodyFields, source.Name, value)
 		r.Body, _ = json.Marshal(r.bodyFields) // Strings and maps always encode.
@@ -64,6 +70,17 @@ func (r *Request) Add(source *config.Source, value string) bool {
 		return false
 	}
 	return true
+}
+
+// graphQLRequest returns a mutation that gives the value to FIELD.ARGUMENT[.MEMBER...].
+func graphQLRequest(target, value string) []byte {
+	field, path, _ := strings.Cut(target, ".")
+	argument, _, _ := strings.Cut(path, ".")
+	body, _ := json.Marshal(map[string]any{ // Strings and maps always encode.
+		"query":     "mutation($" + argument + ": Any) { " + field + "(" + argument + ": $" + argument + ") }",
+		"variables": withField(nil, path, value),
+	})
+	return body
 }
 
 func withField(object map[string]any, path, value string) map[string]any {
@@ -102,13 +119,13 @@ func (r *Request) Begin(planner *plan.Planner, p *plan.Plan, view *identity.Requ
 
 // AddBody has the planner add the checks that waited for the body.
 func (r *Request) AddBody(planner *plan.Planner, p *plan.Plan, view *identity.Request) {
-	body, err := r.BodyUnder(planner.Policy)
+	body, err := r.BodyUpTo(view.MaxBodyBytes)
 	planner.AddBody(p, view, cmp.Or(err, view.ReadBody(body)))
 }
 
-// BodyUnder returns the body, unless it is larger than the policy reads.
-func (r *Request) BodyUnder(policy *config.Policy) ([]byte, error) {
-	if len(r.Body) > policy.Body.MaxBytes {
+// BodyUpTo returns the body, unless it is too large.
+func (r *Request) BodyUpTo(maxBytes int) ([]byte, error) {
+	if len(r.Body) > maxBytes {
 		return nil, plan.ErrBodyTooLarge
 	}
 	return r.Body, nil

@@ -130,7 +130,7 @@ func (q *request) arrive() {
 	q.decided.Init(r.engine, q, q)
 	route := q.Show(r.policy, &q.decided.View, r.options.Routes)
 	q.decided.Begin(engine.Arrival{Route: route, HasBody: len(q.Body) > 0}, r.now)
-	body, err := q.BodyUnder(r.policy)
+	body, err := q.BodyUpTo(q.decided.View.MaxBodyBytes)
 	q.decided.Body(body, err, r.now)
 }
 

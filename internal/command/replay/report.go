@@ -103,7 +103,9 @@ func (t *tally) sources() []*config.Source {
 	}
 	for _, exemption := range t.policy.Exempt {
 		for _, condition := range exemption.When {
-			byText[condition.Source.String()] = condition.Source
+			for _, source := range condition.Source.Alternatives() {
+				byText[source.String()] = source
+			}
 		}
 	}
 	for rule := range t.byRule {
@@ -183,7 +185,7 @@ func (t *tally) lacks(rule *config.Rule) []string {
 	for _, source := range rule.Sources() {
 		switch source.Kind {
 		case config.SourcePath, config.SourcePathParameter, config.SourceQuery, config.SourceMethod, config.SourceGlobal:
-		case config.SourceIP:
+		case config.SourceIP, config.SourceNetwork:
 			if header := t.policy.Client.Header; header != "" {
 				needs = append(needs, "header:"+header)
 			} else {
@@ -205,6 +207,9 @@ func (t *tally) lacks(rule *config.Rule) []string {
 	}
 	if outcomes.ReadGRPCStatus() {
 		needs = append(needs, "the gRPC status")
+	}
+	if outcomes.ReadBody() {
+		needs = append(needs, "the response body")
 	}
 	if slices.ContainsFunc(outcomes, func(o config.Outcome) bool { return len(o.Headers) > 0 }) {
 		needs = append(needs, "the response headers")

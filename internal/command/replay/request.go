@@ -14,7 +14,11 @@ import (
 func (r *Replay) requestOf(entry *accesslog.Entry) offline.Request {
 	request := offline.Request{Method: entry.Method, Target: entry.Target, Route: entry.Route}
 	for _, source := range r.sources {
-		if value := cmp.Or(entry.Fields[r.options.Fields[source.String()]], r.usualValue(entry, source)); value != "" {
+		field := r.options.Fields[source.String()]
+		if source.Named != nil && source == source.Named.From[0] {
+			field = cmp.Or(field, r.options.Fields[source.Named.Name])
+		}
+		if value := cmp.Or(entry.Fields[field], r.usualValue(entry, source)); value != "" {
 			request.Add(source, value)
 			r.tally.logged[source.String()] = true
 		}
@@ -23,9 +27,10 @@ func (r *Replay) requestOf(entry *accesslog.Entry) offline.Request {
 }
 
 func (r *Replay) usualValue(entry *accesslog.Entry, source *config.Source) string {
-	switch source.String() {
-	case "ip":
+	if source.IsAddress() {
 		return clientAddress(entry, r.options.TrustedHops)
+	}
+	switch source.String() {
 	case "host", "header:host":
 		return entry.Host
 	case "route":

@@ -52,7 +52,8 @@ const (
 	storeAnswered
 	timeCame
 	responseCame
-	trailersCame
+	// responseEnded brings the body or the trailers that a rule has been waiting for.
+	responseEnded
 	streamEnded
 	eventCount
 )
@@ -69,8 +70,8 @@ var transitions = [phaseCount][eventCount]step{
 	observing:         {bodyCame: judgeBody, responseCame: answer, streamEnded: end},
 	askingLate:        {storeAnswered: conclude, responseCame: answer, streamEnded: orphan},
 	forwarded:         {responseCame: answer, streamEnded: end},
-	answered:          {trailersCame: settle, streamEnded: end},
-	outrun:            {storeAnswered: concludeTooLate, trailersCame: settle, streamEnded: orphan},
+	answered:          {responseEnded: settle, streamEnded: end},
+	outrun:            {storeAnswered: concludeTooLate, responseEnded: settle, streamEnded: orphan},
 	orphaned:          {storeAnswered: concludeTooLate},
 }
 
@@ -83,7 +84,7 @@ func (r *Request) handle(e event, now limiter.Instant) {
 // begin works out which checks the headers give.
 func begin(r *Request, now limiter.Instant) {
 	r.inheritClient()
-	r.makePlan()
+	r.makePlan(now)
 	switch awaitOverrides := r.engine.options.AwaitOverrides; {
 	case len(r.Plan.Candidates) == 0:
 		r.forward()
@@ -97,14 +98,15 @@ func begin(r *Request, now limiter.Instant) {
 }
 
 func replan(r *Request, now limiter.Instant) {
-	r.makePlan()
+	r.makePlan(now)
 	ask(r, now)
 }
 
-func (r *Request) makePlan() {
+func (r *Request) makePlan(now limiter.Instant) {
+	r.engine.options.Planner.Now = now
 	r.engine.options.Planner.Begin(&r.Plan, &r.View, r.route)
 	r.gate = r.Plan.Gate
-	if r.Plan.NeedsBody && r.declaredSize() > uint64(r.engine.policy.Body.MaxBytes) {
+	if r.Plan.NeedsBody && r.declaredSize() > uint64(r.View.MaxBodyBytes) {
 		r.body = requestBody{complete: true, err: plan.ErrBodyTooLarge} // So none of it is buffered.
 	}
 }
@@ -115,8 +117,11 @@ func ask(r *Request, now limiter.Instant) {
 	r.setPatience(now)
 	r.engine.pressure.allowCatchUp(r.openRound(), now)
 	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
-		if rule := r.Plan.Origins[i].Rule; rule.Count != nil {
-			r.Plan.Checks[i].Op.OnLock = r.listener.OnLock(rule)
+		switch c, origin := &r.Plan.Checks[i], &r.Plan.Origins[i]; {
+		case origin.Denied:
+			c.State, c.Result = limiter.Answered, limiter.Result{Verdict: limiter.Exceeded, At: now}
+		case origin.Rule.Count != nil:
+			c.Op.OnLock = r.listener.OnLock(origin.Rule)
 		}
 	}
 	r.phase = asking
@@ -204,6 +209,7 @@ func judgeBody(r *Request, now limiter.Instant) {
 		err = r.body.err
 	}
 	r.body.data = nil
+	r.engine.options.Planner.Now = now
 	r.engine.options.Planner.AddBody(&r.Plan, &r.View, err)
 	r.View.ForgetValues()
 	ask(r, now)
@@ -260,7 +266,7 @@ func answer(r *Request, now limiter.Instant) {
 // client. The backend's does not, since it could tell a locked-out client that a password in the headers is right.
 func interrupt(r *Request, now limiter.Instant) {
 	r.stopWaiting()
-	r.response.lacksGRPCStatus = false
+	r.response.cutShort()
 	if r.sent == headersOnly && !r.response.fromProxy {
 		r.Refusal = Refusal{Reason: Rejected, Rule: r.gate, Error: errAnsweredEarly}
 		r.listener.Refused(now)
@@ -295,7 +301,7 @@ func concludeTooLate(r *Request, now limiter.Instant) {
 func end(r *Request, now limiter.Instant) {
 	r.stopWaiting()
 	r.reportPassed(now)
-	r.phase = ended
+	r.phase, r.response.lacksBody = ended, false
 	settle(r, now)
 
 	r.Plan.Decision.Clear()
@@ -330,12 +336,15 @@ func (r *Request) applyResponse(now limiter.Instant) {
 		if i == len(r.responded) {
 			r.responded = append(r.responded, false)
 		}
-		if r.responded[i] || r.response.lacksGRPCStatus && readsGRPCStatus(origin.Rule) {
+		if r.responded[i] || r.response.lacksGRPCStatus && readsGRPCStatus(origin.Rule) || r.awaitsResponseBody(i) {
 			continue
 		}
 		r.responded[i] = true
 		if r.sent != everything {
 			r.Plan.Origins[i].MayReset = false // The backend has not seen the login.
+		}
+		if origin.Rule.Devices != nil {
+			r.addCookie(r.engine.options.Planner.DeviceCookie(&r.Plan, i, r.response.upstream, now))
 		}
 		if r.Plan.Respond(i, r.response.upstream, now) {
 			steps := origin.Rule.Penalty.Steps

@@ -28,6 +28,8 @@ const (
 	OverLimit
 	// TooCostly means that the request costs more than a whole limit, so that no wait would help.
 	TooCostly
+	// Denied means that the request's limit is "deny".
+	Denied
 	// StoreFailed means that the store gave no answer, and the rule fails closed.
 	StoreFailed
 	// Rejected means that the request cannot be counted. What it has been charged stays charged.
@@ -41,6 +43,11 @@ var (
 
 // overLimit blames the given check, unless another could never pass: its client should not be told to retry.
 func (r *Request) overLimit(blamed int) Refusal {
+	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
+		if r.Plan.Origins[i].Denied && r.Plan.Checks[i].Refuses() {
+			return Refusal{Reason: Denied, Rule: r.Plan.Origins[i].Rule, Check: i}
+		}
+	}
 	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
 		c := &r.Plan.Checks[i]
 		if capacity, isExceeded := r.exceededCapacity(i); isExceeded && c.Action == limiter.Deny && (c.Exceeds() || c.State == limiter.Skipped) {

@@ -29,6 +29,8 @@ type Request struct {
 type state struct {
 	// Refusal says why the request is turned away, once Effects.Reply has been called.
 	Refusal Refusal
+	// Cookies is the Set-Cookie headers that the response has earned. Those that are not here when Respond returns come too late.
+	Cookies []string
 
 	phase    phase
 	sent     portion
@@ -105,8 +107,16 @@ func (r *Request) StoreAnswered(now limiter.Instant) { r.handle(storeAnswered, n
 // Respond reports the response's headers.
 func (r *Request) Respond(response Response, now limiter.Instant) {
 	if r.AwaitsResponse() {
-		r.response.read(&response, r.IsGRPC())
+		r.response.read(&response, r.IsGRPC(), r.View.Method == "HEAD")
 		r.handle(responseCame, now)
+	}
+}
+
+// ResponseBody reports the response's body as it was sent, or that it is too large or was lost.
+func (r *Request) ResponseBody(data []byte, isWhole bool, now limiter.Instant) {
+	if r.response.lacksBody {
+		r.response.readBody(data, isWhole)
+		r.handle(responseEnded, now)
 	}
 }
 
@@ -114,7 +124,7 @@ func (r *Request) Respond(response Response, now limiter.Instant) {
 func (r *Request) Trailers(grpcStatus string, now limiter.Instant) {
 	if r.AwaitsTrailers() {
 		r.response.readTrailers(grpcStatus)
-		r.handle(trailersCame, now)
+		r.handle(responseEnded, now)
 	}
 }
 
@@ -136,6 +146,38 @@ func (r *Request) AwaitsResponse() bool { return transitions[r.phase][responseCa
 // ReadsResponse reports whether Respond needs the response's headers.
 func (r *Request) ReadsResponse() bool {
 	return slices.ContainsFunc(r.Plan.Origins, func(o plan.Origin) bool { return o.Rule.ReadsResponse() })
+}
+
+// MayReadResponseBody reports whether a rule that applies, or may yet, looks into the bodies of responses.
+func (r *Request) MayReadResponseBody() bool {
+	for i := range r.Plan.Candidates {
+		if c := &r.Plan.Candidates[i]; c.Rule.ReadsResponseBody && (c.Fit == plan.Applies || c.Fit == plan.Undecided) {
+			return true
+		}
+	}
+	return false
+}
+
+// WantsResponseBody reports whether a rule waits for ResponseBody.
+func (r *Request) WantsResponseBody() bool {
+	for i := range r.Plan.Origins {
+		if r.awaitsResponseBody(i) {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Request) awaitsResponseBody(index int) bool {
+	return r.response.lacksBody && r.Plan.DependsOnBody(index, r.response.upstream)
+}
+
+// addCookie keeps the first of those with one name. It is as good for another rule that has the same account.
+func (r *Request) addCookie(cookie string) {
+	name, _, _ := strings.Cut(cookie, "=")
+	if cookie != "" && !slices.ContainsFunc(r.Cookies, func(had string) bool { return strings.HasPrefix(had, name+"=") }) {
+		r.Cookies = append(r.Cookies, cookie)
+	}
 }
 
 // AwaitsTrailers reports whether a rule waits for the response's gRPC status.

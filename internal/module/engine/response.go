@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"weir/config"
+	"weir/filter/body"
+	"weir/internal/module/jsontext"
 )
 
 // A Response is the start of a response, as a driver reports it.
@@ -26,11 +28,13 @@ type response struct {
 	fromProxy bool
 	// lacksGRPCStatus means that the status of a gRPC call is still to come, in the trailers.
 	lacksGRPCStatus bool
+	// lacksBody means that the body is still to come.
+	lacksBody bool
 }
 
 const noGRPCStatus = -1
 
-func (r *response) read(given *Response, isGRPC bool) {
+func (r *response) read(given *Response, isGRPC, isHead bool) {
 	r.fromProxy = given.FromProxy
 	if len(given.Headers) == 0 || given.Provoked {
 		return
@@ -48,6 +52,34 @@ func (r *response) read(given *Response, isGRPC bool) {
 	}
 	r.upstream = u
 	r.lacksGRPCStatus = isGRPC && u.Status == 200 && u.GRPCStatus == noGRPCStatus && !given.EndOfStream
+	// These leave out the body, or part of it, and may still tell the client what it was.
+	isPartial := isHead || u.Status == 206 || u.Status == 304
+	r.lacksBody, u.Body.IsRead = !given.EndOfStream && !isPartial, given.EndOfStream && !isPartial
+}
+
+// cutShort follows a response of which the rest will not be reported. The proxy's own has nothing in it about a login.
+func (r *response) cutShort() {
+	if r.lacksBody && r.fromProxy {
+		r.upstream.Body.IsRead = true
+	}
+	r.lacksGRPCStatus, r.lacksBody = false, false
+}
+
+func (r *response) readBody(data []byte, isWhole bool) {
+	r.lacksBody = false
+	if !isWhole {
+		return
+	}
+	var encodings []string
+	for _, header := range r.upstream.Headers {
+		if header[0] == "content-encoding" {
+			encodings = append(encodings, header[1])
+		}
+	}
+	if text, err := body.Decompress(string(data), encodings, config.MaxResponseBytes); err == nil {
+		text = strings.TrimPrefix(text, "\uFEFF")
+		r.upstream.Body = config.UpstreamBody{IsRead: true, Text: text, IsJSON: jsontext.IsValid(text)}
+	}
 }
 
 func (r *response) readTrailers(grpcStatus string) {

@@ -27,9 +27,10 @@ const (
 	mapResponseTrailers = 3
 	mapCalloutHeaders   = 6
 
-	bufferRequestBody = 0
-	bufferCalloutBody = 4
-	bufferPolicy      = 7
+	bufferRequestBody  = 0
+	bufferResponseBody = 1
+	bufferCalloutBody  = 4
+	bufferPolicy       = 7
 )
 
 // proxyABI is version 0.2 of the proxy-wasm host calls.
@@ -143,6 +144,8 @@ func (w *worker) getBuffer(a []uint64) status {
 		data = w.calloutReply.Body
 	case kind == bufferRequestBody && s != nil:
 		data = string(s.visibleBody())
+	case kind == bufferResponseBody && s != nil:
+		data = s.responsePiece
 	default:
 		return statusNotFound
 	}

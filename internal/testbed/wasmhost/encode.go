@@ -1,6 +1,7 @@
 package wasmhost
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strconv"
@@ -18,7 +19,7 @@ type localReply struct {
 
 func (s *Stream) answer() {
 	if !s.responding && !s.ended {
-		s.respond(Response{Headers: s.request.answer, Trailers: s.request.answerTrailers}, "via_upstream")
+		s.respond(Response{Headers: s.request.answer, Body: s.request.answerBody, Trailers: s.request.answerTrailers}, "via_upstream")
 	}
 }
 
@@ -86,6 +87,13 @@ func (s *Stream) resumeResponse() {
 		return
 	}
 	s.paused, s.maps[mapResponseHeaders] = nil, nil
+	for rest := r.Body; rest != ""; {
+		size := min(cmp.Or(s.request.answerChunkSize, len(rest)), len(rest))
+		s.responsePiece, rest = rest[:size], rest[size:]
+		if s.worker.call(s.scope(), "proxy_on_response_body", size, flag(rest == "" && r.Trailers == nil && !s.request.breaksOff)) != actionContinue {
+			s.worker.proxy.t.Errorf("the filter has delayed a response's body: %s", s)
+		}
+	}
 	if r.Trailers != nil && !s.show(mapResponseTrailers, &r.Trailers, "proxy_on_response_trailers") {
 		return
 	}

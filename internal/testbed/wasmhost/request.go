@@ -22,9 +22,11 @@ type Request struct {
 	trailers   Headers
 	properties []property
 
-	answer         Headers
-	answerTrailers Headers
-	breaksOff      bool
+	answer          Headers
+	answerTrailers  Headers
+	breaksOff       bool
+	answerBody      string
+	answerChunkSize int
 }
 
 // NewRequest is a request to example.com from [Client], which the backend answers with 200.
@@ -119,6 +121,12 @@ func (r Request) Trailer(name, value string) Request {
 // Answer sets the backend's status, and its headers as names and values in turn.
 func (r Request) Answer(status int, headers ...string) Request {
 	r.answer = append(headersOf(":status", strconv.Itoa(status)), headersOf(headers...)...)
+	return r
+}
+
+// AnswerBody gives the backend's answer a body, which comes in pieces of a size, or in one if that is 0.
+func (r Request) AnswerBody(body string, chunkSize int) Request {
+	r.answerBody, r.answerChunkSize = body, chunkSize
 	return r
 }
 

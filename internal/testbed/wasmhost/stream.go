@@ -30,6 +30,7 @@ type Stream struct {
 	answersAtOnce bool
 	responding    bool
 	paused        *Response // The response, until it has gone past the filter.
+	responsePiece string    // The piece of its body that the filter is being shown.
 	ended         bool
 }
 

@@ -1,0 +1,44 @@
+package identity
+
+import (
+	"errors"
+	"strings"
+
+	"weir/config"
+	"weir/filter/body"
+	"weir/internal/module/graphql"
+)
+
+func (r *Request) findInGraphQL(source *config.Source) (graphql.Finding, *body.Error) {
+	if !r.hasBody {
+		return graphql.Finding{}, nil
+	}
+	if found, ok := r.findings[source.Name]; ok {
+		return found, nil
+	}
+	target, _ := graphql.ParseTarget(source.Name)
+	found, err := graphql.Find(graphql.HTTPRequest{RawQuery: r.query, Body: &r.document}, target)
+	var reason *body.Error
+	if errors.As(err, &reason) {
+		return found, reason
+	}
+	if r.findings == nil {
+		r.findings = map[string]graphql.Finding{}
+	}
+	r.findings[source.Name] = found
+	return found, nil
+}
+
+func (r *Request) readGraphQL(start int, source *config.Source) Values {
+	found, err := r.findInGraphQL(source)
+	for _, use := range found.Uses {
+		r.addAccount(start, use.Value, found.Sole)
+		if beforeNUL, _, isCut := strings.Cut(use.Value, "\x00"); isCut {
+			r.addAccount(start, beforeNUL, false) // as C code would read it
+		}
+	}
+	return Values{
+		Truncated: err != nil || len(r.values)-start >= body.MaxValues, Error: err,
+		InBatch: len(found.Uses) > 0 && !found.Sole,
+	}
+}

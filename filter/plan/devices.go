@@ -1,0 +1,60 @@
+package plan
+
+import (
+	"strconv"
+
+	"weir/config"
+	"weir/internal/module/device"
+	"weir/limiter"
+)
+
+// A device cookie is good for one login as it was written: the account as it was spelt, and the path too
+// unless that is beyond doubt. So a success that could not clear someone's failures cannot get round them either.
+
+// A deviceLogin is what a check needs to give its login a cookie.
+type deviceLogin struct {
+	written string
+	// id is that of the request's good cookie, or 0.
+	id device.ID
+}
+
+func (p *Planner) signer() *device.Signer {
+	if p.deviceSigner == nil {
+		p.deviceSigner = device.NewSigner(p.Policy.Secret)
+	}
+	return p.deviceSigner
+}
+
+// findDevice looks for a cookie that is good for the login.
+func (p *Planner) findDevice(devices *config.Devices, written string) deviceLogin {
+	login := deviceLogin{written: written}
+	for cookie := range p.request.Cookies(devices.Cookie) {
+		login.id = p.signer().Check(cookie, written, devices.Life, p.Now)
+		if login.id != 0 {
+			break
+		}
+	}
+	return login
+}
+
+func (d deviceLogin) appendTo(key limiter.Key) limiter.Key {
+	if d.id == 0 {
+		return key
+	}
+	return key.AppendPart(config.DeviceTag, strconv.FormatUint(uint64(d.id), 36))
+}
+
+// DeviceCookie returns the Set-Cookie header that a response earns under the check with the given index, or "".
+// A device keeps its ID, so its older cookies share the counter of the new one.
+func (p *Planner) DeviceCookie(plan *Plan, index int, response *config.Upstream, now limiter.Instant) string {
+	origin := &plan.Origins[index]
+	devices, id := origin.Rule.Devices, origin.device.id
+	if devices == nil || plan.settlementOf(index, response) != limiter.Success {
+		return ""
+	}
+	if id == 0 {
+		id = device.NewID()
+	}
+	return devices.Cookie + "=" + p.signer().Issue(origin.device.written, id, now) +
+		"; Path=/; Max-Age=" + strconv.FormatInt(devices.Life.Seconds(), 10) + "; HttpOnly; Secure; SameSite=Lax"
+}

@@ -1,0 +1,27 @@
+package plan
+
+import (
+	"net/netip"
+
+	"weir/config"
+	"weir/filter/identity"
+	"weir/limiter"
+)
+
+// overrideByAddress returns the limit of the longest range that contains an address. An override for
+// the client itself is a range too. Of two that are equally long, the one set at run time wins.
+func (p *Planner) overrideByAddress(rule *config.Rule, address netip.Addr, value identity.Value) (quotas []limiter.Quota, ok bool) {
+	quotas, longest := rule.Override.Range(address)
+	if p.Overrides != nil && p.Overrides.current != nil {
+		table := p.Overrides.current
+		if index, bits := table.ranges.Longest(address); bits >= max(longest, 0) {
+			if limit := p.parseLimit(rule, table.limits[index]); limit.valid {
+				quotas, longest = limit.quotas, bits
+			}
+		}
+	}
+	if own, ok := p.overrideByValue(rule, value); ok && (address.Is4() || longest <= p.Policy.Client.IPv6Prefix) {
+		return own, true
+	}
+	return quotas, longest >= 0
+}

@@ -1,0 +1,260 @@
+package graphql
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+	"github.com/vektah/gqlparser/v2/ast"
+	"github.com/vektah/gqlparser/v2/lexer"
+	"github.com/vektah/gqlparser/v2/parser"
+
+	"weir/internal/module/jsontext"
+)
+
+// A search walks the selections that a server would run.
+type search struct {
+	target                Target
+	tokensLeft, stepsLeft int
+	uses                  []Use
+	sole                  bool
+	err                   error
+
+	// These describe the operation in hand.
+	request   *request
+	fragments map[string]*ast.FragmentDefinition
+	operation *ast.OperationDefinition
+	variables map[string][]gjson.Result
+	// seen keeps a field that is selected twice under one name from counting twice, as it runs once.
+	seen map[Use]bool
+}
+
+func (s *search) fail(err error) {
+	if s.err == nil {
+		s.err = err
+	}
+}
+
+// step reports whether the search may go on, at the given depth.
+func (s *search) step(depth int) bool {
+	s.stepsLeft--
+	if s.stepsLeft < 0 || depth > MaxDepth {
+		s.fail(errTooComplex)
+	}
+	return s.err == nil
+}
+
+func (s *search) searchRequest(index int, r *request) error {
+	document, err := s.parse(r.query)
+	if err != nil {
+		return err
+	}
+	variables := cmp.Or(r.variables, "null")
+	if !jsontext.IsValid(variables) {
+		return errMalformed
+	}
+	s.request, s.seen = r, map[Use]bool{}
+	s.variables, s.fragments = map[string][]gjson.Result{}, map[string]*ast.FragmentDefinition{}
+	for name, value := range gjson.Parse(variables).ForEach {
+		s.variables[name.Str] = append(s.variables[name.Str], value)
+	}
+	for _, fragment := range document.Fragments {
+		if s.fragments[fragment.Name] != nil {
+			return errAmbiguous
+		}
+		s.fragments[fragment.Name] = fragment
+	}
+
+	operations := operationsToRun(document, r)
+	s.sole = s.sole && len(operations) == 1 && !r.inDoubt
+	for i, operation := range operations {
+		s.operation = operation
+		s.sole = s.sole && len(operation.Directives) == 0
+		s.walk(operation.SelectionSet, strconv.Itoa(index)+":"+strconv.Itoa(i), 0, false)
+	}
+	return s.err
+}
+
+// parse checks the bounds first, since the parser recurses.
+func (s *search) parse(query string) (*ast.QueryDocument, error) {
+	source := &ast.Source{Input: query}
+	for tokens, depth := lexer.New(source), 0; ; s.tokensLeft-- {
+		token, err := tokens.ReadToken()
+		switch {
+		case err != nil:
+			return nil, errMalformed
+		case depth > MaxDepth || s.tokensLeft < 0:
+			return nil, errTooComplex
+		}
+		switch token.Kind {
+		case lexer.BraceL, lexer.BracketL, lexer.ParenL:
+			depth++
+		case lexer.BraceR, lexer.BracketR, lexer.ParenR:
+			depth = max(depth-1, 0)
+		case lexer.EOF:
+			document, err := parser.ParseQuery(source)
+			if err != nil {
+				return nil, errMalformed
+			}
+			return document, nil
+		default:
+		}
+	}
+}
+
+// operationsToRun returns the operation that the request names. If it names none for certain, a server may run any.
+func operationsToRun(document *ast.QueryDocument, r *request) ast.OperationList {
+	named := slices.DeleteFunc(slices.Clone(document.Operations), func(o *ast.OperationDefinition) bool { return o.Name != r.operationName })
+	if len(named) == 0 || r.operationName == "" || r.inDoubt {
+		return document.Operations
+	}
+	return named
+}
+
+// walk visits selections whose results are at the given path of the response. inResult means that they select from the target's result.
+func (s *search) walk(selections ast.SelectionSet, path string, depth int, inResult bool) {
+	for _, selection := range selections {
+		if !s.step(depth) {
+			return
+		}
+		switch selection := selection.(type) {
+		case *ast.Field:
+			if s.isIncluded(selection.Directives) {
+				s.visitField(selection, path+"."+selection.Alias, depth, inResult)
+			}
+		case *ast.InlineFragment:
+			if s.isIncluded(selection.Directives) {
+				s.walk(selection.SelectionSet, path, depth+1, inResult)
+			}
+		case *ast.FragmentSpread:
+			if fragment := s.fragments[selection.Name]; fragment != nil && s.isIncluded(selection.Directives) {
+				s.walk(fragment.SelectionSet, path, depth+1, inResult)
+			}
+		}
+	}
+}
+
+func (s *search) visitField(field *ast.Field, path string, depth int, inResult bool) {
+	usesBefore, isTarget := len(s.seen), field.Name == s.target.Field
+	isLogin := false
+	for _, argument := range field.Arguments {
+		if isTarget && argument.Name == s.target.Path[0] {
+			isLogin = true
+			s.readLiteral(argument.Value, s.target.Path[1:], path)
+		}
+	}
+	s.walk(field.SelectionSet, path, depth+1, inResult || isLogin)
+	// Another field, or a renamed one, could put a success into the response that the login has not earned.
+	switch isRenamed := field.Alias != field.Name; {
+	case isLogin:
+	case inResult || field.Name == "__typename":
+		s.sole = s.sole && !isRenamed
+	case len(s.seen) == usesBefore:
+		s.sole = false
+	}
+}
+
+// isIncluded applies @skip and @include. A selection runs unless one of them certainly says otherwise.
+func (s *search) isIncluded(directives ast.DirectiveList) bool {
+	s.sole = s.sole && len(directives) == 0
+	if len(directives) != 1 || len(directives[0].Arguments) != 1 || directives[0].Arguments[0].Name != "if" {
+		return true
+	}
+	condition := directives[0].Arguments[0].Value
+	text := ""
+	if condition.Kind == ast.Variable {
+		given, fallback := s.lookUp(condition.Raw)
+		switch {
+		case s.request.inDoubt:
+		case given.IsBool():
+			text = given.Raw
+		case fallback != nil && fallback.Kind == ast.BooleanValue:
+			text = fallback.Raw
+		}
+	} else if condition.Kind == ast.BooleanValue {
+		text = condition.Raw
+	}
+	name := directives[0].Name
+	return !(name == "skip" && text == "true" || name == "include" && text == "false") //nolint:staticcheck // It reads as the specification does.
+}
+
+// lookUp returns the value that the request gives a variable, and its default if a server may use that.
+func (s *search) lookUp(name string) (given gjson.Result, fallback *ast.Value) {
+	definitions := 0
+	for _, definition := range s.operation.VariableDefinitions {
+		if s.step(0) && definition.Variable == name {
+			definitions, fallback = definitions+1, definition.DefaultValue
+		}
+	}
+	values := s.variables[name]
+	if definitions > 1 || len(values) > 1 {
+		s.fail(errAmbiguous)
+	}
+	if len(values) == 0 {
+		return gjson.Result{}, fallback
+	}
+	if !s.request.inDoubt {
+		fallback = nil
+	}
+	return values[0], fallback
+}
+
+// readLiteral adds the values at the end of a path into a value in the query. Each item of a list is an attempt of its own.
+func (s *search) readLiteral(value *ast.Value, path []string, attempt string) {
+	if !s.step(0) {
+		return
+	}
+	switch value.Kind {
+	case ast.Variable:
+		given, fallback := s.lookUp(value.Raw)
+		s.readVariable(given, path, attempt)
+		if fallback != nil {
+			s.readLiteral(fallback, path, attempt)
+		}
+	case ast.ListValue:
+		for i, item := range value.Children {
+			s.readLiteral(item.Value, path, attempt+"#"+strconv.Itoa(i))
+		}
+	case ast.ObjectValue:
+		for _, member := range value.Children {
+			if len(path) > 0 && member.Name == path[0] {
+				s.readLiteral(member.Value, path[1:], attempt)
+			}
+		}
+	case ast.NullValue:
+	default:
+		if len(path) == 0 {
+			s.add(value.Raw, attempt)
+		}
+	}
+}
+
+// readVariable is readLiteral for JSON.
+func (s *search) readVariable(value gjson.Result, path []string, attempt string) {
+	switch {
+	case !s.step(0):
+	case value.IsArray():
+		for i, item := range value.Array() {
+			s.readVariable(item, path, attempt+"#"+strconv.Itoa(i))
+		}
+	case value.IsObject():
+		for name, member := range value.ForEach {
+			if s.step(0) && len(path) > 0 && name.Str == path[0] {
+				s.readVariable(member, path[1:], attempt)
+			}
+		}
+	case len(path) == 0 && value.Type != gjson.Null:
+		s.add(value.String(), attempt)
+	}
+}
+
+func (s *search) add(value, attempt string) {
+	if strings.ContainsRune(value, '\uFFFD') {
+		s.fail(errMalformed) // A lone surrogate, or bytes that are not UTF-8: servers differ on what they mean.
+	}
+	if use := (Use{attempt, value}); value != "" && !s.seen[use] {
+		s.seen[use], s.uses = true, append(s.uses, use)
+	}
+}
