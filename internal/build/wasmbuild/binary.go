@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 )
 
 // This file reads as much of WebAssembly's binary format as Go's linker writes. Anything else is an error, not a guess.
@@ -105,6 +106,26 @@ func exportedNames(sections []section) ([]string, error) {
 		}
 	}
 	return names, nil
+}
+
+// editBodies returns a code section in which edit has rewritten the instructions of each function.
+func editBodies(code []byte, edit func(instructions [][]byte) []byte) ([]byte, error) {
+	section := &reader{rest: code}
+	bodies := section.uint()
+	edited := binary.AppendUvarint(nil, bodies)
+	var instructions [][]byte
+	for i := uint64(0); i < bodies && section.err == nil; i++ {
+		r := &reader{rest: section.sized()}
+		locals := r.locals()
+		for instructions = instructions[:0]; len(r.rest) > 0; {
+			instructions = append(instructions, r.instruction())
+		}
+		if r.err != nil && section.err == nil {
+			return nil, fmt.Errorf("function body %d: %w", i, r.err)
+		}
+		edited = appendSized(edited, slices.Concat(locals, edit(instructions)))
+	}
+	return edited, section.err
 }
 
 // A reader consumes bytes. After its first error it is empty and returns zeros.

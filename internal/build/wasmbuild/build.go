@@ -51,6 +51,9 @@ func (t Target) Build(output string) error {
 		return err
 	}
 	module, err = RemovePollOneoff(module)
+	if err == nil {
+		module, err = DirectJumps(module)
+	}
 	if err != nil {
 		return fmt.Errorf("the module linked from %s is not as expected: %w", t.Package, err)
 	}

@@ -46,27 +46,17 @@ func RemovePollOneoff(module []byte) ([]byte, error) {
 
 // replaceCalls returns a code section with other instructions in place of each call of a function, and the number of those calls.
 func replaceCalls(code []byte, function uint64, replacement []byte) (edited []byte, calls int, err error) {
-	section := &reader{rest: code}
-	bodies := section.uint()
-	edited = binary.AppendUvarint(nil, bodies)
-	var body []byte
-	for i := uint64(0); i < bodies && section.err == nil; i++ {
-		r := &reader{rest: section.sized()}
-		body = append(body[:0], r.locals()...)
-		for len(r.rest) > 0 {
-			instruction := r.instruction()
+	edited, err = editBodies(code, func(instructions [][]byte) (body []byte) {
+		for _, instruction := range instructions {
 			if isCallOf(function, instruction) {
 				instruction = replacement
 				calls++
 			}
 			body = append(body, instruction...)
 		}
-		if r.err != nil && section.err == nil {
-			return nil, 0, fmt.Errorf("function body %d: %w", i, r.err)
-		}
-		edited = appendSized(edited, body)
-	}
-	return edited, calls, section.err
+		return body
+	})
+	return edited, calls, err
 }
 
 func isCallOf(function uint64, instruction []byte) bool {

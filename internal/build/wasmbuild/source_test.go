@@ -21,7 +21,7 @@ import (
 const sdk = "github.com/tetratelabs/proxy-wasm-go-sdk"
 
 var (
-	allowedLibraries = []string{sdk, "github.com/tidwall/gjson", "golang.org/x/text"}
+	allowedLibraries = []string{sdk, "github.com/tidwall/gjson", "github.com/vektah/gqlparser/v2", "golang.org/x/text"}
 	bannedPackages   = []string{"encoding/json", "encoding/xml", "encoding/gob", "log", "log/slog", "net/http", "os/exec", "os/signal", "text/template"}
 	timers           = []string{
 		"time.After", "time.AfterFunc", "time.NewTicker", "time.NewTimer", "time.Sleep", "time.Tick",
