@@ -170,3 +170,29 @@ func TestClockThatStepsBackLengthensNoDelay(t *testing.T) {
 	p.Advance(2200 * time.Millisecond)
 	waiter.WantStopped(429)
 }
+
+func TestFloodedBucketReachesItsRate(t *testing.T) {
+	for _, delay := range []string{``, `, "delay": "20ms"`} {
+		p := startRule(t, `"limit": "600/s", "algorithm": "leaky_bucket"`+delay)
+		var streams []*wasmhost.Stream
+		for range 100 {
+			for range 2 { // The second clump meets the refusal that the worker has cached.
+				p.Together(func() {
+					for range 6 {
+						streams = append(streams, p.Do(root))
+					}
+				})
+			}
+			p.Advance(10 * time.Millisecond)
+		}
+		passed := 0
+		for _, s := range streams {
+			if s.Passed() {
+				passed++
+			}
+		}
+		if passed < 570 || passed > 601 {
+			t.Errorf("%d requests passed in a second%s, want 570 to 601", passed, delay)
+		}
+	}
+}

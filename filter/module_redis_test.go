@@ -48,7 +48,7 @@ func TestSameResults(t *testing.T) {
 		TestProxysOwnReplySettlesAnAttempt, TestLoginThatNeverReachedTheBackendIsNoFailure, TestRedirectedLoginIsSettledByTheRedirect,
 		TestRedirectedClientPaysOnce, TestCallThatTheBackendBreaksOffIsNoFailure, TestGoodLoginsWaitForEachOther,
 		TestCostAboveTheLimitIsNotToldToRetry, TestShadowRuleNeverKeepsABodyBack, TestFlagRuleWaitsASecondForTheBody,
-		TestNoRequestWaitsBeyondItsDelay,
+		TestNoRequestWaitsBeyondItsDelay, TestFloodedBucketReachesItsRate,
 
 		TestReloadKeepsCounts, TestChangedCountActsAtOnce, TestStreamsSettleAfterTheirPolicyIsReplaced,
 	)

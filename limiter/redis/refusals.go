@@ -76,6 +76,9 @@ func (s *Store) dropRefusal(r *refusal) {
 	delete(s.refusals, string(r.op.Key))
 	if r.repeats > 0 {
 		r.op.Kind, r.op.Cost, r.op.At, r.op.Ticket = limiter.Tally, r.owed, r.result.At, 0
+		if r.owed == 0 {
+			r.op.Quotas = nil // Bringing a bucket up to date would lose the room that it is keeping for CatchUp.
+		}
 		s.queueSettlement(&r.op, r.repeats)
 	}
 }
