@@ -16,7 +16,7 @@ GOTESTSUM         := .cache/gotestsum-$(GOTESTSUM_VERSION)/gotestsum
 export PATH := $(CURDIR)/.cache/bin:$(PATH):/usr/sbin
 export CLAIMS
 
-.PHONY: help build wasm run run-redis token envoy check test lint api fuzz bench soak generate dist push install clean demo
+.PHONY: help build wasm run run-redis token envoy apps check test lint api fuzz bench soak generate dist push install clean demo
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
@@ -44,6 +44,10 @@ demo:
 envoy: ## Print the path of an Envoy that runs WebAssembly, downloading it once
 	@go run ./internal/command/envoybin/cmd
 
+apps: ## Install the applications and the browser that e2e/apps tests with, once
+	@scripts/need.sh pip3 node npm chromium
+	@scripts/apps.sh
+
 # The packages whose tests run the module neither in Envoy nor in wazero.
 native_packages = $(shell go list -e -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | \
 	awk '/ \[.*testing/ && !/weir\/(e2e\/harness|internal\/testbed\/wasmhost)[] ]/ { print $$1 }')
@@ -54,7 +58,7 @@ check: ## Run the native tests, which need no Envoy; TESTFLAGS go to go test
 
 # The slowest packages start first, so that none is left running alone at the end. Three at a time keep two cores busy
 # while some of them wait for timers.
-test: envoy $(GOTESTSUM) ## Run every test, on real Envoy, Redis, Webdis and Prometheus; TESTFLAGS go to go test
+test: envoy apps $(GOTESTSUM) ## Run every test, on real Envoy, Redis, applications and a browser; TESTFLAGS go to go test
 	@go run ./internal/command/envoybin/cmd -oldest
 	@scripts/need.sh curl redis-server webdis prometheus promtool
 	$(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 3 $(TESTFLAGS) ./e2e/fleet ./e2e/local ./e2e/... ./filter ./...
@@ -103,10 +107,11 @@ push: wasm ## Push the OCI image to IMAGE=REGISTRY/NAME:TAG
 	go run ./internal/build/release -version '$(VERSION)' -push '$(or $(IMAGE),$(error give IMAGE=REGISTRY/NAME:TAG))'
 
 install: build ## Install the command, the module and the policies under PREFIX
-	install -d '$(DESTDIR)$(PREFIX)/bin' '$(share)/policies' '$(share)/config'
+	install -d '$(DESTDIR)$(PREFIX)/bin' '$(share)/policies/recipes' '$(share)/config'
 	install -m 755 dist/weir '$(DESTDIR)$(PREFIX)/bin/'
 	install -m 644 dist/weir.wasm '$(share)/'
 	install -m 644 policies/*.json '$(share)/policies/'
+	install -m 644 policies/recipes/*.yaml '$(share)/policies/recipes/'
 	install -m 644 config/policy.schema.json '$(share)/config/'
 share = $(DESTDIR)$(PREFIX)/share/weir
 

@@ -16,6 +16,7 @@ missing() {
 	for program; do
 		has "$program" || case $program in
 		nginx) echo nginx-light ;;
+		node) echo nodejs ;;
 		pip3) echo python3-pip ;;
 		promtool) echo prometheus ;;
 		*) echo "$program" ;;
