@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -31,4 +32,16 @@ func TestInitWritesOnlyANewFile(t *testing.T) {
 	}
 	weir(t, "init", "matrix", filepath.Join(dir, "policy.json")).want(t, 1, "a recipe is YAML")
 	weir(t, "init", "matrix", filepath.Join(dir, "absent", "policy.yaml")).want(t, 1, "no such file")
+}
+
+func TestTheManualListsEveryRecipe(t *testing.T) {
+	page, err := os.ReadFile("../../docs/logins.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range recipeNames() {
+		if !strings.Contains(string(page), "| [`"+name+"`]") {
+			t.Errorf("docs/logins.md lacks the recipe %s", name)
+		}
+	}
 }
