@@ -57,10 +57,10 @@ func TestDjango(t *testing.T) {
 		t.Run("a redirect that deletes a stale session", func(t *testing.T) {
 			a := s.newAccount(t)
 			trick := withCSRF(formAt("/admin/login")).with("Cookie", "sessionid=stalestalestale")(a.name, wrong)
-			a.wantNoReset(limit, adminLogin, trick, 302)
-			if other := s.newAccount(t); setsCookie("weir_device")(other.send(trick)) {
+			if setsCookie("weir_device")(a.send(trick)) {
 				t.Error("it earned a device cookie")
 			}
+			a.wantNoReset(limit, adminLogin, trick, 302)
 		})
 		t.Run("a stolen device cookie has a limit too", func(t *testing.T) {
 			a := s.newAccount(t)
