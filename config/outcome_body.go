@@ -46,6 +46,21 @@ func (outcomes Outcomes) ReadBody() bool {
 	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.json != nil || o.texts != nil })
 }
 
+// ReadGraphQLData reports whether the outcomes look under "data", which in GraphQL has the shape that the client asks for.
+func (outcomes Outcomes) ReadGraphQLData() bool { return outcomes.GraphQLDataPaths() != nil }
+
+// GraphQLDataPaths returns the paths that they read there.
+func (outcomes Outcomes) GraphQLDataPaths() (paths []string) {
+	for i := range outcomes {
+		for _, match := range outcomes[i].json {
+			if len(match.path) > 1 && match.path[0] == "data" {
+				paths = append(paths, strings.Join(match.path, "."))
+			}
+		}
+	}
+	return paths
+}
+
 // A jsonMatch is one entry of "json".
 type jsonMatch struct {
 	path []string
@@ -61,6 +76,8 @@ func (o *Outcome) matchBody(response *Upstream) Match {
 		return Matches
 	case !body.IsRead:
 		return MayMatch
+	case o.texts != nil && strings.Contains(body.Text, "\x00"):
+		return MayMatch // The client may have asked for UTF-16, in which no pattern matches.
 	case o.texts != nil && !slices.ContainsFunc(o.texts, func(glob []string) bool { return globMatches(glob, body.Text) }):
 		return NoMatch
 	case o.json == nil:

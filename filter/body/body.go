@@ -88,7 +88,7 @@ func (d *Document) addText(text string, declared contentType) error {
 		d.format = formatOf(text, declared, isJSON, len(parts) > 0)
 	}
 
-	if !isJSON && len(parts) == 0 && formatOf(text, declared, false, false) == unknownFormat {
+	if formatOf(text, declared, isJSON, len(parts) > 0) == unknownFormat {
 		d.bare = append(d.bare, text)
 	}
 
@@ -111,7 +111,7 @@ func (d *Document) AppendValues(dst []string, f Field) []string {
 // AppendJSONTexts appends each reading of the body as JSON, which may be more lenient than the standard.
 func (d *Document) AppendJSONTexts(dst []string) []string { return append(dst, d.json...) }
 
-// AppendBareTexts appends each reading of a body that is not JSON, a form or multipart.
+// AppendBareTexts appends each reading of a body that is not JSON, a form or multipart, or is declared to be something else.
 func (d *Document) AppendBareTexts(dst []string) []string { return append(dst, d.bare...) }
 
 // A Finding says how far the values of a search can be relied on.

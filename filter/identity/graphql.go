@@ -9,10 +9,8 @@ import (
 	"weir/internal/module/graphql"
 )
 
+// findInGraphQL reads the URL alone until the body has come, since the backend may act on the headers.
 func (r *Request) findInGraphQL(source *config.Source) (graphql.Finding, *body.Error) {
-	if !r.hasBody {
-		return graphql.Finding{}, nil
-	}
 	if found, ok := r.findings[source.Name]; ok {
 		return found, nil
 	}
@@ -32,7 +30,7 @@ func (r *Request) findInGraphQL(source *config.Source) (graphql.Finding, *body.E
 func (r *Request) readGraphQL(start int, source *config.Source) Values {
 	found, err := r.findInGraphQL(source)
 	for _, use := range found.Uses {
-		r.addAccount(start, use.Value, found.Sole)
+		r.addAccount(start, use.Value, found.Sole && r.hasBody)
 		if beforeNUL, _, isCut := strings.Cut(use.Value, "\x00"); isCut {
 			r.addAccount(start, beforeNUL, false) // as C code would read it
 		}

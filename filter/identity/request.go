@@ -91,8 +91,9 @@ const mostKeptBytes = 4 << 10
 // once the request's keys are built.
 func (r *Request) ForgetValues() {
 	if r.hasBody {
-		r.document, r.findings = body.Document{}, nil
+		r.document = body.Document{}
 	}
+	r.findings = nil
 	clear(r.values)
 	r.known, r.values = r.known[:0], r.values[:0]
 }

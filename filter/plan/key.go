@@ -148,6 +148,7 @@ const (
 // The first source that reads the body stands for them all, since the backend may prefer any.
 func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start int) (found finding) {
 	var all identity.Values
+	mayHideFailure := false
 	sources := part.alternatives[index : index+1]
 	if sources[0].ReadsBody() {
 		sources, part.readsBody = part.alternatives[index:], true
@@ -173,6 +174,7 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start in
 			}
 		}
 		all.Add(values)
+		mayHideFailure = mayHideFailure || values.InBatch && source.Kind == config.SourceGraphQL && rule.Count.ReadGraphQLData()
 	}
 	if all.Unmatched {
 		part.inDoubt, found = true, min(found, foundSomething)
@@ -182,6 +184,9 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start in
 		part.inDoubt = part.inDoubt || part.batch.Attempts > 0
 		if part.batch.Attempts == 1 && rule.Count.ReadBody() {
 			part.batch = identity.Batch{} // The list of responses shows whether the one login has failed.
+		}
+		if mayHideFailure {
+			part.batch.Attempts = max(part.batch.Attempts, 1) // An alias or a directive moves what "count" looks for.
 		}
 	}
 	return found

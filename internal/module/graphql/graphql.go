@@ -18,6 +18,8 @@ const (
 	MaxDepth = 64
 	// MaxSteps bounds the selections and values that are visited, with every fragment expanded wherever it is spread.
 	MaxSteps = 10_000
+	// BytesPerStep is how much of a name or a value counts as one more step, each time that it is visited.
+	BytesPerStep = 64
 )
 
 var (
@@ -93,5 +95,6 @@ func Find(h HTTPRequest, target Target) (Finding, error) {
 			}
 		}
 	}
-	return Finding{Uses: s.uses, Sole: s.sole && len(s.uses) == 1, InList: len(requests) > 1}, nil
+	isSole := s.sole && len(s.uses) == 1 && !namesAnotherQuery(h, requests[0].query)
+	return Finding{Uses: s.uses, Sole: isSole, InList: len(requests) > 1}, nil
 }

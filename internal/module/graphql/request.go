@@ -25,6 +25,8 @@ var (
 	operationField = body.NewField("operationName")
 	// operationsField has the whole request in a multipart upload.
 	operationsField = body.NewField("operations")
+	// railsListField is where Rails puts a list of requests, and so where a client can put one too.
+	railsListField = body.NewField("_json.query")
 )
 
 // readRequests returns the requests in the body and the URL, or none if no query in them has the field's name.
@@ -34,11 +36,13 @@ func readRequests(h HTTPRequest, field string) ([]request, error) {
 	uploads := h.Body.AppendValues(nil, operationsField)
 	bare := slices.DeleteFunc(h.Body.AppendBareTexts(nil), func(text string) bool { return !mentions(text) })
 	switch {
-	case len(urlQueries) >= body.MaxValues || len(uploads) >= body.MaxValues:
+	case len(urlQueries) >= body.MaxValues || len(uploads) >= body.MaxValues || len(h.values(railsListField)) > 0:
 		return nil, errAmbiguous
 	case len(bodyQueries) < body.MaxValues && len(bare) == 0 && !slices.ContainsFunc(slices.Concat(urlQueries, bodyQueries), mentions) &&
 		!slices.ContainsFunc(uploads, func(text string) bool { return mentions(text) || strings.Contains(text, `\u`) }):
 		return nil, nil
+	case h.Body.HasMemberOf("variables") || body.QueryHasMemberOf(h.RawQuery, "variables"):
+		return nil, errAmbiguous // Rails, PHP and qs make an object of variables[email]=..., and others do not.
 	}
 
 	inURL, err := readParameters(func(f body.Field) []string { return body.AppendQueryValues(nil, h.RawQuery, f) })
@@ -55,6 +59,8 @@ func readRequests(h HTTPRequest, field string) ([]request, error) {
 		return nil, errAmbiguous
 	case len(uploads) == 1:
 		inBody, err = readJSON(uploads[0])
+	case len(jsonTexts) == 1 && hasRequest(h.Body.WithoutJSON()):
+		return nil, errAmbiguous
 	case len(jsonTexts) == 1 && h.Body.IsWhole():
 		inBody, err = readJSON(jsonTexts[0])
 	default:
@@ -67,10 +73,22 @@ func readRequests(h HTTPRequest, field string) ([]request, error) {
 	return combine(inURL, inBody)
 }
 
+// values returns what the body and the URL have for a field.
+func (h HTTPRequest) values(f body.Field) []string {
+	return body.AppendQueryValues(h.Body.AppendValues(nil, f), h.RawQuery, f)
+}
+
+func hasRequest(d *body.Document) bool {
+	return slices.ContainsFunc([]body.Field{queryField, variablesField, operationField}, func(f body.Field) bool { return len(d.AppendValues(nil, f)) > 0 })
+}
+
 // combine adds what is in the URL to the requests in the body. Servers differ on which wins, so they must not conflict.
 func combine(inURL request, inBody []request) ([]request, error) {
 	if len(inBody) == 0 {
 		return []request{inURL}, nil
+	}
+	if len(inBody) > 1 && (inURL.query != "" || inURL.variables != "") {
+		return nil, errAmbiguous
 	}
 	for i := range inBody {
 		r := &inBody[i]

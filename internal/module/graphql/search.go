@@ -23,12 +23,29 @@ type search struct {
 	err                   error
 
 	// These describe the operation in hand.
-	request   *request
-	fragments map[string]*ast.FragmentDefinition
-	operation *ast.OperationDefinition
-	variables map[string][]gjson.Result
+	request     *request
+	fragments   map[string]*ast.FragmentDefinition
+	definitions map[string][]*ast.VariableDefinition
+	variables   map[string][]gjson.Result
+	// places numbers the places in the response, so that a long path is not copied for everything under it.
+	places map[place]int
+	// prefix starts each Attempt.
+	prefix string
 	// seen keeps a field that is selected twice under one name from counting twice, as it runs once.
 	seen map[Use]bool
+}
+
+// A place is a member of an object in the response. The parent of those at the top is 0.
+type place struct {
+	parent int
+	name   string
+}
+
+func (s *search) numberOf(p place) int {
+	if s.places[p] == 0 {
+		s.places[p] = len(s.places) + 1
+	}
+	return s.places[p]
 }
 
 func (s *search) fail(err error) {
@@ -37,14 +54,17 @@ func (s *search) fail(err error) {
 	}
 }
 
-// step reports whether the search may go on, at the given depth.
-func (s *search) step(depth int) bool {
-	s.stepsLeft--
-	if s.stepsLeft < 0 || depth > MaxDepth {
+// spend reports whether the search may go on, after so many more steps.
+func (s *search) spend(steps int) bool {
+	s.stepsLeft -= steps
+	if s.stepsLeft < 0 {
 		s.fail(errTooComplex)
 	}
 	return s.err == nil
 }
+
+// spendOn is spend for the work of hashing or parsing a text.
+func (s *search) spendOn(text string) bool { return s.spend(len(text) / BytesPerStep) }
 
 func (s *search) searchRequest(index int, r *request) error {
 	document, err := s.parse(r.query)
@@ -52,7 +72,8 @@ func (s *search) searchRequest(index int, r *request) error {
 		return err
 	}
 	variables := cmp.Or(r.variables, "null")
-	if !jsontext.IsValid(variables) {
+	// Some servers would parse a string in here once more.
+	if !jsontext.IsValid(variables) || gjson.Parse(variables).Type == gjson.String {
 		return errMalformed
 	}
 	s.request, s.seen = r, map[Use]bool{}
@@ -70,9 +91,13 @@ func (s *search) searchRequest(index int, r *request) error {
 	operations := operationsToRun(document, r)
 	s.sole = s.sole && len(operations) == 1 && !r.inDoubt
 	for i, operation := range operations {
-		s.operation = operation
+		s.prefix, s.places = strconv.Itoa(index)+":"+strconv.Itoa(i)+":", map[place]int{}
+		s.definitions = map[string][]*ast.VariableDefinition{}
+		for _, definition := range operation.VariableDefinitions {
+			s.definitions[definition.Variable] = append(s.definitions[definition.Variable], definition)
+		}
 		s.sole = s.sole && len(operation.Directives) == 0
-		s.walk(operation.SelectionSet, strconv.Itoa(index)+":"+strconv.Itoa(i), 0, false)
+		s.walk(operation.SelectionSet, 0, 0, false)
 	}
 	return s.err
 }
@@ -113,47 +138,46 @@ func operationsToRun(document *ast.QueryDocument, r *request) ast.OperationList 
 	return named
 }
 
-// walk visits selections whose results are at the given path of the response. inResult means that they select from the target's result.
-func (s *search) walk(selections ast.SelectionSet, path string, depth int, inResult bool) {
+// walk visits selections whose results go in the given place of the response. inResult means that they select from the target's result.
+func (s *search) walk(selections ast.SelectionSet, parent int, depth int, inResult bool) {
 	for _, selection := range selections {
-		if !s.step(depth) {
+		if depth > MaxDepth {
+			s.fail(errTooComplex)
+		}
+		if !s.spend(1) {
 			return
 		}
 		switch selection := selection.(type) {
 		case *ast.Field:
-			if s.isIncluded(selection.Directives) {
-				s.visitField(selection, path+"."+selection.Alias, depth, inResult)
+			if s.spendOn(selection.Alias) && s.isIncluded(selection.Directives) {
+				s.visitField(selection, s.numberOf(place{parent, selection.Alias}), depth, inResult)
 			}
 		case *ast.InlineFragment:
 			if s.isIncluded(selection.Directives) {
-				s.walk(selection.SelectionSet, path, depth+1, inResult)
+				s.walk(selection.SelectionSet, parent, depth+1, inResult)
 			}
 		case *ast.FragmentSpread:
-			if fragment := s.fragments[selection.Name]; fragment != nil && s.isIncluded(selection.Directives) {
-				s.walk(fragment.SelectionSet, path, depth+1, inResult)
+			if fragment := s.fragments[selection.Name]; s.spendOn(selection.Name) && fragment != nil && s.isIncluded(selection.Directives) {
+				s.walk(fragment.SelectionSet, parent, depth+1, inResult)
 			}
 		}
 	}
 }
 
-func (s *search) visitField(field *ast.Field, path string, depth int, inResult bool) {
-	usesBefore, isTarget := len(s.seen), field.Name == s.target.Field
-	isLogin := false
-	for _, argument := range field.Arguments {
-		if isTarget && argument.Name == s.target.Path[0] {
-			isLogin = true
-			s.readLiteral(argument.Value, s.target.Path[1:], path)
+func (s *search) visitField(field *ast.Field, at, depth int, inResult bool) {
+	usesBefore, isLogin := len(s.seen), false
+	if field.Name == s.target.Field && s.spend(len(field.Arguments)) {
+		for _, argument := range field.Arguments {
+			if argument.Name == s.target.Path[0] {
+				isLogin = true
+				s.readLiteral(argument.Value, s.target.Path[1:], s.prefix+strconv.Itoa(at))
+			}
 		}
 	}
-	s.walk(field.SelectionSet, path, depth+1, inResult || isLogin)
-	// Another field, or a renamed one, could put a success into the response that the login has not earned.
-	switch isRenamed := field.Alias != field.Name; {
-	case isLogin:
-	case inResult || field.Name == "__typename":
-		s.sole = s.sole && !isRenamed
-	case len(s.seen) == usesBefore:
-		s.sole = false
-	}
+	s.walk(field.SelectionSet, at, depth+1, inResult || isLogin)
+	// Another field could put a success into the response that the login has not earned, and an alias could hide its failure.
+	isOfLogin := isLogin || inResult || field.Name == "__typename" || len(s.seen) > usesBefore
+	s.sole = s.sole && isOfLogin && field.Alias == field.Name
 }
 
 // isIncluded applies @skip and @include. A selection runs unless one of them certainly says otherwise.
@@ -182,15 +206,13 @@ func (s *search) isIncluded(directives ast.DirectiveList) bool {
 
 // lookUp returns the value that the request gives a variable, and its default if a server may use that.
 func (s *search) lookUp(name string) (given gjson.Result, fallback *ast.Value) {
-	definitions := 0
-	for _, definition := range s.operation.VariableDefinitions {
-		if s.step(0) && definition.Variable == name {
-			definitions, fallback = definitions+1, definition.DefaultValue
-		}
-	}
-	values := s.variables[name]
-	if definitions > 1 || len(values) > 1 {
+	s.spendOn(name)
+	definitions, values := s.definitions[name], s.variables[name]
+	if len(definitions) > 1 || len(values) > 1 {
 		s.fail(errAmbiguous)
+	}
+	if len(definitions) > 0 {
+		fallback = definitions[0].DefaultValue
 	}
 	if len(values) == 0 {
 		return gjson.Result{}, fallback
@@ -203,9 +225,11 @@ func (s *search) lookUp(name string) (given gjson.Result, fallback *ast.Value) {
 
 // readLiteral adds the values at the end of a path into a value in the query. Each item of a list is an attempt of its own.
 func (s *search) readLiteral(value *ast.Value, path []string, attempt string) {
-	if !s.step(0) {
+	if !s.spend(1) || !s.spendOn(value.Raw) {
 		return
 	}
+	// Parsers differ on how much of a block string's indentation they remove.
+	s.sole = s.sole && value.Kind != ast.BlockValue
 	switch value.Kind {
 	case ast.Variable:
 		given, fallback := s.lookUp(value.Raw)
@@ -219,7 +243,7 @@ func (s *search) readLiteral(value *ast.Value, path []string, attempt string) {
 		}
 	case ast.ObjectValue:
 		for _, member := range value.Children {
-			if len(path) > 0 && member.Name == path[0] {
+			if s.spend(1) && len(path) > 0 && member.Name == path[0] {
 				s.readLiteral(member.Value, path[1:], attempt)
 			}
 		}
@@ -234,14 +258,17 @@ func (s *search) readLiteral(value *ast.Value, path []string, attempt string) {
 // readVariable is readLiteral for JSON.
 func (s *search) readVariable(value gjson.Result, path []string, attempt string) {
 	switch {
-	case !s.step(0):
+	case !s.spend(1) || !s.spendOn(value.Raw):
 	case value.IsArray():
-		for i, item := range value.Array() {
-			s.readVariable(item, path, attempt+"#"+strconv.Itoa(i))
+		for index, item := range value.ForEach {
+			if s.err != nil {
+				break
+			}
+			s.readVariable(item, path, attempt+"#"+strconv.Itoa(int(index.Num)))
 		}
 	case value.IsObject():
 		for name, member := range value.ForEach {
-			if s.step(0) && len(path) > 0 && name.Str == path[0] {
+			if s.spend(1) && len(path) > 0 && name.Str == path[0] {
 				s.readVariable(member, path[1:], attempt)
 			}
 		}
