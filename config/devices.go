@@ -9,6 +9,9 @@ import (
 // DeviceTag is the name, in a key, of the part that tells a trusted device's counter from the shared one.
 const DeviceTag = "device"
 
+// DeviceSource stands for that part where a command is given a whole key. No policy can name it.
+var DeviceSource = &Source{Kind: SourceCookie, Name: DeviceTag, text: DeviceTag}
+
 // Devices is a rule's "devices".
 type Devices struct {
 	Cookie string
@@ -35,8 +38,38 @@ func (p *parser) parseDevices(n node, r *Rule) *Devices {
 		n.errorf(`needs "count" and "reset", which say when a login has earned a cookie`)
 	case r.Reset.ReadBody() || r.Reset.ReadGRPCStatus():
 		n.errorf(`needs a "reset" that the status and the headers decide, since the cookie is set before the rest of the response comes`)
+	case waitsForEverySuccess(r):
+		n.errorf(`needs a "count" and a "block_on" that the status or the headers of a good login rule out, since the cookie is set before the rest of the response comes`)
 	case !slices.ContainsFunc(slices.Concat(r.Key...), (*Source).IsAccount):
 		n.errorf(`needs an account in "key", such as "body:email", for which the cookie is good`)
 	}
 	return devices
+}
+
+// waitsForEverySuccess reports whether each status that "reset" takes leaves the rule waiting for the body.
+func waitsForEverySuccess(r *Rule) bool {
+	for status := 100; status < 600; status++ {
+		takes := func(o Outcome) bool { return o.takesStatus(status) }
+		waits := func(o Outcome) bool { return takes(o) && o.Headers == nil && (o.json != nil || o.texts != nil) }
+		if slices.ContainsFunc(r.Reset, takes) && !slices.ContainsFunc(r.Count, waits) && !slices.ContainsFunc(r.BlockOn, waits) {
+			return false
+		}
+	}
+	return true
+}
+
+// checkDeviceCookies reports rules that would overwrite each other's cookies, each of which is good for one counter.
+func checkDeviceCookies(rules []*Rule, items []node) {
+	owners := map[string]*Rule{}
+	for _, rule := range rules {
+		if rule.Devices == nil {
+			continue
+		}
+		if owner := owners[rule.Devices.Cookie]; owner == nil {
+			owners[rule.Devices.Cookie] = rule
+		} else if rule.Bucket == "" || rule.Bucket != owner.Bucket {
+			o, _ := items[rule.Index].object("rule")
+			o.field("devices").errorf(`%q sets the cookie %s too; give each rule a "cookie" of its own, or both one "bucket"`, owner.Name, rule.Devices.Cookie)
+		}
+	}
 }

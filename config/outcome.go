@@ -47,9 +47,12 @@ func (outcomes Outcomes) ReadGRPCStatus() bool {
 	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.grpcStatuses != nil })
 }
 
+func (o *Outcome) takesStatus(status int) bool {
+	return o.statuses == nil || slices.ContainsFunc(o.statuses, func(r statusRange) bool { return status >= r.least && status <= r.most })
+}
+
 func (o *Outcome) matchesHeaders(response *Upstream) bool {
-	inRange := func(r statusRange) bool { return response.Status >= r.least && response.Status <= r.most }
-	if o.statuses != nil && !slices.ContainsFunc(o.statuses, inRange) {
+	if !o.takesStatus(response.Status) {
 		return false
 	}
 	if o.grpcStatuses != nil && !slices.Contains(o.grpcStatuses, response.GRPCStatus) {

@@ -82,6 +82,7 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 		}
 	}
 
+	checkDeviceCookies(set.All, items)
 	buckets := map[string]bucketShape{}
 	if routeConfig != nil {
 		for _, rule := range p.policy.Rules.All {

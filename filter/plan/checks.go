@@ -76,7 +76,7 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 	origin := Origin{Rule: rule, MayReset: written.mayReset, Cost: cost, Denied: config.Denies(counter.Quotas)}
 	action := actionFor(rule, plan.keys[start:])
 	if rule.Devices != nil && written.text != "" {
-		origin.device = p.findDevice(rule.Devices, written.text)
+		origin.device = p.findDevice(rule.Devices, plan.keys[start:], written.text)
 		plan.keys = origin.device.appendTo(plan.keys)
 	}
 	key := plan.keys[start:len(plan.keys):len(plan.keys)]

@@ -8,8 +8,11 @@ import (
 	"weir/limiter"
 )
 
-// A device cookie is good for one login as it was written: the account as it was spelt, and the path too
-// unless that is beyond doubt. So a success that could not clear someone's failures cannot get round them either.
+// A device cookie is good for one record, and for one login as it was written: the account as it was spelt, and the
+// path too unless that is beyond doubt. So a success that could not clear someone's failures cannot get round them either.
+
+// maxCookiesTried bounds the MACs that one check computes.
+const maxCookiesTried = 4
 
 // A deviceLogin is what a check needs to give its login a cookie.
 type deviceLogin struct {
@@ -26,11 +29,12 @@ func (p *Planner) signer() *device.Signer {
 }
 
 // findDevice looks for a cookie that is good for the login.
-func (p *Planner) findDevice(devices *config.Devices, written string) deviceLogin {
-	login := deviceLogin{written: written}
+func (p *Planner) findDevice(devices *config.Devices, key limiter.Key, written string) deviceLogin {
+	login := deviceLogin{written: p.Policy.Store.Prefix + "\x00" + strconv.Itoa(len(key)) + "\x00" + string(key) + written}
+	tried := 0
 	for cookie := range p.request.Cookies(devices.Cookie) {
-		login.id = p.signer().Check(cookie, written, devices.Life, p.Now)
-		if login.id != 0 {
+		login.id = p.signer().Check(cookie, login.written, devices.Life, p.Now)
+		if tried++; login.id != 0 || tried == maxCookiesTried {
 			break
 		}
 	}

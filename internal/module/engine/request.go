@@ -172,7 +172,7 @@ func (r *Request) awaitsResponseBody(index int) bool {
 	return r.response.lacksBody && r.Plan.DependsOnBody(index, r.response.upstream)
 }
 
-// addCookie keeps the first of those with one name. It is as good for another rule that has the same account.
+// addCookie keeps the first of those with one name.
 func (r *Request) addCookie(cookie string) {
 	name, _, _ := strings.Cut(cookie, "=")
 	if cookie != "" && !slices.ContainsFunc(r.Cookies, func(had string) bool { return strings.HasPrefix(had, name+"=") }) {
