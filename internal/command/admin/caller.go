@@ -54,7 +54,10 @@ func ParseCaller(policy *config.Policy, args []string) (caller Caller, err error
 
 // sourceOf returns the source that a key's tag names, or nil.
 func sourceOf(policy *config.Policy, tag string) *config.Source {
-	if tag == "body" {
+	switch tag {
+	case config.DeviceTag:
+		return config.DeviceSource
+	case "body":
 		tag = "body:any"
 	}
 	source, _ := policy.Source(unescape(tag))

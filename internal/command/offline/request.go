@@ -57,7 +57,7 @@ func (r *Request) Add(source *config.Source, value string) bool {
 	case config.SourceBearer:
 		r.Headers = append(r.Headers, [2]string{"authorization", "Bearer " + value})
 	case config.SourceGraphQL:
-		r.Body = graphQLRequest(source.Name, value)
+		r.addGraphQL(source.Name, value)
 	case config.SourceBody:
 		r.bodyFields = withField(r.bodyFields, source.Name, value)
 		r.Body, _ = json.Marshal(r.bodyFields) // Strings and maps always encode.
@@ -72,15 +72,15 @@ func (r *Request) Add(source *config.Source, value string) bool {
 	return true
 }
 
-// graphQLRequest returns a mutation that gives the value to FIELD.ARGUMENT[.MEMBER...].
-func graphQLRequest(target, value string) []byte {
-	field, path, _ := strings.Cut(target, ".")
-	argument, _, _ := strings.Cut(path, ".")
-	body, _ := json.Marshal(map[string]any{ // Strings and maps always encode.
-		"query":     "mutation($" + argument + ": Any) { " + field + "(" + argument + ": $" + argument + ") }",
-		"variables": withField(nil, path, value),
-	})
-	return body
+// addGraphQL adds to the body's mutation a field that gives the value to FIELD.ARGUMENT[.MEMBER...].
+func (r *Request) addGraphQL(target, value string) {
+	names := strings.Split(target, ".")
+	quoted, _ := json.Marshal(value) // Strings and maps always encode.
+	argument := strings.Join(names[1:], ": {") + ": " + string(quoted) + strings.Repeat("}", len(names)-2)
+	query, _ := r.bodyFields["query"].(string)
+	query = cmp.Or(strings.TrimSuffix(query, "}"), "mutation { ") + names[0] + "(" + argument + ") }"
+	r.bodyFields = withField(r.bodyFields, "query", query)
+	r.Body, _ = json.Marshal(r.bodyFields)
 }
 
 func withField(object map[string]any, path, value string) map[string]any {

@@ -96,6 +96,14 @@ func (t *tally) start(policy *config.Policy, routes offline.Routes) {
 // sources returns what the policy reads, each once.
 func (t *tally) sources() []*config.Source {
 	byText := map[string]*config.Source{}
+	// An alternative of a named source may be logged under that name, so it is kept apart from its plain twin.
+	add := func(source *config.Source) {
+		text := source.String()
+		if source.Named != nil {
+			text = source.Named.Name + "=" + text
+		}
+		byText[text] = source
+	}
 	for _, text := range []string{"route", "header:" + t.policy.Client.Header} {
 		if source, err := config.ParseSource(text); err == nil {
 			byText[text] = source
@@ -104,13 +112,13 @@ func (t *tally) sources() []*config.Source {
 	for _, exemption := range t.policy.Exempt {
 		for _, condition := range exemption.When {
 			for _, source := range condition.Source.Alternatives() {
-				byText[source.String()] = source
+				add(source)
 			}
 		}
 	}
 	for rule := range t.byRule {
 		for _, source := range rule.Sources() {
-			byText[source.String()] = source
+			add(source)
 		}
 	}
 	return slices.Collect(maps.Values(byText))
@@ -183,6 +191,9 @@ func (t *tally) finish(top int) Report {
 func (t *tally) lacks(rule *config.Rule) []string {
 	needs := []string{}
 	for _, source := range rule.Sources() {
+		if source.Named != nil && t.logged[source.Named.Name] {
+			continue
+		}
 		switch source.Kind {
 		case config.SourcePath, config.SourcePathParameter, config.SourceQuery, config.SourceMethod, config.SourceGlobal:
 		case config.SourceIP, config.SourceNetwork:

@@ -21,6 +21,9 @@ func (r *Replay) requestOf(entry *accesslog.Entry) offline.Request {
 		if value := cmp.Or(entry.Fields[field], r.usualValue(entry, source)); value != "" {
 			request.Add(source, value)
 			r.tally.logged[source.String()] = true
+			if source.Named != nil && field != "" && field == r.options.Fields[source.Named.Name] {
+				r.tally.logged[source.Named.Name] = true
+			}
 		}
 	}
 	return request
