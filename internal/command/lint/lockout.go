@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strings"
 
 	"weir/config"
 	"weir/limiter"
@@ -68,6 +69,23 @@ func devicesWithAddress(_ *config.Policy, rule *config.Rule) (field, message str
 		return "", ""
 	}
 	return "devices", `with the address in its key, the lockout gives every address of a botnet its own guesses; "devices" is for a key of the account alone`
+}
+
+// selectedFailure finds a GraphQL lockout that sees a failure only in fields which a guesser need not select.
+func selectedFailure(_ *config.Policy, rule *config.Rule) (field, message string) {
+	for _, source := range rule.Sources() {
+		if source.Kind != config.SourceGraphQL {
+			continue
+		}
+		login, _, _ := strings.Cut(source.Name, ".")
+		for _, path := range rule.Count.GraphQLDataPaths() {
+			if strings.Contains(path, "."+login+".") {
+				return "count", fmt.Sprintf(`a guesser who does not select %s is never counted; count {"status": 200} with no "reset", `+
+					`or have the server report a failed login in "errors"`, path)
+			}
+		}
+	}
+	return "", ""
 }
 
 // countsFailuresOf reports whether guard counts every response that the lockout

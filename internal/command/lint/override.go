@@ -29,6 +29,8 @@ func misreadOverride(policy *config.Policy, by *config.Source, value string) str
 		return problem + `; the rule's own "limit" is the one for all other callers`
 	case by.Kind == config.SourceIP && !policy.IsOneClient(value):
 		return fmt.Sprintf(`%q is not an address or a range, so it matches nobody; write a range as "10.0.0.0/8"`, value)
+	case by.Kind == config.SourceNetwork && !by.IsOneNetwork(value):
+		return fmt.Sprintf(`%q is not one value of %s, so it matches nobody; an override by ip takes ranges of any length`, value, by)
 	case by.Kind == config.SourceNetwork:
 		return ""
 	case IsPatternOrList(by, value):

@@ -71,7 +71,8 @@ func TestSyntaxInAConditionsValue(t *testing.T) {
 			{"claim:plan", "free or trial"}, {"claim:plan", "^(free|trial)$"}, {"claim:plan", "{free,trial}"}, {"header:x-plan", "[free, trial]"},
 		},
 		`write ["GET", "POST"]`: {{"method", "GET,POST"}, {"method", "GET POST"}, {"method", "GET/POST"}},
-		`list each value`: {
+		`list each value`:       {`"claim:level": ">=3"`},
+		`write a pattern as {"like"`: {
 			{"host", "*.example.com"}, {"host", ".example.com"}, {"host", "api-?.example.com"}, {"host", `~^api\.`}, {"header:user-agent", "*bot*"},
 			{"header:user-agent", "curl/*"}, {"claim:email", ".+@example.com"}, {"body:email", "*@example.com"}, {"claim:tier", "tier[1-3]"}, {"claim:level", ">=3"},
 		},
@@ -95,9 +96,10 @@ func TestSyntaxInAConditionsValue(t *testing.T) {
 
 func TestOverridesThatDoSomethingElse(t *testing.T) {
 	for want, overrides := range map[string][]string{
-		"an override of its own": {`"claim:org", values: {"foo*": 9}`, `"claim:org", values: {"a|b": 9}`, `"header:x-key", values: {"a, b": 9}`, `host, values: {"*.a.test": 9}`},
-		`the rule's own "limit"`: {`"claim:org", values: {"*": 9}`},
-		`"when": {"ip"`:          {`ip, values: {10.0.0.0/8: 9}`, `ip, values: {"10.0.0.*": 9}`, `ip, values: {"2001:db8::/32": 9}`},
+		"an override of its own":      {`"claim:org", values: {"foo*": 9}`, `"claim:org", values: {"a|b": 9}`, `"header:x-key", values: {"a, b": 9}`, `host, values: {"*.a.test": 9}`},
+		`the rule's own "limit"`:      {`"claim:org", values: {"*": 9}`},
+		"write a range as":            {`ip, values: {"10.0.0.*": 9}`, `ip, values: {"10.0.0.0/33": 9}`},
+		"is not one value of network": {`network, values: {10.0.0.0/8: 9}`, `network, values: {office: 9}`},
 		"makes the caller unlimited": {
 			`"claim:org", values: {a: 0/1m}`, `"claim:org", values: {a: 0}`, `"claim:org", values: {a: [0/s, 0/d]}`,
 			`"claim:org", values: {a: "0/s,00 per day"}`, `"claim:org", values: '${LIMITS:-{"a": "0/m"}}'`,
@@ -105,6 +107,7 @@ func TestOverridesThatDoSomethingElse(t *testing.T) {
 		"": {
 			`"claim:org", values: {a: [0/s, 9/m], b: unlimited}`, `"claim:sub", values: {"auth0|abc": 9}`,
 			`ip, values: {192.0.2.1: 9, 192.0.2.2/32: 9, "2001:db8::/64": 9}`,
+			`ip, values: {10.0.0.0/8: deny, "2001:db8::/32": 9}`, `network, values: {10.1.2.0/24: 9}`,
 		},
 	} {
 		for _, override := range overrides {
