@@ -19,7 +19,7 @@ func TestErrorsShowWhatToWrite(t *testing.T) {
 		rule(`"key": "$remote_addr"`):  `write "ip"`,
 		rule(`"key": "ip,body:email"`): `write the parts of a key as a list`,
 		rule(`"key": "haeder:a"`):      `did you mean "header"?`,
-		rule(`"key": "session:id"`):    `the sources are ip, basic`,
+		rule(`"key": "session:id"`):    `the sources are ip, network, basic`,
 
 		rule(`"path": "/login"`):         `rules[0].path: unknown field; write methods and paths as "match": "POST /login"`,
 		rule(`"route": "/login"`):        `"match": "POST /login"`,

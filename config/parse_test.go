@@ -54,7 +54,7 @@ func TestErrorsNameTheirPathAndCause(t *testing.T) {
 		withRule(`"limit": "5/m", "limt": 1`):                  `rules[0].limt: unknown field, did you mean "limit"?`,
 		withRule(`"limit": "5 / 1M"`):                          `rules[0].limit: "1M": "M" could be minutes or months; write "m" or "month"`,
 		withRule(`"limit": "1,000/m"`):                         `rules[0].limit: "1,000/m": give each count its window, and write it without thousands separators`,
-		withRule(`"limit": "0/m"`):                             `rules[0].limit: want a positive count, got "0/m"; "unlimited" turns a limit off`,
+		withRule(`"limit": "0/m"`):                             `rules[0].limit: want a positive count, got "0/m"; "unlimited" turns a limit off, and "deny" refuses everything`,
 		withRule(`"limit": 5`):                                 `rules[0].limit: want a count with its window, such as "5/1m"`,
 		withRule(`"limit": ["1/60s", "2/m"]`):                  `rules[0].limit: two windows have the length 1m`,
 		withRule(`"limit": "${UNSET}"`):                        `rules[0].limit: the variable UNSET is not set, and has no default`,
