@@ -71,10 +71,10 @@ func TestSyntaxInAConditionsValue(t *testing.T) {
 			{"claim:plan", "free or trial"}, {"claim:plan", "^(free|trial)$"}, {"claim:plan", "{free,trial}"}, {"header:x-plan", "[free, trial]"},
 		},
 		`write ["GET", "POST"]`: {{"method", "GET,POST"}, {"method", "GET POST"}, {"method", "GET/POST"}},
-		`list each value`:       {`"claim:level": ">=3"`},
+		`list each value`:       {{"claim:level", ">=3"}},
 		`write a pattern as {"like"`: {
 			{"host", "*.example.com"}, {"host", ".example.com"}, {"host", "api-?.example.com"}, {"host", `~^api\.`}, {"header:user-agent", "*bot*"},
-			{"header:user-agent", "curl/*"}, {"claim:email", ".+@example.com"}, {"body:email", "*@example.com"}, {"claim:tier", "tier[1-3]"}, {"claim:level", ">=3"},
+			{"header:user-agent", "curl/*"}, {"claim:email", ".+@example.com"}, {"body:email", "*@example.com"}, {"claim:tier", "tier[1-3]"},
 		},
 		`write "free", and move`: {{"claim:plan", "!free"}, {"claim:plan", "!= free"}},
 		`"match" or "except"`:    {{"path", "/api/*"}, {"path", "/users/{id}"}},
