@@ -71,7 +71,7 @@ func (p *Policy) Source(text string) (*Source, error) {
 func (p *Policy) SourcesDigest() Digest {
 	var lines []string
 	for name, source := range p.named {
-		lines = append(lines, fmt.Sprintln(name, source.Named.From, source.Named.capture, source.Named.folds))
+		lines = append(lines, fmt.Sprintln(name, source.Named.From, source.Named.capture, fmt.Sprintf("%d", source.Named.folds)))
 	}
 	slices.Sort(lines)
 	return DigestOf(strings.Join(lines, ""))

@@ -188,7 +188,8 @@ func (s *search) isIncluded(directives ast.DirectiveList) bool {
 	}
 	condition := directives[0].Arguments[0].Value
 	text := ""
-	if condition.Kind == ast.Variable {
+	switch condition.Kind {
+	case ast.Variable:
 		given, fallback := s.lookUp(condition.Raw)
 		switch {
 		case s.request.inDoubt:
@@ -197,8 +198,9 @@ func (s *search) isIncluded(directives ast.DirectiveList) bool {
 		case fallback != nil && fallback.Kind == ast.BooleanValue:
 			text = fallback.Raw
 		}
-	} else if condition.Kind == ast.BooleanValue {
+	case ast.BooleanValue:
 		text = condition.Raw
+	default:
 	}
 	name := directives[0].Name
 	return !(name == "skip" && text == "true" || name == "include" && text == "false") //nolint:staticcheck // It reads as the specification does.
