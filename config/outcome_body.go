@@ -46,6 +46,11 @@ func (outcomes Outcomes) ReadBody() bool {
 	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.json != nil || o.texts != nil })
 }
 
+// ReadItemsOfAList reports whether the outcomes would find a failure in a list of responses, which comes with 200 whatever is in it.
+func (outcomes Outcomes) ReadItemsOfAList() bool {
+	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.json != nil && o.Headers == nil && o.takesStatus(200) })
+}
+
 // ReadGraphQLData reports whether the outcomes look under "data", which in GraphQL has the shape that the client asks for.
 func (outcomes Outcomes) ReadGraphQLData() bool { return outcomes.GraphQLDataPaths() != nil }
 

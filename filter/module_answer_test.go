@@ -98,6 +98,16 @@ func TestUnreadResponseIsAFailure(t *testing.T) {
 	p.Refuse(get("/?user=ana")).WantRetryAfter(900)
 }
 
+func TestListWithOneLoginIsJudgedOnlyIfItsItemsAreRead(t *testing.T) {
+	list := post("/login").JSON(`[{"email": "` + ana + `"}, {}]`)
+	good, bad := list.AnswerBody(`[{"token": "t"}, {}]`, 0), list.AnswerBody(`[{"error": "no"}, {}]`, 0)
+	p := startRule(t, answerRule)
+	p.Pass(1, bad)
+	p.Pass(5, good)
+	p.Limit(2, bad)
+	startRule(t, `"key": "body:email", "limit": "3/15m", "count": {"status": 401, "json": {"error": "*"}}`).Limit(3, bad)
+}
+
 func TestResponseBodyBlocks(t *testing.T) {
 	p := startRule(t, `"block": "1h", "block_on": {"json": {"revoked": true}}`)
 	p.Pass(2, root.AnswerBody(`{"revoked": false}`, 3))

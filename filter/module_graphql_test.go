@@ -102,6 +102,12 @@ func TestLoginInTheURLIsChargedBeforeTheHeadGoesOn(t *testing.T) {
 	p.Pass(1, get("/graphql"))
 }
 
+func TestConditionKeepsOtherQueriesOutOfALockoutByAddress(t *testing.T) {
+	p := startRule(t, `"key": ["graphql:login.email", "ip"], "when": {"graphql:login.email": "*"}, "limit": "3/15m", "count": {"json": {"errors": "*"}}`)
+	p.Pass(5, mutation("other"))
+	p.Limit(3, mutation(loginField(ana)))
+}
+
 func TestAliasDoesNotHideAFailure(t *testing.T) {
 	p := startRule(t, `"key": "graphql:login.email", "limit": "3/15m", "count": {"json": {"data.login": null}}, "reset": {"status": 200}`)
 	p.Pass(5, mutation(loginField(ana)).AnswerBody(loginSucceeded, 0))

@@ -182,7 +182,7 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start in
 	if all.InBatch && rule.Count != nil {
 		part.batch = p.request.Batch(part.alternatives)
 		part.inDoubt = part.inDoubt || part.batch.Attempts > 0
-		if part.batch.Attempts == 1 && rule.Count.ReadBody() {
+		if part.batch.Attempts == 1 && rule.Count.ReadItemsOfAList() {
 			part.batch = identity.Batch{} // The list of responses shows whether the one login has failed.
 		}
 		if mayHideFailure {
