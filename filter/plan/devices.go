@@ -34,7 +34,8 @@ func (p *Planner) findDevice(devices *config.Devices, key limiter.Key, written s
 	tried := 0
 	for cookie := range p.request.Cookies(devices.Cookie) {
 		login.id = p.signer().Check(cookie, login.written, devices.Life, p.Now)
-		if tried++; login.id != 0 || tried == maxCookiesTried {
+		tried++
+		if login.id != 0 || tried == maxCookiesTried {
 			break
 		}
 	}

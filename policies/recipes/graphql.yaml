@@ -2,7 +2,8 @@
 #
 # Change the path, and login.email to your field and its argument, such as signIn.input.email.
 # A wrong password must give "errors". A failure that shows only in a field of the result can be
-# hidden by not selecting that field. A persisted query that is sent by its hash is not seen.
+# hidden by not selecting that field. A persisted query that is sent by its hash is not seen,
+# so turn off automatic persisted queries.
 # Tested against a real Strawberry.
 
 secret: ${WEIR_SECRET:-} # Set it with Redis: it hides the account names there.
