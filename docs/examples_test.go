@@ -62,7 +62,9 @@ func withCommas(n int) string {
 // checkExample loads a policy or a route's configuration. Anything else, such as log lines, need only be JSON.
 func checkExample(example string) error {
 	has := func(field string) bool { return gjson.Get(example, field).Exists() }
-	env := func(name string) (string, bool) { return map[string]string{"WEIR_SECRET": "example"}[name], name == "WEIR_SECRET" }
+	env := func(name string) (string, bool) {
+		return map[string]string{"WEIR_SECRET": "example"}[name], name == "WEIR_SECRET"
+	}
 	switch {
 	case has("inherit") || has("disabled"):
 		policy, err := config.Parse([]byte(`{"rules": []}`), env)

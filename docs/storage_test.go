@@ -27,7 +27,8 @@ func TestSecurityPageListsEveryRejection(t *testing.T) {
 	found := 0
 	for _, file := range append(glob(t, "../filter/*.go"), glob(t, "../filter/*/*.go")...) {
 		for _, match := range code.FindAllStringSubmatch(read(t, file), -1) {
-			if found++; !regexp.MustCompile(`(?m)^\| ` + match[1] + " \\| [^|]*`" + match[2] + "`").MatchString(page) {
+			found++
+			if !regexp.MustCompile(`(?m)^\| ` + match[1] + " \\| [^|]*`" + match[2] + "`").MatchString(page) {
 				t.Errorf("the page lacks %s %s", match[1], match[2])
 			}
 		}

@@ -102,7 +102,8 @@ func TestLoginLogsAndCountsEvery429(t *testing.T) {
 	p.Advance(time.Minute)
 	logged := 0
 	for _, event := range p.Events("refused") {
-		if logged += event.Count; event.Key != "claim:sub=ana" || event.Path != "/auth/2fa/verify" || event.Address != wasmhost.Client {
+		logged += event.Count
+		if event.Key != "claim:sub=ana" || event.Path != "/auth/2fa/verify" || event.Address != wasmhost.Client {
 			t.Errorf("logged as %+v", event)
 		}
 	}

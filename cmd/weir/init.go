@@ -72,7 +72,8 @@ func writeRecipe(path string, recipe recipes.Recipe) error {
 		return err
 	}
 	_, err = file.WriteString(recipe.Text)
-	if err = cmp.Or(err, file.Close()); err != nil {
+	err = cmp.Or(err, file.Close())
+	if err != nil {
 		return errors.Join(err, os.Remove(path))
 	}
 	return nil

@@ -91,7 +91,8 @@ func TestOperatorsReachEverySource(t *testing.T) {
 	server := testserver.Redis(t)
 	f := &fleet{t: t, client: server.Client, flags: []string{"--redis", server.Addr}, path: tempFile(t, "p.yaml", "store: {type: redis}"+sourcesPolicy)}
 	var err error
-	if f.policy, err = (&policyFlags{}).load(newRootCommand(), f.path); err != nil {
+	f.policy, err = (&policyFlags{}).load(newRootCommand(), f.path)
+	if err != nil {
 		t.Fatal(err)
 	}
 

@@ -78,7 +78,8 @@ func TestTheOwnerLogsInOnAKnownDeviceDuringAnAttack(t *testing.T) {
 			attack.Go(func() {
 				for i := sender; i < addresses; i += senders {
 					var err error
-					if responses[i], err = s.Send(t.Context(), adminLogin(a.name, wrong).SentFrom(harness.NewClientIP())); err != nil {
+					responses[i], err = s.Send(t.Context(), adminLogin(a.name, wrong).SentFrom(harness.NewClientIP()))
+					if err != nil {
 						t.Error(err)
 					}
 				}

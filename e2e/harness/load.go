@@ -43,7 +43,8 @@ func StartLoad(t TB, r Request, envoys ...Sender) *Load {
 func (l *Load) record(response Response, err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.finished++; err == nil {
+	l.finished++
+	if err == nil {
 		l.tally[response.Status]++
 	} else if l.err == nil {
 		l.err = err

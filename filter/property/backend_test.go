@@ -78,7 +78,8 @@ func (b *backend) serve(r request) (status int, checks []check) {
 			places["basic"] = parseBasic(r.authorization)
 		}
 		c, found := b.logIn(places, source)
-		if status = 400; found {
+		status = 400
+		if found {
 			status, checks = 401, append(checks, c)
 		}
 		if c.isRight {
@@ -131,7 +132,8 @@ type field struct{ name, value string }
 func (b *backend) lookUp(fields []field, name string) (value string) {
 	for _, f := range fields {
 		if f.name == name || b.foldsFields && strings.EqualFold(f.name, name) {
-			if value = f.value; !b.lastWins {
+			value = f.value
+			if !b.lastWins {
 				break
 			}
 		}

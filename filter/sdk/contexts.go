@@ -69,7 +69,8 @@ const (
 func (c *pluginContext) start(size int) (err error) {
 	var text []byte
 	if size > 0 {
-		if text, err = proxywasm.GetPluginConfiguration(); err != nil {
+		text, err = proxywasm.GetPluginConfiguration()
+		if err != nil {
 			return err
 		}
 	}

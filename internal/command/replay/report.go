@@ -126,7 +126,8 @@ func (t *tally) sources() []*config.Source {
 
 func (t *tally) noteEntry(entry *accesslog.Entry) {
 	r := &t.report
-	if r.Requests++; r.Requests == 1 || entry.Time.Before(r.From) {
+	r.Requests++
+	if r.Requests == 1 || entry.Time.Before(r.From) {
 		r.From = entry.Time.UTC()
 	}
 	if entry.Time.After(r.To) {

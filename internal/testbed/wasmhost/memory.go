@@ -31,7 +31,8 @@ func (w *worker) hand(data string, addressOut, sizeOut uint64) status {
 	var address uint32
 	if data != "" {
 		var ok bool
-		if address, ok = w.invoke(allocate, uint64(len(data))); !ok {
+		address, ok = w.invoke(allocate, uint64(len(data)))
+		if !ok {
 			address, _ = w.invoke("malloc", uint64(len(data)))
 		}
 		copy(w.view(uint64(address), uint64(len(data))), data)

@@ -196,7 +196,8 @@ func (p *Proxy) Pass(n int, r Request) *Stream {
 	p.t.Helper()
 	var s *Stream
 	for i := range n {
-		if s = p.Do(r); !s.Passed() {
+		s = p.Do(r)
+		if !s.Passed() {
 			p.t.Fatalf("request %d of %d did not pass: %s", i+1, n, s)
 		}
 	}
