@@ -57,13 +57,19 @@ func (s *Stream) OnRequestBody(size int, endOfStream bool) Action {
 
 // OnRequestTrailers ends the body, since no call of OnRequestBody does when there are trailers.
 func (s *Stream) OnRequestTrailers() Action {
-	s.beginCallback()
+	p := s.beginCallback()
 	s.requestEnded = true
 	if s.wantsBody() {
 		s.completeBody()
 	}
-	s.obey()
-	if s.obeyed == forward {
+	switch {
+	case s.obeyed == forward:
+		return Continue
+	case s.owed == forward && p.responseHost != nil:
+		// Envoy may be replaying what it kept while the headers were paused. Continue would then send the trailers and lose the body.
+		p.owing.push(s)
+		p.wake()
+	case s.obey():
 		return Continue
 	}
 	return Hold

@@ -38,6 +38,7 @@ func TestWaysOfHoldingABody(t *testing.T) {
 				for name, send := range framings {
 					t.Run(name, func(t *testing.T) { checkFraming(t, envoy, name, send, way.hidesHead) })
 				}
+				t.Run("many at once", func(t *testing.T) { checkBatchOfBodies(t, envoy) })
 				t.Run("empty", func(t *testing.T) { checkEmptyBodies(t, envoy) })
 				t.Run("too large", func(t *testing.T) { checkLargeBodies(t, envoy) })
 				t.Run("never ends", func(t *testing.T) { checkBodyThatNeverEnds(t, envoy) })
@@ -99,6 +100,27 @@ func checkFraming(t *testing.T, envoy *harness.Envoy, name string, send framing,
 	}
 	if whole != 3 {
 		t.Errorf("%d logins reached the backend unchanged, want 3", whole)
+	}
+}
+
+// Requests that come together are paused for a batch, and their bodies and trailers then reach Weir from Envoy's buffer.
+func checkBatchOfBodies(t *testing.T, envoy *harness.Envoy) {
+	bodies := map[string]string{}
+	var requests []harness.Request
+	for i := range 120 {
+		path := []string{"/login/many/", "/file/many/"}[i%2] + fmt.Sprint(i)
+		bodies[path] = fmt.Sprintf(`{"email": "many%d@example.com", "password": %q}%*s`, i, harness.Password, i/2%2*3000, "")
+		request := harness.Request{Path: path, Stream: strings.NewReader(bodies[path]), HTTP2: i/4%3 > 0}
+		if i/4%3 > 1 {
+			request.Trailer = harness.Header{"Sum": "1"}
+		}
+		requests = append(requests, request)
+	}
+	harness.Count(harness.SendAll(t, requests, envoy)).Want(t, harness.Tally{200: len(requests)})
+	for _, got := range slices.Concat(envoy.Backend.Received("/login/many/"), envoy.Backend.Received("/file/many/")) {
+		if want := bodies[got.Path]; got.Body != want || !got.Complete {
+			t.Errorf("%s: the backend got %d bytes of %d, and the trailers %v", got.Path, len(got.Body), len(want), got.Trailer)
+		}
 	}
 }
 
