@@ -21,6 +21,8 @@ const generous = 15 * time.Second
 type fleet struct {
 	a, b    *harness.Envoy
 	backend *harness.Backend
+	// mayRelapse allows a circuit breaker to open again just after an outage.
+	mayRelapse bool
 }
 
 // password is the same for every Redis that has one, as Envoy reads it from its environment and tests then share a process.

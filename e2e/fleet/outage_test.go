@@ -116,7 +116,11 @@ func checkOutage(t *testing.T, f fleet, begin, end func()) {
 	for i, envoy := range f.both() {
 		envoy.AwaitMetric(t, "weir_breaker_open", 0)
 		harness.Eventually(t, func() error {
-			if got, want := storeEvents(t, envoy)[logged[i]:], []string{"store_down", "store_up"}; !slices.Equal(got, want) {
+			got, want := storeEvents(t, envoy)[logged[i]:], []string{"store_down", "store_up"}
+			if f.mayRelapse {
+				want = slices.Repeat(want, max(len(got)/2, 1))
+			}
+			if !slices.Equal(got, want) {
 				return fmt.Errorf("logged %v, want %v", got, want)
 			}
 			return nil

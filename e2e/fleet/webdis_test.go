@@ -19,5 +19,6 @@ func TestWebdis(t *testing.T) {
 
 	f.apply(t, harness.Setup{Policy: outagePolicy})
 	t.Run("the gateway is killed", func(t *testing.T) { checkOutage(t, f, webdis.Kill, webdis.Restart) })
+	f.mayRelapse = true // Webdis writes a closed connection's late reply to the next connection that gets its descriptor.
 	t.Run("Redis is frozen", func(t *testing.T) { checkOutage(t, f, redis.Freeze, redis.Thaw) })
 }
