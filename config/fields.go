@@ -12,7 +12,7 @@ var fields = map[string][]string{
 		"headers", "responses", "secret", "hash", "role", "behind_weir", "sources",
 	},
 	"route":     {"rules", "inherit", "disabled"},
-	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix"},
+	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix", "sharded"},
 	"client":    {"header", "hops", "ipv6_prefix"},
 	"jwt":       {"metadata_key"},
 	"body":      {"max_bytes", "hold_headers"},

@@ -67,6 +67,8 @@ type Store struct {
 	MaxKeys       int
 	// Prefix is empty unless the policy sets it.
 	Prefix string
+	// Sharded says that a proxy spreads the keys over several servers that are not a Cluster.
+	Sharded bool
 }
 
 // RedisPrefix returns what the policy's Redis keys start with.
@@ -181,6 +183,7 @@ func (p *parser) parseStore(n node) {
 	}
 	store.Cluster = o.field("cluster").nonEmptyTextOr("weir_" + store.Type.String())
 	store.Timeout = o.field("timeout").durationOr(store.Timeout, limiter.Minute)
+	store.Sharded = o.field("sharded").boolOr(false)
 	if store.Type == WebdisStore {
 		store.Authorization = o.field("authorization").headerValue()
 	}

@@ -17,8 +17,8 @@ type remote struct {
 	// busyTick is the period while requests may be waiting, and so how much longer than the timeout they wait.
 	busyTick limiter.Duration
 	lastBusy limiter.Instant
-	// stateName is where the workers share the breaker's state, so that only the first logs a change.
-	stateName string
+	// down is the breaker's state.
+	down      sharedFlag
 	overrides overrideWatch
 }
 
@@ -32,11 +32,11 @@ const (
 func newRemote(p *Plugin, tablePrefix string) *remote {
 	settings := p.policy.Store
 	r := &remote{
-		plugin:    p,
-		busyTick:  min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
-		stateName: "weir/1/" + tablePrefix + "/store_down",
+		plugin:   p,
+		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
+		down:     sharedFlag{p.host, "weir/1/" + tablePrefix + "/store_down"},
 	}
-	r.overrides.start(p)
+	r.overrides.start(p, sharedFlag{p.host, "weir/1/" + tablePrefix + "/overrides_down"})
 
 	var wire redis.Wire = redis.Bridge{}
 	if settings.Type == config.WebdisStore {
@@ -44,7 +44,7 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 	}
 	r.store = redis.New(redis.Options{
 		Layout: redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer},
-		Wire:   wire, Transport: r, Observer: r, Timeout: settings.Timeout, Wake: r.wake,
+		Wire:   wire, Transport: r, Observer: r, Timeout: settings.Timeout, Wake: r.wake, Sharded: settings.Sharded,
 	})
 	return r
 }
@@ -104,26 +104,35 @@ func (r *remote) StoreDown(cause error) {
 	if errors.Is(cause, redis.ErrNoRoute) {
 		level = Error
 	}
-	if r.publish(1) {
+	if r.down.set(true) {
+		r.plugin.host.Record(r.plugin.metrics.breakerOpen, 1)
 		r.plugin.journal.note(level, "store_down", fmt.Sprintf("cluster %q: %v; on_store_error applies", r.plugin.policy.Store.Cluster, cause))
 	}
 }
 
 // StoreUp implements redis.Observer.
 func (r *remote) StoreUp() {
-	if r.publish(0) {
+	if r.down.set(false) {
+		r.plugin.host.Record(r.plugin.metrics.breakerOpen, 0)
 		r.plugin.journal.note(Warn, "store_up", fmt.Sprintf("cluster %q answers again", r.plugin.policy.Store.Cluster))
 	}
 }
 
-// publish shares the breaker's state, and reports whether this worker was the first to change it.
-func (r *remote) publish(open byte) (changed bool) {
-	host := r.plugin.host
-	value, version, err := host.Get(r.stateName)
-	wasOpen := len(value) == 1 && value[0] == 1
-	if err != nil || wasOpen == (open == 1) || host.Swap(r.stateName, []byte{open}, version) != nil {
+// A sharedFlag is a state that the workers share, so that only the first logs a change.
+type sharedFlag struct {
+	host Host
+	name string
+}
+
+// set reports whether this worker was the one to change the flag.
+func (f sharedFlag) set(on bool) (changed bool) {
+	value, version, err := f.host.Get(f.name)
+	if was := len(value) == 1 && value[0] == 1; err != nil || was == on {
 		return false
 	}
-	host.Record(r.plugin.metrics.breakerOpen, uint64(open))
-	return true
+	value = []byte{0}
+	if on {
+		value[0] = 1
+	}
+	return f.host.Swap(f.name, value, version) == nil
 }

@@ -49,7 +49,7 @@ func TestExplain(t *testing.T) {
 	weir(t, "explain", policy, "/", "--ip", "me").want(t, 1, `--ip: want an address, got "me"`)
 	weir(t, "explain", policy, "/", "-H", "nonsense").want(t, 1, "want 'NAME: VALUE'")
 	weir(t, "explain", policy, "/", "--with", "query:a=b").want(t, 1, "query:a comes from the URL")
-	if got := weirJSON[explain.Explanation](t, "explain", policy, "/a").Rules[2].Checks[0].RedisKey; got != "rl:v1:guest:ip=192.0.2.1" {
+	if got := weirJSON[explain.Explanation](t, "explain", policy, "/a").Rules[2].Checks[0].RedisKey; got != "rl:29zguest:ip=192.0.2.1" {
 		t.Errorf("the Redis key is %s", got)
 	}
 }

@@ -131,7 +131,8 @@ func (f *fleet) layout() redis.Layout {
 }
 
 func (f *fleet) apply(op *limiter.Op) limiter.Result {
-	keys := []string{string(f.layout().AppendRecordKey(nil, op.Key))}
+	hash := f.layout().AppendRecordKey(nil, op.Key)
+	keys := []string{string(hash), string(f.layout().AppendCountsKey(nil, hash))}
 	text, err := f.client.Eval(f.t.Context(), string(redis.RecordScript("").Source), keys, redis.AppendOp(nil, op, 1)).Text()
 	answer, parseErr := redis.ParseAnswer([]byte(text), op)
 	if err != nil || parseErr != nil {

@@ -24,6 +24,7 @@ type call struct {
 	op       limiter.Op // its key is a copy that the call owns
 	times    int
 	claims   []claim
+	reach    reach
 	retries  int
 	answered bool
 }
@@ -39,6 +40,8 @@ type batch struct {
 	sent, deadline limiter.Instant
 	withSource     bool
 	isProbe        bool
+	// apart means that each call was sent as a command of its own.
+	apart bool
 	// late means that the requests no longer wait, and the answers are used only to clean up.
 	late bool
 }
@@ -68,6 +71,9 @@ func appendCall(calls []call, op *limiter.Op) []call {
 	key := c.op.Key[:0]
 	*c = call{op: *op, times: 1, claims: c.claims[:0]}
 	c.op.Key = append(key, op.Key...) //nolint:gocritic // key is this field's old memory.
+	if !UsesCountsKey(op) {
+		c.reach = hashOnly
+	}
 	return calls
 }
 

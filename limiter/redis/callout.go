@@ -4,63 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strconv"
 
 	"weir/limiter"
 )
-
-// An encoder has the buffers in which callouts are written.
-type encoder struct {
-	body, text []byte
-	keys, ops  [][]byte
-	args       [][]byte
-	// order lists the calls of the batch that was last written, in their order in the body.
-	order []int
-}
-
-// inOrder lists a batch's unanswered calls: settlements, then takes.
-func (e *encoder) inOrder(b *batch) []int {
-	e.order = e.order[:0]
-	for _, takes := range [...]bool{false, true} {
-		for i := range b.calls {
-			if c := &b.calls[i]; !c.answered && takes == (c.op.Kind == limiter.Take) {
-				e.order = append(e.order, i)
-			}
-		}
-	}
-	return e.order
-}
-
-// encode writes a batch's unanswered calls.
-func (s *Store) encode(b *batch) []byte {
-	e, wire := &s.encoder, s.options.Wire
-	e.body, e.text, e.keys, e.ops = e.body[:0], e.text[:0], e.keys[:0], e.ops[:0]
-	for _, i := range e.inOrder(b) {
-		c, start := &b.calls[i], len(e.text)
-		e.text = s.options.Layout.AppendRecordKey(e.text, c.op.Key)
-		middle := len(e.text)
-		e.text = AppendOp(e.text, &c.op, c.times)
-		e.keys, e.ops = append(e.keys, e.text[start:middle]), append(e.ops, e.text[middle:])
-	}
-
-	step := s.keysPerCommand(len(e.keys))
-	start := len(e.text)
-	e.text = strconv.AppendInt(e.text, int64(step), 10)
-	command, script := s.options.Script.invocation(b.withSource)
-	for i := 0; i < len(e.keys); i += step {
-		e.args = append(e.args[:0], command, script, e.text[start:])
-		e.args = append(append(e.args, e.keys[i:i+step]...), e.ops[i:i+step]...)
-		e.body = wire.AppendCommand(e.body, e.args...)
-	}
-	return e.body
-}
-
-func (s *Store) keysPerCommand(keys int) int {
-	if s.options.Wire.Pipelines() {
-		return 1
-	}
-	return keys
-}
 
 func (s *Store) send(b *batch, now limiter.Instant) {
 	s.callouts++
@@ -101,7 +47,6 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 		}
 	}
 	if resend {
-		b.withSource = true
 		s.send(b, now)
 	} else {
 		s.failUnanswered(b, now)
@@ -111,10 +56,13 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 }
 
 // readAnswers handles each call's reply. It returns how many were valid answers,
-// whether some calls must be sent again with the script's source, and the first error.
+// whether some calls must be sent again in another way, and the first error.
 func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, firstErr error) {
 	order := s.encoder.inOrder(b)
-	step := s.keysPerCommand(len(order))
+	step, hadSource := len(order), b.withSource
+	if b.apart {
+		step = 1
+	}
 
 	for ; len(order) > 0; order = order[step:] {
 		var answers []byte
@@ -125,7 +73,7 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 		}
 		for n, i := range order[:step] {
 			c, callErr := &b.calls[i], err
-			if errors.Is(err, errNoScript) && !b.withSource && (!b.late || c.op.Kind != limiter.Take) {
+			if err != nil && (!b.late || c.op.Kind != limiter.Take) && s.adapt(b, c, err, hadSource) {
 				resend = true // The script did not run, so sending it again does not count twice.
 				continue
 			}
@@ -142,6 +90,24 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 		}
 	}
 	return answered, resend, firstErr
+}
+
+// adapt reports whether Redis rejected a call only for how it was sent, and if so prepares another way.
+func (s *Store) adapt(b *batch, c *call, err error, hadSource bool) bool {
+	slotMoves := isReply(err, "TRYAGAIN")
+	switch {
+	case errors.Is(err, errNoScript) && !hadSource:
+		b.withSource = true
+	case !b.apart && s.options.Wire.Pipelines() && (slotMoves || isReply(err, "CROSSSLOT")):
+		s.sharded = true
+	case b.apart && slotMoves && c.reach == bothKeys && c.op.Kind != limiter.Block:
+		c.reach = countsOnly
+	case b.apart && (slotMoves || isReply(err, "NOCOUNTS")) && c.reach != hashOnly:
+		c.reach = hashOnly
+	default:
+		return false
+	}
+	return true
 }
 
 func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) error {

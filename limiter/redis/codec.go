@@ -109,3 +109,12 @@ func Refusals(field []byte) int64 {
 	}
 	return int64(math.Float64frombits(binary.LittleEndian.Uint64(field[offset:])))
 }
+
+// RefusalsInCounts returns how many requests a record has refused, from the value of its counts key.
+func RefusalsInCounts(value []byte) int64 {
+	const shortSize = 12 // The short form is for a record with no refusals.
+	if len(value) <= shortSize {
+		return 0
+	}
+	return int64(binary.LittleEndian.Uint64(value) & (1<<40 - 1))
+}

@@ -1,19 +1,41 @@
 package redis
 
-import "weir/limiter"
+import (
+	"slices"
 
-// A Layout names the keys of one prefix, in version 1 of the stored format.
+	"weir/limiter"
+)
+
+// A record's two names differ only in these marks, which have the same length and the same CRC-16.
+// So a Cluster puts both in one slot, without the memory that a hash tag would cost each key.
+const hashMark, countsMark = ":v1:", ":29z"
+
+// A Layout names the keys of one prefix. docs/storage.md describes them.
 type Layout struct {
 	Prefix    string
 	Concealer *limiter.Concealer
 }
 
-// Root returns what every key starts with.
-func (l Layout) Root() string { return l.Prefix + ":v1:" }
+// Root returns what every key starts with, except the counts keys.
+func (l Layout) Root() string { return l.Prefix + hashMark }
+
+// CountsRoot returns what the counts keys start with. The rest of a name is as for the record's hash.
+func (l Layout) CountsRoot() string { return l.Prefix + countsMark }
 
 // AppendRecordKey appends the name of a record's hash.
 func (l Layout) AppendRecordKey(dst []byte, key limiter.Key) []byte {
-	return l.Concealer.AppendKey(append(append(dst, l.Prefix...), ":v1:"...), key)
+	return l.Concealer.AppendKey(append(append(dst, l.Prefix...), hashMark...), key)
+}
+
+// AppendCountsKey appends the name of a record's counts key, given the name of its hash.
+func (l Layout) AppendCountsKey(dst, hash []byte) []byte {
+	return append(append(append(dst, l.Prefix...), countsMark...), hash[len(l.Prefix)+len(hashMark):]...)
+}
+
+// UsesCountsKey reports whether op may concern a counts key. Reservations, spellings and logs are always in the hash.
+func UsesCountsKey(op *limiter.Op) bool {
+	return op.Hold == 0 && op.Spelling == 0 &&
+		!slices.ContainsFunc(op.Quotas, func(q limiter.Quota) bool { return q.Algorithm == limiter.SlidingLog })
 }
 
 // OverridesKey returns the name of the stream to which applications add overrides.

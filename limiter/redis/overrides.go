@@ -73,6 +73,7 @@ type Follower struct {
 	// poller is the Store whose poll is in flight. Its answer may never come, if the policy was replaced.
 	poller   *Store
 	failures int
+	lastErr  error
 	loaded   bool
 }
 
@@ -81,6 +82,9 @@ func (f *Follower) Loaded() bool { return f.loaded }
 
 // Failures returns how many polls in a row have failed.
 func (f *Follower) Failures() int { return f.failures }
+
+// Err returns why the last poll failed, or nil if it succeeded.
+func (f *Follower) Err() error { return f.lastErr }
 
 // Retry resets the failure count, and makes the next Tick poll.
 func (f *Follower) Retry() {
@@ -112,26 +116,27 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	f.poller, f.nextPoll = s, now.Add(f.calloutTimeout(s)+pollInterval/2)
 	err := s.options.Transport.Post(wire.Headers(), body, f.calloutTimeout(s), func(response Response, now limiter.Instant) {
 		if f.poller == s {
-			f.receive(s, wire.Replies(response.Body()), withSource, now)
+			f.receive(s, response, withSource, now)
 		}
 		if f.OnPolled != nil {
 			f.OnPolled(now)
 		}
 	})
 	if err != nil {
-		f.failures, f.nextPoll = f.failures+1, now.Add(pollInterval)
+		f.failures, f.lastErr, f.nextPoll = f.failures+1, err, now.Add(pollInterval)
 	}
 }
 
-func (f *Follower) receive(s *Store, replies []byte, withSource bool, now limiter.Instant) {
+func (f *Follower) receive(s *Store, response Response, withSource bool, now limiter.Instant) {
 	f.nextPoll = now.Add(pollInterval)
-	answer, _, err := readAnswer(replies)
+	answer, _, err := readAnswer(s.options.Wire.Replies(response.Body()))
 	if errors.Is(err, errNoScript) && !withSource {
 		f.poll(s, true, now)
 		return
 	}
 	next, overrides, parseErr := ParseOverridePage(string(answer))
-	if err != nil || parseErr != nil {
+	f.lastErr = withHTTPStatus(cmp.Or(err, parseErr), response)
+	if f.lastErr != nil {
 		f.failures++
 		return
 	}

@@ -11,6 +11,14 @@ import (
 var (
 	//go:embed lua/clock.lua
 	clockLua string
+	//go:embed lua/library.lua
+	libraryLua string
+	//go:embed lua/short.lua
+	shortLua string
+	//go:embed lua/shortcut.lua
+	shortcutLua string
+	//go:embed lua/state.lua
+	stateLua string
 	//go:embed lua/arithmetic.lua
 	arithmeticLua string
 	//go:embed lua/log.lua
@@ -25,8 +33,18 @@ var (
 	counterLua string
 	//go:embed lua/record.lua
 	recordLua string
+	//go:embed lua/codec.lua
+	codecLua string
+	//go:embed lua/hash.lua
+	hashLua string
+	//go:embed lua/counts.lua
+	countsLua string
+	//go:embed lua/placement.lua
+	placementLua string
 	//go:embed lua/apply.lua
 	applyLua string
+	//go:embed lua/batch.lua
+	batchLua string
 	//go:embed lua/overrides.lua
 	overridesLua string
 )
@@ -41,10 +59,14 @@ func newScript(source string) *Script {
 	return &Script{Source: []byte(source), SHA: hex.AppendEncode(nil, sum[:])}
 }
 
-// RecordScript returns the script that applies ops to records. If clock is not
-// empty it replaces lua/clock.lua, so that a test can set the time.
+// RecordScript returns the script that applies ops to records. Its arguments are the ops. Its keys are
+// the records' hashes and then, optionally, their counts keys; without those it works as version 1 does.
+// If clock is not empty it replaces lua/clock.lua, so that a test can set the time.
 func RecordScript(clock string) *Script {
-	return newScript(cmp.Or(clock, clockLua) + arithmeticLua + logLua + reservationsLua + ticketsLua + bucketLua + counterLua + recordLua + applyLua)
+	// Redis runs a script's definitions at every call, so the general code's wait until an op needs them.
+	general := "local function define_general()\n" + stateLua + arithmeticLua + logLua + reservationsLua + ticketsLua +
+		bucketLua + counterLua + recordLua + codecLua + hashLua + countsLua + placementLua + applyLua + "end\n"
+	return newScript(cmp.Or(clock, clockLua) + libraryLua + shortLua + shortcutLua + general + batchLua)
 }
 
 // OverridesScript returns the script that reads a page of overrides.

@@ -48,6 +48,7 @@ type rig struct {
 	pending  []callout
 	postErr  error
 	commands int
+	ops      int
 	events   []string
 }
 
@@ -83,7 +84,7 @@ func countReplies(data []byte) (n int) {
 func (r *rig) pipeline(conn net.Conn, commands []byte) response {
 	_, err := conn.Write(commands)
 	want := countReplies(commands)
-	r.commands += want
+	r.commands, r.ops = r.commands+want, r.ops+bytes.Count(commands, []byte(layout().Root()))
 	var replies []byte
 	for buffer := make([]byte, 64<<10); err == nil && countReplies(replies) < want; {
 		var n int

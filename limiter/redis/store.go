@@ -1,5 +1,5 @@
 // Package redis is the store that a fleet shares. It collects a worker's ops into batches, and sends each
-// batch as one HTTP callout. A Lua script applies them, one key in each call, using Redis's clock.
+// batch as one HTTP callout. A Lua script applies them, using Redis's clock.
 package redis
 
 import (
@@ -44,6 +44,9 @@ type Options struct {
 	Timeout limiter.Duration
 	// Wake asks the owner to call Flush soon, but not from within Wake.
 	Wake func()
+	// Sharded says that keys may be on different servers, so that a script call must not mix records.
+	// A Cluster need not be declared, since it rejects the first call that does.
+	Sharded bool
 	// Script is RecordScript("") if nil.
 	Script *Script
 }
@@ -63,6 +66,7 @@ type Store struct {
 	waiting     int
 	awake       bool
 	paused      bool
+	sharded     bool
 
 	callouts   uint64
 	lastTicket limiter.Ticket
@@ -78,7 +82,7 @@ func New(options Options) *Store {
 		options.Script = RecordScript("")
 	}
 	// Tickets count up from a random start, so that two workers almost never use the same one.
-	return &Store{options: options, refusals: map[string]*refusal{}, lastTicket: limiter.Ticket(rand.Int63n(1 << 52))}
+	return &Store{options: options, sharded: options.Sharded, refusals: map[string]*refusal{}, lastTicket: limiter.Ticket(rand.Int63n(1 << 52))}
 }
 
 // Take implements limiter.Store.

@@ -15,7 +15,7 @@ import (
 func warmRig(t *testing.T) *rig {
 	r := newRig(t, testserver.Redis(t), redis.Bridge{})
 	r.take(opFor("warm-up", limiter.FixedWindow, 1), noon)
-	r.commands, r.events = 0, nil
+	r.commands, r.ops, r.events = 0, 0, nil
 	return r
 }
 
@@ -34,8 +34,8 @@ func TestEqualTakesShareOneCommand(t *testing.T) {
 			t.Errorf("request %d got %+v", i, got)
 		}
 	}
-	if r.commands != 2 {
-		t.Errorf("sent %d commands for two keys", r.commands)
+	if r.commands != 1 || r.ops != 2 {
+		t.Errorf("sent %d commands with %d ops, for two keys", r.commands, r.ops)
 	}
 }
 
@@ -54,7 +54,7 @@ func TestFloodIsRefusedLocallyAndReportedLater(t *testing.T) {
 	if got := r.take(op, noon+1001); got.Used != 1001 {
 		t.Errorf("Redis has counted %d", got.Used)
 	}
-	if got := redis.Refusals([]byte(r.do("HGET", "rl:v1:rule:ip=ana", "record").(string))); got != 1000 {
+	if got := redis.RefusalsInCounts([]byte(r.do("GET", "rl:29zrule:ip=ana").(string))); got != 1000 {
 		t.Errorf("Redis knows of %d refusals", got)
 	}
 }

@@ -29,8 +29,7 @@ var ErrNoRoute = errors.New("no such cluster in Envoy")
 
 // A Wire is a way of putting Redis commands in an HTTP request.
 type Wire interface {
-	// Pipelines reports whether a request can carry several commands. If not, one
-	// script call carries all the keys of a batch.
+	// Pipelines reports whether a request can carry several commands, as a sharded Redis needs.
 	Pipelines() bool
 	AppendCommand(body []byte, args ...[]byte) []byte
 	Headers() [][2]string
@@ -98,18 +97,19 @@ func (e writeError) Unwrap() error { return e.reply }
 
 // rejections are the errors with which Redis or redis_proxy rejects a command before it has changed anything.
 var rejections = [...]string{
-	"no upstream host", "READONLY", "LOADING", "CLUSTERDOWN", "TRYAGAIN", "MOVED", "ASK ", "MASTERDOWN",
+	"no upstream host", "READONLY", "LOADING", "CLUSTERDOWN", "TRYAGAIN", "CROSSSLOT", "NOCOUNTS", "MOVED", "ASK ", "MASTERDOWN",
 	"NOREPLICAS", "OOM ", "MISCONF", "BUSY ", "NOAUTH", "NOPERM", "WRONGPASS", "max number of clients",
 }
 
 // didNotRun reports whether the error proves that the command changed nothing.
 func didNotRun(err error) bool {
-	var reply replyError
-	if !errors.As(err, &reply) {
-		return false
-	}
-	text := string(reply) + " "
-	return slices.ContainsFunc(rejections[:], func(rejection string) bool { return strings.Contains(text, rejection) })
+	return slices.ContainsFunc(rejections[:], func(rejection string) bool { return isReply(err, rejection) })
+}
+
+// isReply reports whether err is an error reply that contains the text.
+func isReply(err error, text string) bool {
+	reply, ok := errors.AsType[replyError](err)
+	return ok && strings.Contains(string(reply)+" ", text)
 }
 
 // withHTTPStatus replaces the error for a body that is not RESP with the HTTP status, if that says more.

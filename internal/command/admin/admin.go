@@ -2,7 +2,9 @@
 package admin
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -48,7 +50,7 @@ func (a *Admin) scan(ctx context.Context, rule string, visit func([]record) erro
 	var oneAtATime sync.Mutex
 	scanNode := func(ctx context.Context, node goredis.Cmdable) error {
 		for cursor := uint64(0); ; {
-			names, next, err := node.Scan(ctx, cursor, a.layout.Root()+"*", batchSize).Result()
+			names, next, err := node.Scan(ctx, cursor, a.layout.Prefix+":*", batchSize).Result()
 			if err != nil {
 				return err
 			}
@@ -88,7 +90,11 @@ func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Resu
 	for batch := range slices.Chunk(calls, batchSize) {
 		pipeline, replies := a.client.Pipeline(), make([]*goredis.Cmd, len(batch))
 		for i := range batch {
-			replies[i] = script.EvalSha(ctx, pipeline, []string{batch[i].record.name}, redis.AppendOp(nil, &batch[i].op, 1))
+			keys := []string{batch[i].record.name}
+			if redis.UsesCountsKey(&batch[i].op) {
+				keys = append(keys, batch[i].record.countsName)
+			}
+			replies[i] = script.EvalSha(ctx, pipeline, keys, redis.AppendOp(nil, &batch[i].op, 1))
 		}
 		if _, err := pipeline.Exec(ctx); err != nil {
 			return nil, err
@@ -108,23 +114,31 @@ func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Resu
 // read returns those of the records that exist, with their refusals.
 func (a *Admin) read(ctx context.Context, records []record) (existing []record, err error) {
 	for batch := range slices.Chunk(records, batchSize) {
-		pipeline, replies := a.client.Pipeline(), make([]*goredis.SliceCmd, len(batch))
+		pipeline, hashes, counts := a.client.Pipeline(), make([]*goredis.StringCmd, len(batch)), make([]*goredis.StringCmd, len(batch))
 		for i, r := range batch {
-			replies[i] = pipeline.HMGet(ctx, r.name, "record")
+			counts[i], hashes[i] = pipeline.Get(ctx, r.countsName), pipeline.HGet(ctx, r.name, "record")
 		}
 		_, _ = pipeline.Exec(ctx) // Each reply has its own error.
-		for i, reply := range replies {
-			fields, err := reply.Result()
-			if goredis.HasErrorPrefix(err, "WRONGTYPE") {
-				continue // The key does not belong to Weir.
-			} else if err != nil {
+		for i, r := range batch {
+			field, inHash, hashErr := valueOrNone(hashes[i])
+			value, inCounts, countsErr := valueOrNone(counts[i])
+			if err := cmp.Or(hashErr, countsErr); err != nil {
 				return nil, err
 			}
-			if packed, ok := fields[0].(string); ok {
-				batch[i].refusals = redis.Refusals([]byte(packed))
-				existing = append(existing, batch[i])
+			if inHash || inCounts {
+				r.refusals, r.inCounts = redis.Refusals(field)+redis.RefusalsInCounts(value), !inHash
+				existing = append(existing, r)
 			}
 		}
 	}
 	return existing, nil
+}
+
+// valueOrNone reads a reply. A key of the wrong type does not belong to Weir, and so has no value.
+func valueOrNone(reply *goredis.StringCmd) (value []byte, found bool, err error) {
+	value, err = reply.Bytes()
+	if errors.Is(err, goredis.Nil) || goredis.HasErrorPrefix(err, "WRONGTYPE") {
+		return nil, false, nil
+	}
+	return value, err == nil, err
 }

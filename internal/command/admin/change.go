@@ -27,7 +27,8 @@ func (a *Admin) Unlock(ctx context.Context, query Query) (cleared, kept []Standi
 	for batch := range slices.Chunk(cleared, batchSize) {
 		pipeline := a.client.Pipeline()
 		for _, s := range batch {
-			pipeline.Unlink(ctx, s.RedisKey)
+			r, _ := a.parseRecord(s.RedisKey)
+			pipeline.Unlink(ctx, r.name, r.countsName)
 			isCleared[s.RedisKey] = true
 		}
 		if _, err := pipeline.Exec(ctx); err != nil {

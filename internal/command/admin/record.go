@@ -8,9 +8,12 @@ import (
 	"weir/config"
 )
 
-// A record is one caller's hash in Redis, under one counter. All its text is as limiter.Concealer writes it.
+// A record is one caller's state in Redis, under one counter. All its text is as limiter.Concealer writes it.
 type record struct {
-	name, counter string
+	// name is the name of its hash, and countsName that of its counts key. inCounts says that only the second exists.
+	name, countsName string
+	inCounts         bool
+	counter          string
 	// key is the key as a log line shows it, and parts is the key split into its parts.
 	key      string
 	parts    []part
@@ -21,10 +24,25 @@ type part struct{ tag, value string }
 
 func (p part) String() string { return p.tag + "=" + p.value }
 
-// parseRecord reports false for the overrides and for the filter's own probes.
+// redisKey returns the name of the key that has the record.
+func (r record) redisKey() string {
+	if r.inCounts {
+		return r.countsName
+	}
+	return r.name
+}
+
+// parseRecord takes the name of either of a record's keys. It reports false for the overrides and for the filter's own probes.
 func (a *Admin) parseRecord(name string) (r record, ok bool) {
-	r.name = name
-	r.counter, r.key, ok = strings.Cut(strings.TrimPrefix(name, a.layout.Root()), ":")
+	rest, ok := strings.CutPrefix(name, a.layout.Root())
+	if !ok {
+		rest, ok = strings.CutPrefix(name, a.layout.CountsRoot())
+	}
+	if !ok {
+		return r, false
+	}
+	r.name, r.countsName = a.layout.Root()+rest, a.layout.CountsRoot()+rest
+	r.counter, r.key, ok = strings.Cut(rest, ":")
 	for rest := r.key; rest != "" && ok; {
 		var p part
 		p.tag, rest, ok = strings.Cut(rest, "=")

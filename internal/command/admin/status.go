@@ -168,7 +168,7 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 	for _, r := range records {
 		counters := a.countersFor(r)
 		if len(counters) == 0 {
-			standings = append(standings, Standing{Rule: unescape(r.counter), Key: r.key, State: Unknown, Refusals: r.refusals, RedisKey: r.name})
+			standings = append(standings, Standing{Rule: unescape(r.counter), Key: r.key, State: Unknown, Refusals: r.refusals, RedisKey: r.redisKey()})
 			calls = append(calls, call{r, limiter.Op{Kind: limiter.Inspect}})
 		}
 		first := len(standings)
@@ -178,7 +178,7 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 			}
 			s := Standing{
 				Rule: c.rule.Name, Route: c.route, Key: r.key, State: OK, Action: c.rule.Action.String(),
-				Refusals: r.refusals, RedisKey: r.name, isLockout: c.rule.Count != nil,
+				Refusals: r.refusals, RedisKey: r.redisKey(), isLockout: c.rule.Count != nil,
 			}
 			c, s.DependsOn, err = a.withOverride(ctx, c, r, query)
 			if err != nil {

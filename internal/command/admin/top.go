@@ -21,8 +21,8 @@ func (a *Admin) Top(ctx context.Context, rule string, n int) ([]Offender, error)
 	err := a.scan(ctx, rule, func(records []record) error {
 		records, err := a.read(ctx, records)
 		for _, r := range records {
-			if r.refusals > 0 && !slices.ContainsFunc(top, func(o Offender) bool { return o.RedisKey == r.name }) {
-				top = append(top, Offender{unescape(r.counter), r.key, r.refusals, r.name})
+			if r.refusals > 0 && !slices.ContainsFunc(top, func(o Offender) bool { return o.RedisKey == r.redisKey() }) {
+				top = append(top, Offender{unescape(r.counter), r.key, r.refusals, r.redisKey()})
 			}
 		}
 		slices.SortFunc(top, func(a, b Offender) int {

@@ -182,6 +182,9 @@ func (e *explainer) describe(origin plan.Origin, c *limiter.Check) Check {
 		Quotas:    c.Op.Quotas,
 		Cost:      c.Op.Cost, Action: c.Action.String(), IsLockout: origin.Rule.Count != nil,
 	}
+	if redis.UsesCountsKey(&c.Op) {
+		check.RedisKey = string(layout.AppendCountsKey(nil, []byte(check.RedisKey)))
+	}
 	if origin.Denied {
 		check.Limit = denyText
 	}

@@ -91,11 +91,15 @@ func (p *Proxy) withStore(policy string) string {
 // clockPrelude makes a script read the time from its last argument. Keys do not expire, since Redis would go by its own clock.
 const clockPrelude = `
 local millis, real = tonumber(table.remove(ARGV)), redis
-local redis = {pcall = real.pcall, sha1hex = real.sha1hex, call = function(command, ...)
-  if command == 'TIME' then return {math.floor(millis / 1000), millis % 1000 * 1000} end
-  if command == 'PEXPIRE' then return 1 end
-  return real.call(command, ...)
-end}
+local function timeless(run)
+  return function(command, key, value, ...)
+    if command == 'TIME' then return {math.floor(millis / 1000), millis % 1000 * 1000} end
+    if command == 'PEXPIRE' then return 1 end
+    if command == 'SET' then return run(command, key, value) end
+    return run(unpack({command, key, value, ...}))
+  end
+end
+local redis = {call = timeless(real.call), pcall = timeless(real.pcall), sha1hex = real.sha1hex}
 `
 
 func (r *relay) answer(callout Callout) CalloutReply {

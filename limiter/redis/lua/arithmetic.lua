@@ -1,8 +1,3 @@
--- The scripts are a port of package limiter, file by file, and a property test checks
--- that the two agree. Lua's numbers are doubles, so every value stays below 2^53.
-local call, pack, unpacked = redis.call, struct.pack, struct.unpack
-local floor, min, max = math.floor, math.min, math.max
-
 local CEILING, DAY = 2^50, 86400000
 local MAX_DURATION = 3660 * DAY
 

@@ -1,6 +1,13 @@
 -- A counter c carries its quota (algorithm, count, window, capacity) and its state.
-local SLIDING_WINDOW, SLIDING_LOG, FIXED_WINDOW, ANCHORED_WINDOW, CONCURRENCY = 1, 2, 3, 4, 7
 local MONTH = -1
+
+local function new_counter(algorithm, window, count, capacity)
+  return {
+    algorithm = algorithm, window = window, count = count, capacity = capacity,
+    is_bucket = algorithm == 5 or algorithm == 6, field = string.format('%d/%d', algorithm, window),
+    expires = 0, start = 0, used = 0, carry = 0, charged = 0, head = 0, tail = 0,
+  }
+end
 
 local function advance(c, catch_up)
   if c.algorithm == SLIDING_LOG then

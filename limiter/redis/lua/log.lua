@@ -1,8 +1,6 @@
 -- A sliding log is one hash field for each entry, numbered from c.head up to
 -- c.tail, so a request touches only its ends. A refund may leave an entry of 0
 -- in the middle, but never at an end. c.used is the total.
-local key, now
-
 local function entry_field(c, index)
   return string.format('%s:%d', c.field, index)
 end

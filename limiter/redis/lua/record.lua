@@ -1,8 +1,6 @@
 -- The record r of one key, and what each kind of op does to it.
-local TAKE, REFUND, CONFIRM, RESET, BLOCK, TALLY, INSPECT = 1, 2, 3, 4, 5, 6, 7
 local ALLOWED, EXCEEDED, BUSY, BLOCKED = 0, 1, 2, 3
 local BUSY_WAIT, STALE_RESERVATION, MIXED_SPELLING = 1000, 60000, 1
-local op, r, counters
 
 local function new_result()
   return {verdict = ALLOWED, taken = 0, tripped = 0, wait = 0, quota = 1, used = 0, reset = 0}
@@ -55,8 +53,9 @@ local function charge(at, cost)
 end
 
 local function clear_counters()
-  call('UNLINK', key) -- this also removes the fields of windows that this op does not name
-  r.counts_expire = 0
+  -- This also removes the windows that this op does not name.
+  if key then call('UNLINK', key) end
+  r.counts_expire, counts = 0, counts and {}
   for _, c in ipairs(counters) do clear(c) end
 end
 
