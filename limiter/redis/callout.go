@@ -68,17 +68,19 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 		var answers []byte
 		var err error
 		answers, replies, err = readAnswer(replies)
-		if err == nil && len(answers) != step*answerSize {
+		if err == nil && !holdsAnswers(answers, step) {
 			err = ErrBadAnswer
 		}
-		for n, i := range order[:step] {
+		for _, i := range order[:step] {
 			c, callErr := &b.calls[i], err
 			if err != nil && (!b.late || c.op.Kind != limiter.Take) && s.adapt(b, c, err, hadSource) {
 				resend = true // The script did not run, so sending it again does not count twice.
 				continue
 			}
 			if callErr == nil {
-				callErr = s.deliver(b, c, answers[n*answerSize:][:answerSize], now)
+				var answer []byte
+				answer, answers = cutAnswer(answers)
+				callErr = s.deliver(b, c, answer, now)
 			}
 			if callErr == nil {
 				answered++

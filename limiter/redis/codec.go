@@ -46,7 +46,46 @@ func appendNumbers(dst []byte, numbers ...int64) []byte {
 const (
 	resultSize = 4 + 3*8
 	answerSize = 2*8 + 2*resultSize
+	// A brief answer says that every request was allowed, under one window. It starts with
+	// briefMark, and a full answer with 0. Then come the time, the requests and the count.
+	briefSize = 1 + 6 + 2 + 3
+	briefMark = 1
 )
+
+// cutAnswer splits the first answer from those after it.
+func cutAnswer(answers []byte) (first, rest []byte) {
+	size := answerSize
+	if len(answers) > 0 && answers[0] == briefMark {
+		size = briefSize
+	}
+	size = min(size, len(answers))
+	return answers[:size], answers[size:]
+}
+
+// holdsAnswers reports whether a script's reply has the length of that many answers.
+func holdsAnswers(reply []byte, n int) bool {
+	for range n {
+		var answer []byte
+		answer, reply = cutAnswer(reply)
+		if len(answer) != answerSize && len(answer) != briefSize {
+			return false
+		}
+	}
+	return len(reply) == 0
+}
+
+func parseBrief(data []byte, op *limiter.Op) (Answer, error) {
+	if data[0] != briefMark || op.Kind != limiter.Take || len(op.Quotas) != 1 || op.Quotas[0].Window <= 0 {
+		return Answer{}, ErrBadAnswer
+	}
+	at := limiter.Instant(binary.LittleEndian.Uint64(data[1:]) & (1<<48 - 1))
+	_, end := op.Quotas[0].Window.Aligned(at)
+	return Answer{
+		Admitted: int(binary.LittleEndian.Uint16(data[7:])),
+		Granted:  limiter.Result{Taken: true, At: at, Used: int64(binary.LittleEndian.Uint32(data[8:]) >> 8), Reset: end.Sub(at)},
+		Rest:     limiter.Result{At: at},
+	}, nil
+}
 
 // An Answer is the record script's reply to one op.
 type Answer struct {
@@ -59,6 +98,9 @@ type Answer struct {
 
 // ParseAnswer reads the answer to op.
 func ParseAnswer(data []byte, op *limiter.Op) (Answer, error) {
+	if len(data) == briefSize {
+		return parseBrief(data, op)
+	}
 	if len(data) != answerSize {
 		return Answer{}, ErrBadAnswer
 	}

@@ -1,6 +1,8 @@
 package redis
 
 import (
+	"bytes"
+	"slices"
 	"strconv"
 
 	"weir/limiter"
@@ -60,6 +62,7 @@ func (s *Store) encode(b *batch) []byte {
 		if !anyCounts {
 			e.counts = e.counts[:0]
 		}
+		e.abbreviateOps()
 		s.appendCommand(b, e.hashes, e.counts, e.ops...)
 		return e.body
 	}
@@ -74,6 +77,20 @@ func (s *Store) encode(b *batch) []byte {
 		}
 	}
 	return e.body
+}
+
+// abbreviateOps replaces an op by the number of an earlier, equal one. It remembers only a few, to bound the search.
+func (e *encoder) abbreviateOps() {
+	var recent [8]int // the numbers of whole ops, from 1
+	wholeOps := 0
+	for i, op := range e.ops {
+		if found := slices.IndexFunc(recent[:], func(n int) bool { return n > 0 && bytes.Equal(e.ops[n-1], op) }); found >= 0 {
+			e.ops[i] = e.keep(strconv.AppendInt(e.text, int64(recent[found]), 10))
+		} else {
+			recent[wholeOps%len(recent)] = i + 1
+			wholeOps++
+		}
+	}
 }
 
 // keep takes e.text with something appended, and returns that.

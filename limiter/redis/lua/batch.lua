@@ -1,5 +1,6 @@
 -- Applies each op ARGV[i] to the record whose hash is KEYS[i] and whose counts key, if
 -- the call names them, is KEYS[#ARGV + i]. It returns the answers joined.
+-- In place of an op that has been given already there may be its number, as Lua reads every byte of an argument.
 local ops, keys = ARGV, KEYS
 local n = #ops
 
@@ -9,27 +10,29 @@ if ops[2] == 'counts only' then
   return define_general()(ops[1], nil, keys[1])
 end
 
-local answers, plans = {}, {}
+local function whole(op)
+  return #op < 8 and ops[tonumber(op)] or op
+end
+
+-- The shortcut reads all the keys at once, so it serves only a record's first op.
+local answers, plans, served = {}, {}, {}
 local general, any_hash, values
--- What this call has since put in a counts key, or false if the general code has had the record.
-local written = {}
 
 for i = 1, n do
-  local op, counts_key = ops[i], keys[n + i]
-  local plan, answer, value = plans[op], nil, written[counts_key]
+  local op, key, counts_key = ops[i], keys[i], keys[n + i]
+  local plan, answer = plans[op], nil
   if plan == nil then
-    plan = plan_shortcut(op)
+    plan = plan_shortcut(whole(op))
     plans[op] = plan
   end
-  if plan and counts_key and value ~= false then
+  if plan and counts_key and not served[key] then
     if not values then values, any_hash = call('MGET', unpack(keys, n + 1)), call('EXISTS', unpack(keys, 1, n)) > 0 end
-    if not any_hash or call('EXISTS', keys[i]) == 0 then answer, value = take_shortcut(plan, counts_key, value or values[i]) end
+    if not any_hash or call('EXISTS', key) == 0 then answer = take_shortcut(plan, counts_key, values[i]) end
   end
   if not answer then
     general = general or define_general()
-    answer, value = general(op, keys[i], counts_key), false
+    answer = general(whole(op), key, counts_key)
   end
-  answers[i] = answer
-  if counts_key then written[counts_key] = value end
+  answers[i], served[key] = answer, true
 end
 return table.concat(answers)

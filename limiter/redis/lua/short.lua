@@ -1,6 +1,7 @@
 -- The short form of a counts key is 12 bytes for one sliding or fixed window: the
 -- window's shape, its start in seconds, its count and the previous window's count.
-local SHORT, SHORT_SIZE, SHORT_MOST, SHORT_LAST_START = '<I2I4I3I3', 12, 2^24 - 1, (2^32 - 1) * 1000
+local SHORT, SHORT_SIZE, SHORT_COUNT_OFFSET = '<I2I4I3I3', 12, '6'
+local SHORT_MOST, SHORT_LAST_START = 2^24 - 1, (2^32 - 1) * 1000
 
 -- Returns an algorithm and a window in 16 bits, or nil if they have no short form.
 local function shape_of(algorithm, window)

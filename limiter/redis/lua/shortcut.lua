@@ -6,7 +6,7 @@ local function plan_shortcut(packed)
   local kind, flags, quotas = packed:byte(1, 3)
   if kind ~= TAKE or flags >= 2 or quotas ~= 1 then return false end
   local times, cost, hold, _, _, spelling, _, _, _, algorithm, _, window, capacity = unpacked('<dddddddddBddd', packed, 5)
-  local shape = hold == 0 and cost > 0 and spelling == 0 and clock <= SHORT_LAST_START and shape_of(algorithm, window)
+  local shape = hold == 0 and cost > 0 and times < 2^16 and spelling == 0 and clock <= SHORT_LAST_START and shape_of(algorithm, window)
   if not shape then return false end
 
   local left, slides = window - clock % window, algorithm == SLIDING_WINDOW
@@ -15,12 +15,11 @@ local function plan_shortcut(packed)
     shape = shape, second = second, previous = slides and second - window / 1000, left = left, window = window,
     amount = times * cost, most = min(capacity, SHORT_MOST),
     ttl = string.format('%d', left + (slides and window or 0) + grace),
-    -- The answer, on either side of the one number that depends on the key.
-    head = pack('<ddBBBBd', clock, times, 0, 1, 0, 0, 0), tail = pack('<dBBBBddd', left, 0, 0, 0, 0, 0, 0, 0),
+    answer_head = pack('<BI6I2', 1, clock, times),
   }
 end
 
--- Returns the answer and the key's new value, or nothing if it has changed nothing.
+-- Returns a brief answer, or nothing if it has changed nothing.
 local function take_shortcut(plan, counts_key, value)
   local used, carry, fading = plan.amount, 0, 0
   if value then
@@ -38,7 +37,13 @@ local function take_shortcut(plan, counts_key, value)
     end
   end
   if used + fading > plan.most then return end
-  value = pack(SHORT, plan.shape, plan.second, used, carry)
-  if try('SET', counts_key, value, 'PX', plan.ttl).err then return end
-  return pack('<c28dc36', plan.head, used + fading, plan.tail), value
+
+  local count = pack('<I3', used)
+  if used > plan.amount then
+    -- The window's first take has written the rest of the value, and its TTL.
+    if try('SETRANGE', counts_key, SHORT_COUNT_OFFSET, count) ~= SHORT_SIZE then return end
+  elseif try('SET', counts_key, pack(SHORT, plan.shape, plan.second, used, carry), 'PX', plan.ttl).err then
+    return
+  end
+  return plan.answer_head .. (fading == 0 and count or pack('<I3', used + fading))
 end
