@@ -53,14 +53,14 @@ native_packages = $(shell go list -e -f '{{.ImportPath}} {{.TestImports}} {{.XTe
 	awk '/ \[.*testing/ && !/weir\/(e2e\/harness|internal\/testbed\/wasmhost)[] ]/ { print $$1 }')
 
 check: ## Run the native tests, which need no Envoy; TESTFLAGS go to go test
-	@scripts/need.sh redis-server webdis
+	@scripts/need.sh redis-server webdis lua5.4
 	@go test $(TESTFLAGS) $(native_packages)
 
 # The slowest packages start first, so that none is left running alone at the end. Three at a time keep two cores busy
 # while some of them wait for timers.
 test: envoy apps $(GOTESTSUM) ## Run every test, on real Envoy, Redis, applications and a browser; TESTFLAGS go to go test
 	@go run ./internal/command/envoybin/cmd -oldest
-	@scripts/need.sh curl redis-server webdis prometheus promtool
+	@scripts/need.sh curl redis-server webdis lua5.4 prometheus promtool
 	$(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 3 $(TESTFLAGS) ./e2e/fleet ./e2e/local ./e2e/... ./filter ./...
 
 $(GOTESTSUM):

@@ -15,7 +15,8 @@ func TestStoragePageNamesRealKeys(t *testing.T) {
 	ana := limiter.Key(nil).AppendCounter("lockout").AppendPart("body", "ana@example.com").AppendPart("ip", "2001:db8::/64")
 	example := string(layout.AppendRecordKey(nil, ana))
 	layout.Prefix = "PREFIX"
-	for _, key := range []string{"\n" + example + "\n", "`" + layout.OverridesKey() + "`", "`" + layout.OverridesIndexKey() + "`"} {
+	counts := string(layout.AppendCountsKey(nil, []byte(layout.Root()+"COUNTER:CALLER")))
+	for _, key := range []string{"\n" + example + "\n", "`" + counts + "`", "`" + layout.OverridesKey() + "`", "`" + layout.OverridesIndexKey() + "`"} {
 		if !strings.Contains(page, key) {
 			t.Errorf("the page lacks %q", key)
 		}

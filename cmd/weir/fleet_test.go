@@ -23,6 +23,8 @@ type fleet struct {
 	path   string
 	flags  []string
 	policy loadedPolicy
+	// asVersion1 makes requests count in hashes alone.
+	asVersion1 bool
 }
 
 const fleetPolicy = `
@@ -132,7 +134,10 @@ func (f *fleet) layout() redis.Layout {
 
 func (f *fleet) apply(op *limiter.Op) limiter.Result {
 	hash := f.layout().AppendRecordKey(nil, op.Key)
-	keys := []string{string(hash), string(f.layout().AppendCountsKey(nil, hash))}
+	keys := []string{string(hash)}
+	if !f.asVersion1 {
+		keys = append(keys, string(f.layout().AppendCountsKey(nil, hash)))
+	}
 	text, err := f.client.Eval(f.t.Context(), string(redis.RecordScript("").Source), keys, redis.AppendOp(nil, op, 1)).Text()
 	answer, parseErr := redis.ParseAnswer([]byte(text), op)
 	if err != nil || parseErr != nil {

@@ -13,7 +13,10 @@ import (
 
 func TestCluster(t *testing.T) {
 	cluster := testserver.RedisClusterWithReplicas(t, testserver.WithPassword(password))
-	f := borrowFleet(t, harness.Options{Policy: harness.ExactPolicy, Store: harness.OnCluster(cluster), StoreTimeout: generous})
+	for _, node := range cluster.Nodes() {
+		applyManual(t, node)
+	}
+	f := borrowFleet(t, asUser(harness.OnCluster(cluster)))
 
 	t.Run("exact", func(t *testing.T) { harness.CheckExactness(t, f.both()...) })
 	t.Run("flushed scripts", func(t *testing.T) { checkFlushedScripts(t, f, cluster.Masters...) })
@@ -32,6 +35,8 @@ func TestCluster(t *testing.T) {
 		f.a.Expect(t, harness.Login("/login", "c{b}@example.com", "wrong"), 401, 401)
 		f.b.Expect(t, harness.Login("/login", "d{b}@example.com", "wrong"), 401, 401, 429)
 	})
+
+	t.Run("a slot moves", func(t *testing.T) { checkMovingSlots(t, f, cluster) })
 
 	t.Run("a master fails over", func(t *testing.T) {
 		prefix := harness.NewPrefix()

@@ -2,8 +2,6 @@ package redis_test
 
 import (
 	"encoding/base64"
-	"encoding/binary"
-	"math"
 	"slices"
 	"strconv"
 	"testing"
@@ -29,12 +27,16 @@ func TestContractOnWebdis(t *testing.T) {
 	storetest.Run(t, r.subject())
 }
 
-func drawQuotas(t *rapid.T, scale int64) (quotas []limiter.Quota) {
+func drawQuotas(t *rapid.T, scale int64) []limiter.Quota {
 	if rapid.IntRange(0, 7).Draw(t, "concurrency") == 0 {
 		return []limiter.Quota{{Algorithm: limiter.Concurrency, Count: 3 * scale, Capacity: 3 * scale, Window: 5 * limiter.Second}}
 	}
-	algorithm := limiter.Algorithm(rapid.IntRange(1, 6).Draw(t, "algorithm"))
-	windows := rapid.SampledFrom([]limiter.Duration{40, 900, 7 * limiter.Second, 3 * limiter.Minute, 400 * limiter.Day, limiter.Month})
+	return drawWindows(t, scale)
+}
+
+func drawWindows(t *rapid.T, scale int64) (quotas []limiter.Quota) {
+	algorithm := limiter.Algorithm(rapid.SampledFrom([]int{1, 1, 1, 2, 3, 3, 4, 5, 6}).Draw(t, "algorithm"))
+	windows := rapid.SampledFrom([]limiter.Duration{7 * limiter.Second, 3 * limiter.Minute, 40, 900, 400 * limiter.Day, limiter.Day, limiter.Month})
 	for _, window := range rapid.SliceOfNDistinct(windows, 1, 3, rapid.ID).Draw(t, "windows") {
 		q := limiter.Quota{Algorithm: algorithm, Window: window, Count: rapid.Int64Range(scale, 9*scale).Draw(t, "count")}
 		q.Capacity = q.Count
@@ -74,55 +76,105 @@ func drawOp(t *rapid.T, base limiter.Op, scale int64, takes []limiter.Op) limite
 	return op
 }
 
+// A step is an op at a time, with the result that package limiter gives it.
+type step struct {
+	now  limiter.Instant
+	op   limiter.Op
+	want limiter.Result
+}
+
+// drawTimeline returns the life of one record.
+func drawTimeline(t *rapid.T) (steps []step) {
+	scale := rapid.SampledFrom([]int64{1, 1, 1, 4_000_037, 99_999_999_977}).Draw(t, "scale")
+	base := limiter.Op{Quotas: drawQuotas(t, scale), CountRefused: rapid.Bool().Draw(t, "count_refused")}
+	if base.IsConcurrency() || rapid.IntRange(0, 3).Draw(t, "lockout") == 3 {
+		base.Hold = max(base.Quotas[0].Window, 5*limiter.Second)
+	}
+	if rapid.IntRange(0, 3).Draw(t, "penalty") == 3 {
+		base.Penalty = limiter.Penalty{Steps: []limiter.Duration{500, 3 * limiter.Second}, Memory: 5 * limiter.Second}
+	}
+	isSpelt := rapid.IntRange(0, 3).Draw(t, "spelt") == 3
+	if rapid.IntRange(0, 2).Draw(t, "short form") == 2 {
+		count := rapid.Int64Range(scale, 40*scale).Draw(t, "count")
+		base.Hold, isSpelt, base.Quotas = 0, false, []limiter.Quota{{
+			Algorithm: rapid.SampledFrom([]limiter.Algorithm{limiter.SlidingWindow, limiter.SlidingWindow, limiter.FixedWindow}).Draw(t, "algorithm"),
+			Window:    rapid.SampledFrom([]limiter.Duration{limiter.Second, 7 * limiter.Second, 3 * limiter.Hour, 365 * limiter.Day}).Draw(t, "window"),
+			Count:     count, Capacity: count,
+		}}
+	}
+	otherQuotas := base.Quotas
+	if base.Hold == 0 && rapid.IntRange(0, 3).Draw(t, "two limits") == 3 {
+		otherQuotas = drawWindows(t, scale)
+	}
+
+	var stored []byte
+	var takes []limiter.Op
+	now := noon
+	for range 50 {
+		longest := rapid.SampledFrom([]limiter.Duration{0, 0, 50, 50, 50, 600, 600, 600, 5000, 5000, 2 * limiter.Minute, 90 * limiter.Day}).Draw(t, "pace")
+		now += limiter.Instant(rapid.Int64Range(0, int64(longest)).Draw(t, "gap"))
+		if rapid.IntRange(0, 4).Draw(t, "other limit") == 4 {
+			base.Quotas, otherQuotas = otherQuotas, base.Quotas
+		}
+		op := drawOp(t, base, scale, takes)
+		if !isSpelt {
+			op.Spelling = 0
+		}
+
+		var record limiter.Record
+		record.Decode(stored)
+		want, changed := record.Apply(&op, now)
+		if changed {
+			stored = record.AppendEncoded(nil)
+		}
+		steps = append(steps, step{now, op, want})
+		op.At = want.At
+		if want.Taken {
+			takes = append(takes, op)
+		}
+	}
+	return steps
+}
+
+func (s step) check(t *rapid.T, reply []byte) {
+	answer, err := redis.ParseAnswer(reply, &s.op)
+	got := answer.Rest
+	if answer.Admitted == 1 {
+		got = answer.Granted
+	}
+	if err != nil || got != s.want {
+		t.Fatalf("%+v at %d:\nLua %+v (%v)\nGo  %+v", s.op, s.now, got, err, s.want)
+	}
+}
+
 func TestLuaAgreesWithGo(t *testing.T) {
 	r := newRig(t, testserver.Redis(t), redis.Bridge{})
 	script := r.do("SCRIPT", "LOAD", redis.RecordScript(testClock).Source)
-	cases := 0
+	cases, shortcuts := 0, 0
 	rapid.Check(t, func(t *rapid.T) {
 		cases++
-		key := "record" + strconv.Itoa(cases)
-		scale := rapid.SampledFrom([]int64{1, 1, 99_999_999_977}).Draw(t, "scale")
-		base := limiter.Op{Quotas: drawQuotas(t, scale), CountRefused: rapid.Bool().Draw(t, "count_refused")}
-		if base.IsConcurrency() || rapid.IntRange(0, 2).Draw(t, "lockout") == 2 {
-			base.Hold = max(base.Quotas[0].Window, 5*limiter.Second)
-		}
-		if rapid.IntRange(0, 3).Draw(t, "penalty") == 3 {
-			base.Penalty = limiter.Penalty{Steps: []limiter.Duration{500, 3 * limiter.Second}, Memory: 5 * limiter.Second}
-		}
-
-		var stored []byte
-		var takes []limiter.Op
-		now := noon
-		for range 50 {
-			longest := rapid.SampledFrom([]limiter.Duration{0, 0, 50, 50, 50, 600, 600, 600, 5000, 5000, 2 * limiter.Minute, 90 * limiter.Day}).Draw(t, "pace")
-			now += limiter.Instant(rapid.Int64Range(0, int64(longest)).Draw(t, "gap"))
-			op := drawOp(t, base, scale, takes)
-
-			var record limiter.Record
-			record.Decode(stored)
-			want, changed := record.Apply(&op, now)
-			if changed {
-				stored = record.AppendEncoded(nil)
+		hash, counts := "hash"+strconv.Itoa(cases), "counts"+strconv.Itoa(cases)
+		// The first steps may be those of version 1, which names only the hash.
+		upgrade := rapid.SampledFrom([]int{0, 0, 0, 5, 50}).Draw(t, "upgrade")
+		for i, s := range drawTimeline(t) {
+			r.setClock(s.now)
+			command := []any{"EVALSHA", script, 2, hash, counts}
+			if i < upgrade {
+				command = []any{"EVALSHA", script, 1, hash}
 			}
-
-			r.setClock(now)
-			answer, err := redis.ParseAnswer([]byte(r.do("EVALSHA", script, 1, key, redis.AppendOp(nil, &op, 1)).(string)), &op)
-			got := answer.Rest
-			if answer.Admitted == 1 {
-				got = answer.Granted
+			reply := r.do(append(command, redis.AppendOp(nil, &s.op, 1))...).(string)
+			s.check(t, []byte(reply))
+			if r.do("PTTL", hash) == int64(-1) || r.do("PTTL", counts) == int64(-1) {
+				t.Fatalf("a key has no TTL after %+v", s.op)
 			}
-			if err != nil || got != want {
-				t.Fatalf("%+v at %d:\nLua %+v (%v)\nGo  %+v", op, now, got, err, want)
-			}
-			if ttl := r.do("PTTL", key); ttl == int64(-1) {
-				t.Fatalf("the key has no TTL after %+v", op)
-			}
-			op.At = want.At
-			if want.Taken {
-				takes = append(takes, op)
+			if len(reply) < 20 {
+				shortcuts++
 			}
 		}
 	})
+	if shortcuts < cases {
+		t.Errorf("only %d steps of %d timelines took the shortcut", shortcuts, cases)
+	}
 }
 
 func TestLuaKnowsEveryMonth(t *testing.T) {
@@ -136,51 +188,6 @@ func TestLuaKnowsEveryMonth(t *testing.T) {
 			if got := r.take(op, now); got.Reset != end.Sub(now) || got.Used != int64(i+1) {
 				t.Fatalf("in %v: got %+v", month, got)
 			}
-		}
-	}
-}
-
-func TestDamagedKeysAreMended(t *testing.T) {
-	r := newRig(t, testserver.Redis(t), redis.Bridge{})
-	const key = "rl:v1:rule:ip=ana"
-	op := opFor("ana", limiter.SlidingLog, 1)
-	op.Patience = 1 // keeps refusals from being answered locally
-	for _, damage := range [][]any{{"SET", key, "7"}, {"RPUSH", key, "x"}, {"HSET", key, "record", "x"}, {"HSET", key, "2/60000", "x"}} {
-		r.do("DEL", key)
-		r.do(damage...)
-		first := r.take(op, noon)
-		r.do("PERSIST", key)
-		second := r.take(op, noon)
-		if ttl := r.do("PTTL", key).(int64); first.Verdict != limiter.Allowed || second.Verdict != limiter.Exceeded || ttl <= 0 {
-			t.Errorf("after %v: %v, then %v, with TTL %d", damage, first.Verdict, second.Verdict, ttl)
-		}
-	}
-}
-
-// Every later release must read these hashes, so they never change. docs/storage.md names the numbers.
-func TestVersion1Opens(t *testing.T) {
-	r := newRig(t, testserver.Redis(t), redis.Bridge{})
-	packed := func(numbers ...limiter.Instant) (data []byte) {
-		for _, n := range numbers {
-			data = binary.LittleEndian.AppendUint64(data, math.Float64bits(float64(n)))
-		}
-		return data
-	}
-	const end = noon + 60_000
-	r.do("HSET", "rl:v1:rule:ip=counted", "record", packed(noon, end, end, 1, 0, 0, 0, 0, 7, noon, 1),
-		"4/60000", packed(end, noon, 2, 0, 0, 0, 0),
-		"2/60000", packed(end, noon, 2, 0, noon, 5, 6), "2/60000:5", packed(noon, 2))
-	r.do("HSET", "rl:v1:rule:ip=blocked", "record", packed(noon, 0, 0, 0, end, 1, end, 0, 0))
-	if got := redis.Refusals([]byte(r.do("HGET", "rl:v1:rule:ip=counted", "record").(string))); got != 7 {
-		t.Errorf("read %d refusals", got)
-	}
-
-	r.setClock(noon + 1000)
-	for _, op := range []limiter.Op{
-		opFor("counted", limiter.AnchoredWindow, 2), opFor("counted", limiter.SlidingLog, 2), opFor("blocked", limiter.TokenBucket, 2),
-	} {
-		if got := r.take(op, noon+1000); got.Wait != 59*limiter.Second || got.Verdict == limiter.Exceeded && got.Used != 3 {
-			t.Errorf("%s under %v: got %+v", op.Key, op.Quotas[0].Algorithm, got)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-// Package lastrelease takes the last release out of git's history, for the benchmark and the API check to compare with.
+// Package lastrelease takes the last release out of git's history, for the benchmark, the API check and the upgrade test.
 package lastrelease
 
 import (
@@ -10,21 +10,30 @@ import (
 	"weir/internal/build/wasmbuild"
 )
 
-// Commit is the last release. Change it after each release; nothing else names it.
-const Commit = "cd1e3ecda70d8f0dd33cd2c6d4851294be57b2a4"
+const (
+	// Commit is the last release. Change it after each release; nothing else names it.
+	Commit = Version1
+	// Version1 is the release that stored version 1 of the Redis format.
+	Version1 = "cd1e3ecda70d8f0dd33cd2c6d4851294be57b2a4"
+)
 
 // Source returns a directory under .cache that contains the last release's files.
-func Source() (string, error) {
+func Source() (string, error) { return sourceAt(Commit) }
+
+func sourceAt(commit string) (string, error) {
 	root, err := wasmbuild.Root()
 	if err != nil {
 		return "", err
 	}
-	return unpack(root, Commit)
+	return unpack(root, commit)
 }
 
 // Module builds the last release with its own build.sh, and returns the module's path.
-func Module() (string, error) {
-	source, err := Source()
+func Module() (string, error) { return ModuleAt(Commit) }
+
+// ModuleAt is Module for the release with the given commit.
+func ModuleAt(commit string) (string, error) {
+	source, err := sourceAt(commit)
 	if err != nil {
 		return "", err
 	}

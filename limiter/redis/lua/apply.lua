@@ -40,9 +40,15 @@ local function apply_without_writes(packed)
   if ok and taken == 0 then return answer end
 end
 
+-- Once a script has removed anything, Redis lets it write beyond maxmemory. One op's removal
+-- must not open that door to the others, so a write of nothing first asks whether Redis is full.
+local trial = #ARGV > 1 and try('SETRANGE', KEYS[1], '0', '')
+local full = type(trial) == 'table' and trial.err:find('OOM', 1, true) and trial
+
 -- Either key may be nil.
 return function(packed, hash_name, counts_name)
   key, counts_key = hash_name, counts_name
+  if full then return apply_without_writes(packed) or encode_failure(full) end
   decode(packed)
   if not key then op.steps = {} end -- A block needs the hash.
   local ok, answer = pcall(apply)

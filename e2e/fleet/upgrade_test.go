@@ -1,0 +1,107 @@
+package fleet
+
+import (
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+
+	"weir/e2e/harness"
+	"weir/internal/build/lastrelease"
+	"weir/internal/testbed/testserver"
+)
+
+// The windows are so long that no count fades during a test.
+const upgradePolicy = `{"secret": "pepper", "on_store_error": "deny", "rules": [
+	{"name": "sliding", "match": "/sliding", "limit": "6/3000d"},
+	{"name": "fixed", "match": "/fixed", "limit": "6/3000d", "algorithm": "fixed_window"},
+	{"name": "anchored", "match": "/anchored", "limit": "6/d", "algorithm": "anchored_window"},
+	{"name": "log", "match": "/log", "limit": "6/d", "algorithm": "sliding_log"},
+	{"name": "bucket", "match": "/bucket", "limit": "6/d", "algorithm": "token_bucket"},
+	{"name": "two", "match": "/two", "limit": ["9/2000d", "6/3000d"]},
+	{"name": "blocks", "match": "/blocks", "limit": "1/3000d", "block": ["1h", "1d"]},
+	{"name": "slots", "match": "/slots/", "limit": 1, "algorithm": "concurrency"},
+	{"name": "tenants", "match": "/tenants", "key": "header:x-org", "limit": "3/h", "override": {"by": "header:x-org"}},
+	{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "3/15m", "algorithm": "anchored_window",
+	 "count": {"status": 401}, "reset": {"status": "2xx"}}
+]}`
+
+func TestUpgradeFromVersion1(t *testing.T) {
+	released, err := lastrelease.ModuleAt(lastrelease.Version1)
+	check(t, err)
+	t.Run("a single Redis", func(t *testing.T) {
+		server := testserver.Redis(t)
+		checkUpgrade(t, released, harness.OnRedis(server), server.Client)
+	})
+	t.Run("a Cluster", func(t *testing.T) {
+		cluster := testserver.RedisCluster(t)
+		checkUpgrade(t, released, harness.OnCluster(cluster), cluster.Client)
+	})
+}
+
+func checkUpgrade(t *testing.T, released string, store harness.Store, client redis.Cmdable) {
+	backend := harness.NewBackend(t)
+	options := harness.Options{Policy: upgradePolicy, Store: store, StoreTimeout: generous, Backend: backend}
+	current := harness.Borrow(t, options)
+	options.Module = released
+	old := harness.Borrow(t, options)
+	visit := func(path string) harness.Request { return harness.Request{Path: path, From: harness.NewClientIP()} }
+
+	for _, path := range []string{"/sliding", "/fixed", "/anchored", "/log", "/bucket", "/two"} {
+		t.Run("the counts of "+path, func(t *testing.T) {
+			upgraded := visit(path)
+			old.Expect(t, upgraded, 200, 200, 200, 200)
+			current.Expect(t, upgraded, 200, 200, 429)
+			old.Expect(t, upgraded, 429)
+
+			// The old proxy starts from zero. When the new one next serves the caller, both have the sum.
+			newcomer := visit(path)
+			current.Expect(t, newcomer, 200, 200)
+			old.Expect(t, newcomer, 200)
+			current.Expect(t, newcomer, 200)
+			old.Expect(t, newcomer, 200, 200, 429)
+			current.Expect(t, newcomer, 429)
+
+			flood := visit(path)
+			old.Expect(t, flood, 200)
+			harness.Parallel(t, 40, flood, old, current).Want(t, harness.Tally{200: 5, 429: 35})
+		})
+	}
+
+	for name, pair := range map[string][2]*harness.Envoy{"upgrade": {old, current}, "rollback": {current, old}} {
+		writer, reader := pair[0], pair[1]
+		t.Run("locks and failures after the "+name, func(t *testing.T) {
+			guess := harness.Login("/login", name+"-locked@example.com", "wrong")
+			writer.Expect(t, guess, 401, 401, 401, 429)
+			reader.Expect(t, guess, 429)
+
+			guess = harness.Login("/login", name+"-cleared@example.com", "wrong")
+			writer.Expect(t, guess, 401, 401)
+			reader.Expect(t, harness.Login("/login", name+"-cleared@example.com", harness.Password), 200)
+			reader.Expect(t, guess, 401, 401, 401, 429)
+		})
+		t.Run("blocks after the "+name, func(t *testing.T) {
+			request := visit("/blocks")
+			writer.Expect(t, request, 200, 429)
+			if response := reader.Do(t, request); response.Status != 429 || len(response.Header.Get("Retry-After")) != len("3600") {
+				t.Errorf("got %d with %v, want a block of an hour", response.Status, response.Header)
+			}
+		})
+		t.Run("slots after the "+name, func(t *testing.T) {
+			request := visit("/slots/" + name)
+			release := backend.Stall(t, request.Path, 200)
+			held := writer.Begin(t, request)
+			backend.Await(t, request.Path, 1)
+			reader.Expect(t, request, 429)
+			release()
+			held.Want(t, 200)
+		})
+	}
+
+	t.Run("overrides", func(t *testing.T) {
+		n := tenancy{fleet{a: old, b: current}, client, "rl"}
+		n.set(t, "acme", "50/h")
+		n.awaitAll(t, func() harness.Request {
+			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "acme"}}
+		}, hasLimit("50"))
+	})
+}

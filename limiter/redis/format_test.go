@@ -1,0 +1,108 @@
+package redis_test
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"math"
+	"testing"
+
+	"weir/internal/testbed/testserver"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+const anasHash, anasCounts = "rl:v1:rule:ip=ana", "rl:29zrule:ip=ana"
+
+func TestDamagedKeysAreMended(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	const key = anasHash
+	op := opFor("ana", limiter.SlidingLog, 1)
+	op.Patience = 1 // keeps refusals from being answered locally
+	for _, damage := range [][]any{{"SET", key, "7"}, {"RPUSH", key, "x"}, {"HSET", key, "record", "x"}, {"HSET", key, "2/60000", "x"}} {
+		r.do("DEL", key)
+		r.do(damage...)
+		first := r.take(op, noon)
+		r.do("PERSIST", key)
+		second := r.take(op, noon)
+		if ttl := r.do("PTTL", key).(int64); first.Verdict != limiter.Allowed || second.Verdict != limiter.Exceeded || ttl <= 0 {
+			t.Errorf("after %v: %v, then %v, with TTL %d", damage, first.Verdict, second.Verdict, ttl)
+		}
+	}
+}
+
+// Every later release must read these hashes, so they never change. docs/storage.md names the numbers.
+func TestVersion1Opens(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	packed := func(numbers ...limiter.Instant) (data []byte) {
+		for _, n := range numbers {
+			data = binary.LittleEndian.AppendUint64(data, math.Float64bits(float64(n)))
+		}
+		return data
+	}
+	const end = noon + 60_000
+	r.do("HSET", "rl:v1:rule:ip=counted", "record", packed(noon, end, end, 1, 0, 0, 0, 0, 7, noon, 1),
+		"4/60000", packed(end, noon, 2, 0, 0, 0, 0),
+		"2/60000", packed(end, noon, 2, 0, noon, 5, 6), "2/60000:5", packed(noon, 2))
+	r.do("HSET", "rl:v1:rule:ip=blocked", "record", packed(noon, 0, 0, 0, end, 1, end, 0, 0))
+	if got := redis.Refusals([]byte(r.do("HGET", "rl:v1:rule:ip=counted", "record").(string))); got != 7 {
+		t.Errorf("read %d refusals", got)
+	}
+
+	r.setClock(noon + 1000)
+	for _, op := range []limiter.Op{
+		opFor("counted", limiter.AnchoredWindow, 2), opFor("counted", limiter.SlidingLog, 2), opFor("blocked", limiter.TokenBucket, 2),
+	} {
+		if got := r.take(op, noon+1000); got.Wait != 59*limiter.Second || got.Verdict == limiter.Exceeded && got.Used != 3 {
+			t.Errorf("%s under %v: got %+v", op.Key, op.Quotas[0].Algorithm, got)
+		}
+	}
+}
+
+// These values never change either. Each was stored by two takes, a second after noon.
+func TestVersion2Opens(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	for _, c := range []struct {
+		algorithm limiter.Algorithm
+		value     string
+		wait      limiter.Duration
+	}{
+		{limiter.SlidingWindow, "e001400a4a6b020000000000", 88 * limiter.Second},
+		{limiter.FixedWindow, "e101400a4a6b020000000000", 58 * limiter.Second},
+		{limiter.AnchoredWindow, "0000000000e80d3819a3019704cdea60cdea6000020000", 59 * limiter.Second},
+		{limiter.TokenBucket, "0000000000e80d3819a3019705cdea60cdea6000020000", 29 * limiter.Second},
+	} {
+		op := opFor("ana", c.algorithm, 2)
+		op.Patience = 1 // keeps refusals from being answered locally
+		r.do("DEL", anasCounts)
+		r.setClock(noon + 1000)
+		r.take(op, noon)
+		r.take(op, noon)
+		if got := hex.EncodeToString([]byte(r.do("GET", anasCounts).(string))); got != c.value {
+			t.Errorf("%v is stored as %s", c.algorithm, got)
+		}
+
+		value, _ := hex.DecodeString(c.value)
+		r.do("SET", anasCounts, value)
+		r.setClock(noon + 2000)
+		if got := r.take(op, noon); got.Verdict != limiter.Exceeded || got.Wait != c.wait {
+			t.Errorf("%v: got %+v", c.algorithm, got)
+		}
+	}
+}
+
+func TestDamagedCountsKeysAreMended(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	op := opFor("ana", limiter.SlidingWindow, 1)
+	op.Patience = 1
+	for _, damage := range [][]any{
+		{"SET", anasCounts, "7"}, {"RPUSH", anasCounts, "x"}, {"SET", anasCounts, "twelve~~~~~~"}, {"SET", anasCounts, "a value of some other program"},
+		{"SET", anasCounts, "\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x93\x01\xa1x\x02"}, {"SET", anasHash, "7"},
+	} {
+		r.do("DEL", anasCounts)
+		r.do(damage...)
+		first, second := r.take(op, noon), r.take(op, noon)
+		if ttl := r.do("PTTL", anasCounts).(int64); first.Verdict != limiter.Allowed || first.At != noon || second.Verdict != limiter.Exceeded || ttl <= 0 {
+			t.Errorf("after %q: %+v, then %v, with TTL %d", damage, first, second.Verdict, ttl)
+		}
+	}
+}
