@@ -3,6 +3,7 @@ package render
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"strings"
 
 	"weir/config"
@@ -13,6 +14,8 @@ type EnvoyGateway struct {
 	Weir      Weir
 	Namespace string // of the Gateway; default "default"
 	Gateway   string // its name
+	// JWTProvider is the name of the SecurityPolicy's JWT provider, under which Envoy Gateway stores the verified claims.
+	JWTProvider string
 }
 
 type envoyGatewayView struct {
@@ -22,6 +25,17 @@ type envoyGatewayView struct {
 
 // Render returns the manifest, as YAML.
 func (g EnvoyGateway) Render() ([]byte, error) {
+	view, err := g.view()
+	if err != nil {
+		return nil, err
+	}
+	return execute("envoygateway.yaml.tmpl", view)
+}
+
+func (g EnvoyGateway) view() (*envoyGatewayView, error) {
+	if g.JWTProvider != "" {
+		g.Weir.Policy = newPolicyText(g.Weir.Policy).withDefault("jwt", "metadata_key", jsonString(g.JWTProvider))
+	}
 	g.Namespace = cmp.Or(g.Namespace, "default")
 	g.Weir.FailurePolicy = cmp.Or(g.Weir.FailurePolicy, FailOpen) // Envoy Gateway cannot reload, and FailClosed would be a lasting outage
 	if err := cmp.Or(g.check(), validateLabel("namespace", g.Namespace)); err != nil {
@@ -33,13 +47,15 @@ func (g EnvoyGateway) Render() ([]byte, error) {
 			return errNoSharedStore
 		case policy.Body.HoldHeaders:
 			return errCannotBufferHeaders
+		case g.JWTProvider != "" && policy.JWTMetadataKey != g.JWTProvider:
+			return fmt.Errorf("the policy's jwt.metadata_key is %q, but the JWT provider is %q: leave one of them out", policy.JWTMetadataKey, g.JWTProvider)
 		}
 		return nil
 	}})
 	if err != nil {
 		return nil, err
 	}
-	return execute("envoygateway.yaml.tmpl", envoyGatewayView{EnvoyGateway: g, Plugin: plugin})
+	return &envoyGatewayView{EnvoyGateway: g, Plugin: plugin}, nil
 }
 
 var (

@@ -42,7 +42,20 @@ type istioView struct {
 
 // Render returns the manifests, as YAML.
 func (f EnvoyFilter) Render() ([]byte, error) {
+	view, err := f.view()
+	if err != nil {
+		return nil, err
+	}
+	return execute("envoyfilter.yaml.tmpl", view)
+}
+
+var errNoPullSecret = errors.New("pull secret: Istio looks one up only for a WasmPlugin, so use the wasmplugin target; " +
+	"or mount the secret in the proxy's container as config.json, and set DOCKER_CONFIG there to its directory")
+
+func (f EnvoyFilter) view() (*istioView, error) {
 	switch {
+	case f.Weir.Module.PullSecret != "":
+		return nil, errNoPullSecret
 	case f.TrustedHops < 0:
 		return nil, fmt.Errorf("trusted hops: want 0 or more, got %d", f.TrustedHops)
 	case f.TrustedHops > 0 && f.Workload.Sidecar:
@@ -54,11 +67,20 @@ func (f EnvoyFilter) Render() ([]byte, error) {
 	}
 	view.TrustedHops = f.TrustedHops
 	view.Plugin.ModuleCluster = "_" // Envoy's schema wants one, but Istio's agent does the download
-	return execute("envoyfilter.yaml.tmpl", view)
+	return view, nil
 }
 
 // Render returns the manifests, as YAML.
 func (p WasmPlugin) Render() ([]byte, error) {
+	view, err := p.view()
+	if err != nil {
+		return nil, err
+	}
+	view.Routes = view.Plugin.inlineVariables(view.Routes)
+	return execute("wasmplugin.yaml.tmpl", view)
+}
+
+func (p WasmPlugin) view() (*istioView, error) {
 	refuse := func(policy *config.Policy) error {
 		switch {
 		case policy.Store.Type == config.RedisStore:
@@ -84,7 +106,7 @@ func (p WasmPlugin) Render() ([]byte, error) {
 	if gateway := view.Plugin.Gateway; gateway != nil && gateway.Name != offer.cluster {
 		return nil, fmt.Errorf("the policy's store.cluster is %q, but Istio's name for that Webdis is %q", gateway.Name, offer.cluster)
 	}
-	return execute("wasmplugin.yaml.tmpl", view)
+	return view, nil
 }
 
 func newIstioView(weir Weir, workload Workload, offer host) (*istioView, error) {
@@ -131,6 +153,21 @@ func (w Workload) checkRoute(route Route) error {
 	}
 	return nil
 }
+
+// istioBufferLimit is the bytes that one of Istio's listeners buffers by default.
+const istioBufferLimit = 1 << 20
+
+// BufferLimit returns the limit that the listeners need for the policy's bodies, or 0 if Istio's own is enough.
+func (v *istioView) BufferLimit() int {
+	if size := v.Plugin.largestBodyRead(); size > istioBufferLimit {
+		return size
+	}
+	return 0
+}
+
+// IsInline reports whether the listener contains the plugin. Otherwise it names an extension config, for which Istio's
+// agent can download the module, and Envoy can use another filter if the module does not start.
+func (v *istioView) IsInline() bool { return v.Plugin.Module.IsFile() && !v.Plugin.FailsOpen() }
 
 // RequestContext returns the EnvoyFilter context of the listeners and routes that requests pass.
 func (w Workload) RequestContext() string {

@@ -23,6 +23,9 @@ const (
 // dnsLabel is what Kubernetes accepts as a namespace, and so is safe in every name that is derived from it.
 var dnsLabel = regexp.MustCompile(`^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$`)
 
+// objectName is what Kubernetes accepts as the name of a Secret.
+var objectName = regexp.MustCompile(`^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$`)
+
 // A Route adds rules to the policy for one of the proxy's routes.
 type Route struct {
 	Name   string
@@ -39,12 +42,32 @@ type plugin struct {
 	Module        Module
 	ModuleCluster string // from which the proxy fetches a module's URL
 	FailurePolicy FailurePolicy
+	First         bool
 	Policy        policyText
 	Env           map[string]string
 	HostEnv       []string
 	Compiled      *config.Policy // empty for an Unchecked policy with errors
-	Bridge        *bridge        // with Redis
-	Gateway       *upstream      // with Webdis
+	RouteRules    []routeRules
+	Bridge        *bridge   // with Redis
+	Gateway       *upstream // with Webdis
+}
+
+// routeRules is the compiled rules of one Route.
+type routeRules struct {
+	route string
+	rules []*config.Rule
+}
+
+// FailsOpen reports whether requests pass while the module is not running.
+func (p *plugin) FailsOpen() bool { return p.FailurePolicy == FailOpen }
+
+// allRules returns the rules of the policy and of its routes.
+func (p *plugin) allRules() []*config.Rule {
+	rules := slices.Clone(p.Compiled.Rules.All)
+	for _, route := range p.RouteRules {
+		rules = append(rules, route.rules...)
+	}
+	return rules
 }
 
 // A host describes what a target can provide to the plugin.
@@ -68,7 +91,7 @@ func (w Weir) Compile() (*config.Policy, error) {
 
 // resolve fills in the settings that the policy leaves to the proxy, and checks the result.
 func (w Weir) resolve(h host) (*plugin, error) {
-	p := &plugin{Name: cmp.Or(w.Name, "weir"), Module: w.Module, FailurePolicy: cmp.Or(w.FailurePolicy, DefaultFailurePolicy)}
+	p := &plugin{Name: cmp.Or(w.Name, "weir"), Module: w.Module, First: w.First, FailurePolicy: cmp.Or(w.FailurePolicy, DefaultFailurePolicy)}
 	if err := errors.Join(validateLabel("name", p.Name), p.Module.validate(), p.FailurePolicy.validate(), w.validate()); err != nil {
 		return nil, err
 	}
@@ -103,11 +126,8 @@ func (w Weir) resolve(h host) (*plugin, error) {
 // compile sets p.Compiled, and says why the policy would not run on the host.
 func (p *plugin) compile(w Weir, h host) error {
 	compiled, err := config.Parse(p.Policy, func(name string) (string, bool) {
-		switch {
-		case w.Webdis != nil && name == w.Webdis.AuthorizationEnv:
-			return "Basic unknown", true // only the proxy needs the real value
-		case w.LookupEnv != nil && slices.Contains(p.HostEnv, name):
-			return w.LookupEnv(name)
+		if slices.Contains(p.HostEnv, name) {
+			return w.lookUpInProxy(name)
 		}
 		value, ok := p.Env[name]
 		return value, ok
@@ -124,14 +144,27 @@ func (p *plugin) compile(w Weir, h host) error {
 		if len(route.Config) == 0 {
 			continue
 		}
-		if _, err := compiled.ParseRoute(route.ConfigText()); err != nil {
+		parsed, err := compiled.ParseRoute(route.ConfigText())
+		if err != nil {
 			return fmt.Errorf("route %q:\n%s", route.Name, err.Error()) // not wrapped, because callers take config.Faults to be about the policy's file
 		}
+		p.RouteRules = append(p.RouteRules, routeRules{route.Name, parsed.Rules.All})
 	}
 	if h.refuse != nil {
 		err = h.refuse(compiled)
 	}
 	return cmp.Or(err, w.checkStore(compiled.Store.Type))
+}
+
+// lookUpInProxy stands in for the proxy's environment.
+func (w Weir) lookUpInProxy(name string) (value string, isSet bool) {
+	switch {
+	case w.Webdis != nil && name == w.Webdis.AuthorizationEnv:
+		return "Basic unknown", true // only the proxy needs the real value
+	case w.LookupEnv != nil:
+		return w.LookupEnv(name)
+	}
+	return "", false
 }
 
 func (w Weir) validate() error {

@@ -34,6 +34,8 @@ func (p policyText) variables() []string {
 	return names
 }
 
+func jsonString(text string) string { return string(gjson.AppendJSONString(nil, text)) }
+
 // withDefault returns the policy with section.field set to the JSON value, unless the author has set it.
 func (p policyText) withDefault(section, field, value string) policyText {
 	if !gjson.ValidBytes(p) || p[0] != '{' {

@@ -4,6 +4,7 @@
 // Each target has a [Weir], which says what to load, and a Render method. Render makes
 // the policy and the proxy agree on the store and on buffering headers, and fails if
 // the target cannot run the policy. For a policy with errors it returns config.Faults.
+// Notes says what the output cannot see to itself, such as the variables that the proxy must have.
 package render
 
 import (
@@ -28,6 +29,8 @@ type Weir struct {
 	// HoldHeaders buffers a request's headers until its body has been checked, unless the policy says otherwise.
 	HoldHeaders   bool
 	FailurePolicy FailurePolicy
+	// First puts Weir before the proxy's authentication, so that it counts the requests which that refuses. It then sees no claims.
+	First bool
 
 	// Set at most one of these. With neither, the policy must use the local store.
 	Redis  *Redis
@@ -64,6 +67,8 @@ func (p FailurePolicy) validate() error {
 type Module struct {
 	Location string // a path on the proxy's machine, or an http, https or oci URL
 	SHA256   string // of the file, or of an image's manifest; optional unless the target says otherwise
+	// PullSecret names the Kubernetes Secret that has the login of an image's registry. It is in the manifest's namespace.
+	PullSecret string
 }
 
 // IsFile reports whether the module is on the proxy's own disk.
@@ -79,7 +84,12 @@ func (m Module) validate() error {
 	if sum, err := hex.DecodeString(m.SHA256); m.SHA256 != "" && (err != nil || len(sum) != 32 || m.SHA256 != strings.ToLower(m.SHA256)) {
 		return fmt.Errorf("module: want a SHA-256 of 64 lower-case hex digits, got %q", m.SHA256)
 	}
-	if m.IsFile() {
+	switch {
+	case m.PullSecret != "" && !m.IsImage():
+		return fmt.Errorf("pull secret: only an oci:// image is pulled with one, not %q", m.Location)
+	case m.PullSecret != "" && !objectName.MatchString(m.PullSecret):
+		return fmt.Errorf("pull secret: want the name of a Secret in the manifest's namespace, got %q", m.PullSecret)
+	case m.IsFile():
 		return nil
 	}
 	u, err := url.Parse(m.Location)

@@ -40,7 +40,7 @@ func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
 	flags.StringArrayVar(&f.env, "env", nil, "write one of the policy's variables into the output, as `NAME=VALUE`; repeatable")
 	flags.BoolVar(&f.weir.HoldHeaders, "hold-headers", holdHeaders, "buffer a login's headers until its body has been checked")
 	flags.StringVar(&f.failurePolicy, "failure-policy", "",
-		"`what` happens if the module crashes: open, closed or reload (default: "+failurePolicyWord(render.DefaultFailurePolicy)+"; for Envoy Gateway, open)")
+		"`what` happens if the module crashes or is missing: open, closed or reload (default: "+failurePolicyWord(render.DefaultFailurePolicy)+"; for Envoy Gateway, open)")
 
 	flags.StringSliceVar(&f.redis.Addresses, "redis", nil, "count in Redis at `HOST:PORT`; for a Cluster, one or more of its nodes")
 	flags.BoolVar(&f.redis.Cluster, "redis-cluster", false, "it is a Redis Cluster")

@@ -19,7 +19,7 @@ func newRenderCommand() *cobra.Command {
 
 It makes the policy and the proxy agree on the store and on buffering headers, and refuses a target that cannot
 run the policy. A policy variable that --env does not set is read from the proxy's own environment,
-so a secret never has to appear in the output.`,
+so a secret never has to appear in the output. Standard error lists what the proxy needs besides.`,
 		Args: cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
@@ -33,8 +33,14 @@ so a secret never has to appear in the output.`,
 	return cmd
 }
 
+// A renderTarget also says what its output leaves to the operator.
+type renderTarget interface {
+	renderer
+	Notes() ([]render.Note, error)
+}
+
 // newTargetCommand returns the command for one target. The caller adds the flags that build reads.
-func newTargetCommand(name, short, example string, holdHeaders bool, build func(*cobra.Command, render.Weir) (renderer, error)) *cobra.Command {
+func newTargetCommand(name, short, example string, holdHeaders bool, build func(*cobra.Command, render.Weir) (renderTarget, error)) *cobra.Command {
 	var flags pluginFlags
 	cmd := &cobra.Command{
 		Use:     name + " POLICY --wasm PATH_OR_URL",
@@ -57,6 +63,13 @@ func newTargetCommand(name, short, example string, holdHeaders bool, build func(
 			if err != nil {
 				return err
 			}
+			notes, err := target.Notes()
+			if err != nil {
+				return err
+			}
+			for _, note := range notes {
+				cmd.PrintErrln(note)
+			}
 			_, err = cmd.OutOrStdout().Write(output)
 			return err
 		},
@@ -69,36 +82,41 @@ func newRenderEnvoyCommand() *cobra.Command {
 	var flags envoyFlags
 	cmd := newTargetCommand("envoy", "A complete Envoy bootstrap",
 		"  weir render envoy policy.json --wasm weir.wasm --upstream http://127.0.0.1:8080 > envoy.yaml",
-		true, func(cmd *cobra.Command, weir render.Weir) (renderer, error) { return flags.load(cmd, weir) })
+		true, func(cmd *cobra.Command, weir render.Weir) (renderTarget, error) { return flags.load(cmd, weir) })
 	flags.addTo(cmd.Flags())
 	return cmd
 }
 
 func newRenderIstioCommand() *cobra.Command {
 	var flags workloadFlags
+	var loading loadingFlags
 	var trustedHops int
 	cmd := newTargetCommand("istio", "An Istio EnvoyFilter, which can run every policy",
 		"  weir render istio policy.json --wasm oci://registry.example.com/weir:v1 --redis redis.weir.svc.cluster.local:6379",
-		true, func(cmd *cobra.Command, weir render.Weir) (renderer, error) {
+		true, func(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
 			warnOfSharedPrefix(cmd, weir, flags.workload)
 			routes, err := loadRoutes(flags.routes)
-			return render.EnvoyFilter{Weir: weir, Workload: flags.workload, Routes: routes, TrustedHops: trustedHops}, err
+			return render.EnvoyFilter{Weir: loading.applyTo(weir), Workload: flags.workload, Routes: routes, TrustedHops: trustedHops}, err
 		})
 	flags.addTo(cmd.Flags())
+	loading.addTo(cmd.Flags())
+	cmd.Flags().Lookup("pull-secret").Usage = "not for this target: Istio looks up the `name` of a pull secret only for a WasmPlugin"
 	cmd.Flags().IntVar(&trustedHops, "trusted-hops", 0, "how many proxies stand in front of the gateway (default: as Istio has it)")
 	return cmd
 }
 
 func newRenderWasmPluginCommand() *cobra.Command {
 	var flags workloadFlags
+	var loading loadingFlags
 	cmd := newTargetCommand("wasmplugin", "An Istio WasmPlugin, for the local store or Webdis",
 		"  weir render wasmplugin policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api",
-		false, func(cmd *cobra.Command, weir render.Weir) (renderer, error) {
+		false, func(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
 			warnOfSharedPrefix(cmd, weir, flags.workload)
 			routes, err := loadRoutes(flags.routes)
-			return render.WasmPlugin{Weir: weir, Workload: flags.workload, Routes: routes}, err
+			return render.WasmPlugin{Weir: loading.applyTo(weir), Workload: flags.workload, Routes: routes}, err
 		})
 	flags.addTo(cmd.Flags())
+	loading.addTo(cmd.Flags())
 	return cmd
 }
 
@@ -136,13 +154,16 @@ func withoutPrefix(env config.Env) config.Env {
 
 func newRenderEnvoyGatewayCommand() *cobra.Command {
 	var target render.EnvoyGateway
+	var loading loadingFlags
 	cmd := newTargetCommand("envoy-gateway", "An Envoy Gateway EnvoyExtensionPolicy, for the local store",
 		"  weir render envoy-gateway policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg",
-		false, func(_ *cobra.Command, weir render.Weir) (renderer, error) {
-			target.Weir = weir
+		false, func(_ *cobra.Command, weir render.Weir) (renderTarget, error) {
+			target.Weir = loading.applyTo(weir)
 			return target, nil
 		})
 	cmd.Flags().StringVar(&target.Gateway, "gateway", "eg", "the `name` of the Gateway")
 	cmd.Flags().StringVar(&target.Namespace, "namespace", "default", "the Gateway's namespace")
+	cmd.Flags().StringVar(&target.JWTProvider, "jwt-provider", "", "the `name` of the SecurityPolicy's JWT provider, so that rules can use its claims")
+	loading.addTo(cmd.Flags())
 	return cmd
 }

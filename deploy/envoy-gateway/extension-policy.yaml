@@ -1,6 +1,6 @@
-# Weir on Envoy Gateway, each replica counting for itself. Written by:
+# Weir on Envoy Gateway, each replica counting for itself, with the claims that the JWT provider named example has verified. Written by:
 #
-#   weir render envoy-gateway deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg
+#   weir render envoy-gateway deploy/istio/policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg --jwt-provider example
 
 apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: EnvoyExtensionPolicy
@@ -25,6 +25,8 @@ spec:
       - WEIR_PREFIX
       - WEIR_SECRET
     config:
+      jwt:
+        metadata_key: example
       store:
         prefix: "${WEIR_PREFIX:-}"
       secret: "${WEIR_SECRET:-}"

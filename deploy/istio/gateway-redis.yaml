@@ -27,7 +27,8 @@ spec:
         name: weir
         config_discovery:
           config_source: {ads: {}, initial_fetch_timeout: 0s}
-          type_urls: [type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm]
+          type_urls:
+          - type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
 
   # Istio's agent downloads the module for an extension config, though not for a filter that is written inline.
   - applyTo: EXTENSION_CONFIG
@@ -47,6 +48,9 @@ spec:
               code:
                 remote:
                   http_uri: {uri: "oci://registry.example.com/weir:v1", cluster: _, timeout: 30s}
+              configuration: # a digest of the variables: before 1.39, Envoy keeps its old VM, and their old values, unless this changes
+                "@type": type.googleapis.com/google.protobuf.StringValue
+                value: "9683493fb65e69a2"
               environment_variables:
                 host_env_keys:
                 - LOCKOUT_IP_LIMIT
@@ -96,7 +100,8 @@ spec:
           - name: weir-bridge
             config_discovery:
               config_source: {ads: {}, initial_fetch_timeout: 0s}
-              type_urls: [type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm]
+              type_urls:
+              - type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm
           - name: envoy.filters.network.redis_proxy
             typed_config:
               "@type": type.googleapis.com/envoy.extensions.filters.network.redis_proxy.v3.RedisProxy

@@ -36,6 +36,9 @@ spec:
               runtime: envoy.wasm.runtime.v8
               code:
                 local: {filename: /var/local/lib/weir/weir.wasm}
+              configuration: # a digest of the variables: before 1.39, Envoy keeps its old VM, and their old values, unless this changes
+                "@type": type.googleapis.com/google.protobuf.StringValue
+                value: "9683493fb65e69a2"
               environment_variables:
                 host_env_keys:
                 - LOCKOUT_IP_LIMIT

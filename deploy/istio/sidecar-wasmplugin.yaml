@@ -18,12 +18,11 @@ spec:
   failStrategy: FAIL_RELOAD
   vmConfig:
     env:
-    - {name: WEIR_PREFIX, value: shop-api}
     - {name: LOCKOUT_IP_LIMIT, valueFrom: HOST}
     - {name: WEIR_SECRET, valueFrom: HOST}
   pluginConfig:
     store:
-      prefix: "${WEIR_PREFIX:-}"
+      prefix: "${RENDERED_WEIR_PREFIX:-shop-api}"
     secret: "${WEIR_SECRET:-}"
     exempt:
     - "GET /health"
