@@ -35,6 +35,11 @@ func (s *Stream) obey() (goesOn bool) {
 	switch {
 	case o == none:
 		return false
+	case o == sendHeaders && (s.body.pieces > 0 || s.body.complete):
+		// The client has not waited for its 100, and Envoy would send what has come of the body along with the headers.
+		s.owed = none
+		s.request.HeadersKept()
+		return false
 	case o == reply:
 		s.sendRefusal()
 	case s.obeyed == none:

@@ -50,6 +50,8 @@ func TestSameResults(t *testing.T) {
 		TestCostAboveTheLimitIsNotToldToRetry, TestShadowRuleNeverKeepsABodyBack, TestFlagRuleWaitsASecondForTheBody,
 		TestNoRequestWaitsBeyondItsDelay, TestFloodedBucketReachesItsRate,
 
+		TestHeadersThatExpectContinueAreNotBuffered, TestExpectingContinueDoesNotEscapeAFlag, TestAFlagFromTheHeadersGoesAheadWithThem,
+
 		TestReloadKeepsCounts, TestChangedCountActsAtOnce, TestStreamsSettleAfterTheirPolicyIsReplaced,
 	)
 }

@@ -80,6 +80,7 @@ var (
 		{"connection", "uri_san_peer_certificate"},
 		{"connection", "dns_san_peer_certificate"},
 		{"connection", "subject_peer_certificate"},
+		{"filter_state", "io.istio.peer_principal"}, // Istio's HBONE tunnel ends the TLS on an outer listener.
 	}
 )
 

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -162,6 +163,8 @@ func conclude(r *Request, now limiter.Instant) {
 		r.refuse(Refusal{Reason: Rejected, Rule: r.Plan.Rejection.Rule, Error: r.Plan.Rejection.Error}, now)
 	case r.Plan.NeedsBody:
 		awaitBody(r, now)
+	case r.isFlaggedTooLate():
+		r.refuse(Refusal{Reason: Rejected, Rule: r.gate, Error: errFlaggedTooLate}, now)
 	default:
 		r.forward()
 		r.phase = forwarded
@@ -175,7 +178,7 @@ const flagPatience = limiter.Second
 // awaitBody follows headers that have passed. Only a rule that can refuse the request keeps it waiting for long.
 func awaitBody(r *Request, now limiter.Instant) {
 	r.phase = buffering
-	if r.gate == nil && !r.mayBeFlaggedByBody() {
+	if r.gate == nil && r.ruleThatMayFlagBody() == nil {
 		r.forward()
 		r.phase = observing
 	}
@@ -183,14 +186,22 @@ func awaitBody(r *Request, now limiter.Instant) {
 	case r.body.complete:
 		judgeBody(r, now)
 	case r.phase == observing:
+	case r.expectsContinue():
+		// The proxy leaves the 100 to the backend, so no body comes until that has the headers.
+		r.gate = cmp.Or(r.gate, r.ruleThatMayFlagBody())
+		r.sendHeaders(now)
 	case r.gate == nil:
 		r.engine.followClock(now)
 		r.engine.timers.set(r, now.Add(flagPatience))
 	case !r.engine.policy.Body.HoldHeaders:
 		// Envoy would not show the body to a filter that has paused the headers.
-		r.sent, r.headersSentAt = headersOnly, now
-		r.effects.SendHeaders()
+		r.sendHeaders(now)
 	}
+}
+
+func (r *Request) sendHeaders(now limiter.Instant) {
+	r.sent, r.headersSentAt, r.flagsSent = headersOnly, now, r.Flags()
+	r.effects.SendHeaders()
 }
 
 func giveUpOnBody(r *Request, now limiter.Instant) {

@@ -39,6 +39,8 @@ const (
 var (
 	errAnsweredEarly = &body.Error{Status: 400, Code: "answered_before_body", Reason: "The backend answered before the request body was judged."}
 	errBodyLate      = &body.Error{Status: 408, Code: "body_late", Reason: "The request body did not come in time."}
+
+	errFlaggedTooLate = &body.Error{Status: 417, Code: "expectation_failed", Reason: "Send the request again without the Expect header."}
 )
 
 // overLimit blames the given check, unless another could never pass: its client should not be told to retry.

@@ -38,9 +38,11 @@ type state struct {
 	sequence uint64
 	// headersSentAt is when the headers went on ahead of the body.
 	headersSentAt limiter.Instant
-	route         plan.Route
-	earlier       *Leg
-	// gate is an enforcing rule that waits or has waited for the body, or nil.
+	// flagsSent is the flags that they carried.
+	flagsSent string
+	route     plan.Route
+	earlier   *Leg
+	// gate is a rule that keeps or has kept the body from the backend, or nil.
 	gate     *config.Rule
 	body     requestBody
 	response response
@@ -100,6 +102,9 @@ func (r *Request) Body(data []byte, err error, now limiter.Instant) {
 		r.handle(bodyCame, now)
 	}
 }
+
+// HeadersKept reports that the driver will not carry out Effects.SendHeaders, since the body has begun without it.
+func (r *Request) HeadersKept() { r.sent = nothing }
 
 // StoreAnswered implements limiter.Waiter.
 func (r *Request) StoreAnswered(now limiter.Instant) { r.handle(storeAnswered, now) }
@@ -234,9 +239,25 @@ func (r *Request) declaredSize() uint64 {
 	return size
 }
 
-// mayBeFlaggedByBody reports whether the headers should wait for a flag that depends on the body.
-func (r *Request) mayBeFlaggedByBody() bool {
-	return r.engine.policy.Body.HoldHeaders && slices.ContainsFunc(r.Plan.Candidates, func(c plan.Candidate) bool {
-		return c.Fit == plan.Undecided && c.Rule.Action == limiter.Flag && c.Rule.EnforcedShare > 0
-	})
+// ruleThatMayFlagBody returns a rule whose flag depends on the body, and for which the headers should wait, or nil.
+func (r *Request) ruleThatMayFlagBody() *config.Rule {
+	if !r.engine.policy.Body.HoldHeaders {
+		return nil
+	}
+	for i := range r.Plan.Candidates {
+		if c := &r.Plan.Candidates[i]; c.Fit == plan.Undecided && c.Rule.Action == limiter.Flag && c.Rule.EnforcedShare > 0 {
+			return c.Rule
+		}
+	}
+	return nil
+}
+
+// expectsContinue reports whether the client waits for a 100. An Envoy that sends one itself removes the header.
+func (r *Request) expectsContinue() bool {
+	return strings.EqualFold(r.View.Header("expect"), "100-continue")
+}
+
+// isFlaggedTooLate reports whether the body has earned a flag that the headers, sent ahead for a 100, could not carry.
+func (r *Request) isFlaggedTooLate() bool {
+	return r.sent == headersOnly && r.engine.policy.Body.HoldHeaders && r.Flags() != r.flagsSent
 }
