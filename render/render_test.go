@@ -2,6 +2,7 @@ package render_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"reflect"
 	"strings"
 	"testing"
@@ -46,6 +47,12 @@ func onWebdis(address string) func(*render.Weir) {
 
 func at(location, sha256 string) func(*render.Weir) {
 	return func(w *render.Weir) { w.Module = render.Module{Location: location, SHA256: sha256} }
+}
+
+func pulledWith(secret string) func(*render.Weir) {
+	return func(w *render.Weir) {
+		w.Module = render.Module{Location: "oci://example.com/weir:v1", PullSecret: secret}
+	}
 }
 
 // parse renders a target, and returns its first document as a YAML parser reads it.
@@ -192,6 +199,29 @@ func TestEnvoyGatewayNamesItsCode(t *testing.T) {
 	}
 }
 
+func TestAPullSecretIsNamedAsEachTargetWants(t *testing.T) {
+	w := *weir(rules, pulledWith("registry.login"))
+	expect(t, parse(t, render.WasmPlugin{Weir: w}), map[string]string{"spec.imagePullSecret": "registry.login"})
+	expect(t, parse(t, render.EnvoyGateway{Weir: w, Gateway: "eg"}), map[string]string{
+		"spec.wasm.0.code.image.pullSecretRef": `{"group":"","kind":"Secret","name":"registry.login"}`,
+	})
+}
+
+func TestIstiosBufferIsPatchedOnlyForALargerBody(t *testing.T) {
+	const bodyRule = `"rules": [{"name": "api", "limit": "5/m", "key": "body:email"%s}]`
+	for fields, want := range map[string]string{
+		fmt.Sprintf(bodyRule, ""):                                      "",
+		fmt.Sprintf(bodyRule, `, "max_bytes": 1048576`):                "",
+		fmt.Sprintf(bodyRule, `, "max_bytes": 1048577`):                "1048577",
+		`"body": {"max_bytes": 2000000}, ` + fmt.Sprintf(bodyRule, ""): "2000000",
+		`"body": {"max_bytes": 2000000}, ` + rules:                     "",
+	} {
+		expect(t, parse(t, render.EnvoyFilter{Weir: *weir(fields)}), map[string]string{
+			`spec.configPatches.#(applyTo=="LISTENER").patch.value.per_connection_buffer_limit_bytes`: want,
+		})
+	}
+}
+
 func TestTargetsRefuseWhatTheyCannotRun(t *testing.T) {
 	const (
 		redisPolicy       = `"store": {"type": "redis"}, ` + rules
@@ -237,6 +267,12 @@ func TestTargetsRefuseWhatTheyCannotRun(t *testing.T) {
 		{render.EnvoyFilter{Weir: *good, Workload: sidecar, TrustedHops: 1}, "client.header"},
 		{render.EnvoyFilter{Weir: *good, Workload: sidecar, Routes: route}, `only inbound route is "default"`},
 		{render.EnvoyFilter{Weir: *good, Routes: []render.Route{{Name: "a", Prefix: "/a"}}}, "chosen by name"},
+
+		{render.EnvoyFilter{Weir: *weir(rules, pulledWith("login"))}, "use the wasmplugin target; or mount the secret"},
+		{render.Envoy{Weir: weir(rules, pulledWith("login"))}, "cannot pull an image"},
+		{render.WasmPlugin{Weir: *weir(rules, pulledWith("shop/login"))}, "a Secret in the manifest's namespace"},
+		{render.WasmPlugin{Weir: *weir(rules, func(w *render.Weir) { w.Module.PullSecret = "login" })}, "only an oci:// image"},
+		{render.EnvoyGateway{Weir: *weir(`"jwt": {"metadata_key": "a"}, ` + rules), Gateway: "eg", JWTProvider: "b"}, "leave one of them out"},
 
 		{render.WasmPlugin{Weir: *weir(redisPolicy)}, "cannot add the listener"},
 		{render.WasmPlugin{Weir: *weir(rules, onPlainRedis)}, "cannot add the listener"},

@@ -122,26 +122,96 @@ func TestRenderWarnsOfASidecarUnderTheDefaultPrefix(t *testing.T) {
 	}
 }
 
+func TestRenderListsWhatTheProxyNeeds(t *testing.T) {
+	policy := tempFile(t, "p.yaml", "{secret: '${PEPPER}', rules: [{name: api, limit: '${LIMIT:-5/m}', cost: '${COST:-1}'}]}")
+	t.Setenv("PEPPER", "hunter2")
+	t.Setenv("LIMIT", "9/m")
+	for _, target := range []string{"envoy", "istio", "wasmplugin", "envoy-gateway"} {
+		_, stderr, err := runProxyCommand(t, "render "+target+" "+policy+" --wasm https://example.com/w.wasm --sha256 "+strings.Repeat("0", 64))
+		if err != nil || !strings.Contains(stderr, "the proxy needs the variable PEPPER;") || !strings.Contains(stderr, "the variable LIMIT is set here") ||
+			strings.Contains(stderr, "COST") || strings.Contains(stderr, "hunter2") {
+			t.Errorf("%s: %v; got:\n%s", target, err, stderr)
+		}
+	}
+}
+
+func TestRenderNotesWhatItsOutputCannotDo(t *testing.T) {
+	inProxyFixture(t)
+	t.Setenv("EXPORTS", "1/h")
+	var (
+		plain    = tempFile(t, "p.yaml", "rules: [{name: api, limit: 5/m}]")
+		keyed    = tempFile(t, "p.yaml", "{jwt: {metadata_key: mine}, rules: [{name: api, key: 'claim:sub', limit: 5/m}]}")
+		exempt   = tempFile(t, "p.yaml", "{exempt: [{when: {'Claim:role': admin}}], rules: []}")
+		login    = tempFile(t, "p.yaml", "rules: [{name: api, key: 'body:email', limit: 5/m}]")
+		large    = tempFile(t, "p.yaml", "rules: [{name: api, key: 'body:email', limit: 5/m, max_bytes: 2000000}]")
+		variable = tempFile(t, "r.yaml", "rules: [{name: export, limit: '${EXPORTS}'}]")
+		shared   = tempFile(t, "r.yaml", "rules: [{name: export, bucket: export, limit: 1/h}]")
+	)
+	for _, c := range []struct{ line, want, unwanted string }{
+		{"envoy " + plain + " --redis a:1 --redis-password-env P", "needs the variable P, for Redis's password", "file"},
+		{"envoy " + plain + " --route a:/a=" + variable, "needs the variable EXPORTS", "allowance"},
+		{"istio " + plain + " --redis a:1 --redis-tls --redis-ca-file /ca.pem", "needs the file /ca.pem", "variable"},
+		{"istio " + plain + " --webdis a:1 --webdis-authorization-env AUTH", "needs the variable AUTH", "restart"},
+		{"istio " + plain + " --route export=" + variable, `add "bucket": "export"`, "restart"},
+		{"istio " + plain + " --route export=" + shared, "export.MATCH", "allowance"},
+		{"istio " + plain + " --route export.csv=" + variable + " --env EXPORTS=2/h", "allowance", "MATCH"},
+		{"istio " + keyed, `Istio stores claims under "payload"`, "note"},
+		{"istio policy.yaml --first", "warning: the policy reads claims, but Weir runs before", "CUSTOM"},
+		{"istio " + large, "http2InitialStreamWindowSize", "weir-buffer"},
+		{"wasmplugin " + large, "weir-buffer", "restart"},
+		{"wasmplugin " + plain + " --route export=" + variable, "restart the pods", "warning"},
+		{"wasmplugin " + plain + " --first", "after the ext_authz", "claims"},
+		{"envoy-gateway policy.yaml", "--jwt-provider", "ClientTrafficPolicy"},
+		{"envoy-gateway " + exempt, "--jwt-provider", "ClientTrafficPolicy"},
+		{"envoy-gateway policy.yaml --jwt-provider payload", "an EnvoyExtensionPolicy of its own", "warning"},
+		{"envoy-gateway " + keyed, "an EnvoyExtensionPolicy of its own", "warning"},
+		{"envoy-gateway " + login, "{connection: {bufferLimit: 65536}}", "warning"},
+		{"envoy-gateway " + plain + " --first", "the EnvoyProxy weir-first", "warning"},
+	} {
+		_, stderr, err := runProxyCommand(t, "render "+c.line+" --wasm https://example.com/w.wasm --sha256 "+strings.Repeat("0", 64))
+		if err != nil || !strings.Contains(stderr, c.want) || strings.Contains(stderr, c.unwanted) {
+			t.Errorf("%s: %v; want %q and not %q in:\n%s", c.line, err, c.want, c.unwanted, stderr)
+		}
+	}
+}
+
+func TestRenderForKubernetesTakesItsFlags(t *testing.T) {
+	inProxyFixture(t)
+	for flags, want := range map[string]string{
+		"istio --first":                      "operation: INSERT_FIRST",
+		"wasmplugin --first":                 "phase: AUTHN",
+		"envoy-gateway --first":              "{name: envoy.filters.http.wasm, before: envoy.filters.http.basic_auth}",
+		"wasmplugin --pull-secret login":     "imagePullSecret: login",
+		"envoy-gateway --pull-secret login":  "name: login}",
+		"envoy-gateway --jwt-provider staff": "metadata_key: staff",
+	} {
+		if out, _, err := runProxyCommand(t, "render "+flags+" policy.yaml --wasm oci://example.com/weir:v1"); !strings.Contains(out, want) {
+			t.Errorf("%s: %v; no %q in:\n%s", flags, err, want, out)
+		}
+	}
+}
+
 func TestRenderAndRunNameTheMistake(t *testing.T) {
 	inProxyFixture(t)
 	const envoy = "render envoy policy.yaml --wasm weir.wasm "
 	for line, want := range map[string]string{
-		"render policy.yaml --wasm weir.wasm":                      "want a target first",
-		"render envoy":                                             "want one policy file",
-		"render envoy policy.yaml":                                 "--wasm is required",
-		"render envoy missing.yaml --wasm weir.wasm":               "missing.yaml",
-		"render envoy faulty.yaml --wasm weir.wasm":                "faulty.yaml:3:3: rules[0].limt: unknown field",
-		"render envoy faulty.json --wasm weir.wasm --redis a:1":    "faulty.json:3:33: rules[0].ky: unknown field",
-		envoy + "--env LIMIT":                                      "--env: want NAME=VALUE",
-		envoy + "--env LIMIT=often":                                "rules[0].limit",
-		envoy + "--failure-policy never":                           "want open, closed or reload",
-		envoy + "--redis-tls":                                      "redis: want an address",
-		envoy + "--route route.yaml":                               "--route: want NAME=FILE",
-		envoy + "--route a:/a=faulty.yaml":                         "rules[0].limt: unknown field",
-		envoy + "--jwt-issuer me":                                  "need --jwks",
-		"render wasmplugin policy.yaml --wasm /w.wasm --redis a:1": "use the istio target",
-		"run policy.yaml":                                          "name it with --wasm",
-		"run policy.yaml --wasm missing.wasm":                      "missing.wasm",
+		"render policy.yaml --wasm weir.wasm":                       "want a target first",
+		"render envoy":                                              "want one policy file",
+		"render envoy policy.yaml":                                  "--wasm is required",
+		"render envoy missing.yaml --wasm weir.wasm":                "missing.yaml",
+		"render envoy faulty.yaml --wasm weir.wasm":                 "faulty.yaml:3:3: rules[0].limt: unknown field",
+		"render envoy faulty.json --wasm weir.wasm --redis a:1":     "faulty.json:3:33: rules[0].ky: unknown field",
+		envoy + "--env LIMIT":                                       "--env: want NAME=VALUE",
+		envoy + "--env LIMIT=often":                                 "rules[0].limit",
+		envoy + "--failure-policy never":                            "want open, closed or reload",
+		envoy + "--redis-tls":                                       "redis: want an address",
+		envoy + "--route route.yaml":                                "--route: want NAME=FILE",
+		envoy + "--route a:/a=faulty.yaml":                          "rules[0].limt: unknown field",
+		envoy + "--jwt-issuer me":                                   "need --jwks",
+		"render wasmplugin policy.yaml --wasm /w.wasm --redis a:1":  "use the istio target",
+		"render istio policy.yaml --wasm oci://a/b --pull-secret c": "only for a WasmPlugin",
+		"run policy.yaml":                                           "name it with --wasm",
+		"run policy.yaml --wasm missing.wasm":                       "missing.wasm",
 	} {
 		if out, _, err := runProxyCommand(t, line); err == nil || !strings.Contains(err.Error(), want) || out != "" {
 			t.Errorf("%s: got error %v and %d bytes of output, want an error with %q", line, err, len(out), want)
