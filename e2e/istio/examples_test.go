@@ -13,15 +13,15 @@ import (
 	"weir/render"
 )
 
-const redisPassword = "sesame"
-
 // Each example has deploy/istio/policy.json: 300 requests a minute for each user, and a lockout after 5 failures.
 func TestExamplesWorkInEnvoy(t *testing.T) {
 	for i, name := range examples(t) {
 		version := []envoybin.Version{envoybin.Newest, envoybin.Oldest}[i%2]
 		t.Run(fmt.Sprint(name, " on ", version), func(t *testing.T) {
+			t.Parallel()
 			redis := testserver.Redis(t, testserver.WithPassword(redisPassword))
-			envoy := startProxy(t, version, exampleOn(t, name, redis))
+			envoy := borrowProxy(t, version, pod{IsSidecar: strings.Contains(name, "sidecar")})
+			envoy.Apply(t, exampleOn(t, name, redis))
 
 			t.Run("claims are verified first", func(t *testing.T) { testClaims(t, envoy) })
 			byEnvoyFilter := !strings.Contains(name, "wasmplugin")
@@ -45,7 +45,7 @@ func exampleOn(t *testing.T, name string, redis *testserver.RedisServer) string 
 	return strings.Replace(example, `"type": "redis",`, `"type": "redis", "timeout": "5s",`, 1)
 }
 
-func testClaims(t *testing.T, envoy *harness.Envoy) {
+func testClaims(t *testing.T, envoy *proxy) {
 	for _, user := range []string{"ana", "bo"} {
 		response := envoy.Expect(t, harness.Request{Token: harness.Token(t, harness.Claims{"sub": user})}, 200)
 		if got := response.Header.Get("X-RateLimit-Remaining"); got != "299" {
@@ -54,7 +54,7 @@ func testClaims(t *testing.T, envoy *harness.Envoy) {
 	}
 }
 
-func testLockout(t *testing.T, envoy *harness.Envoy, byEnvoyFilter bool) {
+func testLockout(t *testing.T, envoy *proxy, byEnvoyFilter bool) {
 	envoy.Expect(t, harness.Login("/auth/login", "ana@example.com", "guess"), 401, 401, 401, 401, 401, 429)
 	if got := envoy.Backend.Completed("/auth/login"); got != 5 {
 		t.Errorf("%d passwords reached the backend, want 5", got)
@@ -65,7 +65,7 @@ func testLockout(t *testing.T, envoy *harness.Envoy, byEnvoyFilter bool) {
 }
 
 // The manual says that only the EnvoyFilter comes after CORS.
-func testCORS(t *testing.T, envoy *harness.Envoy, byEnvoyFilter bool) {
+func testCORS(t *testing.T, envoy *proxy, byEnvoyFilter bool) {
 	request := harness.Request{Token: harness.Token(t, harness.Claims{"sub": "cy"}), Header: harness.Header{"Origin": "https://app.example"}}
 	responses := harness.SendAll(t, slices.Repeat([]harness.Request{request}, 350), envoy)
 	i := slices.IndexFunc(responses, func(r harness.Response) bool { return r.Status == http.StatusTooManyRequests })
@@ -96,13 +96,12 @@ func TestEnvoyFilterReachesEveryKindOfStore(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			target := render.EnvoyFilter{TrustedHops: 1, Weir: render.Weir{
-				Module: render.Module{Location: "/etc/weir/weir.wasm"},
+				Module: render.Module{Location: mountedModule},
 				Policy: []byte(`{"store": {"timeout": "5s"}, "on_store_error": "deny", "rules": [{"name": "api", "limit": "2/1h", "algorithm": "sliding_log"}]}`),
 			}}
 			connect(t, &target.Weir)
-			manifest, err := target.Render()
-			must(t, err)
-			envoy := startProxy(t, envoybin.Oldest, string(manifest))
+			envoy := borrowProxy(t, envoybin.Oldest, pod{})
+			envoy.Apply(t, manifestsOf(t, target))
 
 			harness.Eventually(t, func() error { // Envoy serves before it has found a Cluster's nodes
 				if status := envoy.Do(t, harness.Request{From: harness.NewClientIP()}).Status; status != http.StatusOK {

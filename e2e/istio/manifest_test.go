@@ -1,5 +1,5 @@
 // Package istio tests Weir's Istio manifests without a cluster: it decodes them with Istio's and Envoy's
-// own types, applies them to an Envoy as istiod and Istio's agent would, and sends requests through it.
+// own types, pushes them to a running Envoy over ADS as istiod and Istio's agent would, and sends requests through it.
 package istio
 
 import (
@@ -27,13 +27,16 @@ import (
 	"weir/e2e/harness"
 
 	// Every type that an "@type" may name.
-	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/bootstrap/internal_listener/v3"
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/clusters/redis/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/basic_auth/v3"
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/cors/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/jwt_authn/v3"
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/router/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/set_filter_state/v3"
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/redis_proxy/v3"
-	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/resource_monitors/downstream_connections/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/transport_sockets/internal_upstream/v3"
+	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/transport_sockets/raw_buffer/v3"
 	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/transport_sockets/tls/v3"
 )
 
@@ -41,12 +44,23 @@ import (
 type manifests struct {
 	patches []patch
 	plugins []*extensions.WasmPlugin
+
+	gatewayExtensions []gatewayExtension
+}
+
+// A gatewayExtension is the part of an EnvoyExtensionPolicy's wasm entry that reaches Envoy.
+type gatewayExtension struct {
+	Name     string
+	FailOpen bool
+	Env      struct{ HostKeys []string }
+	Config   json.RawMessage
 }
 
 // A patch is one of an EnvoyFilter's, with its value in the Envoy type that applyTo implies.
 type patch struct {
 	*networking.EnvoyFilter_EnvoyConfigObjectPatch
-	value proto.Message
+	value  proto.Message
+	labels map[string]string // of the pods that it is for
 }
 
 var patchTypes = map[networking.EnvoyFilter_ApplyTo]proto.Message{
@@ -78,6 +92,11 @@ func decode(text string) (manifests, error) {
 		case "extensions.istio.io/v1alpha1 WasmPlugin":
 			plugin := &extensions.WasmPlugin{}
 			m.plugins, err = append(m.plugins, plugin), protojson.Unmarshal(resource.Spec, plugin)
+		case "gateway.envoyproxy.io/v1alpha1 EnvoyExtensionPolicy":
+			var spec struct{ Wasm []gatewayExtension }
+			err = json.Unmarshal(resource.Spec, &spec)
+			m.gatewayExtensions = append(m.gatewayExtensions, spec.Wasm...)
+		case "gateway.envoyproxy.io/v1alpha1 EnvoyProxy": // It does nothing until a Gateway names it.
 		default:
 			err = fmt.Errorf("unknown kind %s", kind)
 		}
@@ -94,13 +113,14 @@ func (m *manifests) addEnvoyFilter(spec []byte) error {
 		return err
 	}
 	for i, raw := range filter.GetConfigPatches() {
-		p := patch{raw, proto.Clone(patchTypes[raw.GetApplyTo()])}
+		p := patch{raw, proto.Clone(patchTypes[raw.GetApplyTo()]), filter.GetWorkloadSelector().GetLabels()}
 		text, err := protojson.Marshal(raw.GetPatch().GetValue())
 		if err == nil {
 			err = protojson.Unmarshal(text, p.value)
 		}
-		// What is merged into something else is incomplete by design.
-		if err == nil && raw.GetPatch().GetOperation() != networking.EnvoyFilter_Patch_MERGE {
+		// What is merged into something else is incomplete by design, and a removal has no value.
+		operation := raw.GetPatch().GetOperation()
+		if err == nil && operation != networking.EnvoyFilter_Patch_MERGE && operation != networking.EnvoyFilter_Patch_REMOVE {
 			err = validate(proto.Clone(p.value))
 		}
 		if err != nil {

@@ -1,6 +1,7 @@
 package istio
 
 import (
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,15 +15,17 @@ import (
 var (
 	weirCommand = regexp.MustCompile(`(?m)^weir (?:.*\\\n)*.*`)
 	flagName    = regexp.MustCompile("`(--[a-z0-9-]+)")
+	noteLine    = regexp.MustCompile(`(?m)^(?:note|warning): .*`)
 	fileLink    = regexp.MustCompile(`\]\((\.\./[^)]+)\)`)
 )
 
 func TestManual(t *testing.T) {
-	manual, bin := harness.ReadFile(t, "docs/istio.md"), t.TempDir()
+	manual, bin := harness.ReadFile(t, "docs/istio.md")+harness.ReadFile(t, "docs/envoy-gateway.md"), t.TempDir()
+	var stderr strings.Builder
 	run := func(line string) string {
 		t.Helper()
 		cmd := exec.Command("sh", "-c", line)
-		cmd.Dir, cmd.Env, cmd.Stderr = harness.Path(t, "."), append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH")), t.Output()
+		cmd.Dir, cmd.Env, cmd.Stderr = harness.Path(t, "."), append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH")), io.MultiWriter(t.Output(), &stderr)
 		out, err := cmd.Output()
 		if err != nil {
 			t.Fatalf("%s: %v\n%s", line, err, out)
@@ -34,7 +37,7 @@ func TestManual(t *testing.T) {
 	decoded := 0
 	for _, command := range weirCommand.FindAllString(manual, -1) {
 		line, applied := strings.CutSuffix(command, " | kubectl apply -f -")
-		if output := run(line); applied && !strings.Contains(line, "envoy-gateway") {
+		if output := run(line); applied {
 			if _, err := decode(output); err != nil {
 				t.Errorf("%s: %v", line, err)
 			}
@@ -45,10 +48,16 @@ func TestManual(t *testing.T) {
 		t.Error("found no command that renders a manifest")
 	}
 
-	help := run("weir render istio --help")
+	for _, note := range noteLine.FindAllString(manual, -1) {
+		if !strings.Contains(stderr.String(), note+"\n") {
+			t.Errorf("no command prints %q", note)
+		}
+	}
+
+	help := run("weir render istio --help; weir render envoy-gateway --help")
 	for _, flag := range flagName.FindAllStringSubmatch(manual, -1) {
 		if !strings.Contains(help, flag[1]+" ") {
-			t.Errorf("weir render istio has no flag %s", flag[1])
+			t.Errorf("weir render has no flag %s", flag[1])
 		}
 	}
 	for _, link := range fileLink.FindAllStringSubmatch(manual, -1) {

@@ -10,11 +10,11 @@ import (
 
 // Both examples have one policy and one Redis, and here both see one address. Only their prefixes keep the counts apart.
 func TestGatewayAndSidecarExamplesEachCountARequestOnce(t *testing.T) {
-	redis, backend := testserver.Redis(t, testserver.WithPassword(redisPassword)), harness.NewBackend(t)
-	start := func(example, upstream string) *harness.Envoy {
-		return startProxyBefore(t, upstream, envoybin.Newest, exampleOn(t, example, redis))
-	}
-	gateway := start("gateway-redis.yaml", start("sidecar-redis.yaml", backend.Addr).Addr)
+	redis := testserver.Redis(t, testserver.WithPassword(redisPassword))
+	sidecar := borrowProxy(t, envoybin.Oldest, pod{IsSidecar: true})
+	sidecar.Apply(t, exampleOn(t, "sidecar-redis.yaml", redis))
+	gateway := borrowProxy(t, envoybin.Newest, pod{Services: map[string]string{"backend": sidecar.Addr}})
+	gateway.Apply(t, exampleOn(t, "gateway-redis.yaml", redis))
 
 	gateway.Expect(t, harness.Login("/auth/login", "ana@example.com", "guess"), 401, 401, 401, 401, 401, 429)
 	for _, prefix := range []string{"rl", "shop-api"} {

@@ -1,219 +1,227 @@
 package istio
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
+	"maps"
+	"net"
 	"strings"
+	"sync"
 	"testing"
-
-	bootstrapv3 "github.com/envoyproxy/go-control-plane/envoy/config/bootstrap/v3"
-	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
-	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
-	listenerv3 "github.com/envoyproxy/go-control-plane/envoy/config/listener/v3"
-	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
-	internalv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/bootstrap/internal_listener/v3"
-	httpwasmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/wasm/v3"
-	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
-	wasmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/wasm/v3"
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/anypb"
-	"google.golang.org/protobuf/types/known/wrapperspb"
-	extensions "istio.io/api/extensions/v1alpha1"
-	networking "istio.io/api/networking/v1alpha3"
-	"sigs.k8s.io/yaml"
+	"text/template"
 
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
 	"weir/internal/command/envoybin"
 	"weir/internal/testbed/testserver"
-	"weir/internal/testbed/tokens"
 	"weir/render"
-
-	_ "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/wasm/v3" // the bridge's "@type"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-// A proxy is the configuration of an Istio proxy in the making.
-type proxy struct {
-	t         *testing.T
-	dir       string
-	bootstrap *bootstrapv3.Bootstrap
-	manager   *hcmv3.HttpConnectionManager
+const redisPassword = "sesame"
+
+// A pod is what the control plane knows of a proxy. testdata/pod.yaml.tmpl reads it. The zero pod is Istio's ingress gateway.
+type pod struct {
+	Labels                    map[string]string // besides those that the examples select
+	IsSidecar, IsEnvoyGateway bool
+	HasExtAuthz, HasBasicAuth bool
+	TunnelKeys                *tunnelKeys // port 80 is reached through HBONE
+	BufferLimit, StreamWindow int
+
+	Ports    map[int]string    // the addresses that stand for its ports; default one, for port 80
+	Services map[string]string // the addresses of clusters; default a new "backend"
+	JWKS     []byte
 }
 
-// startProxy runs an Envoy that has jwt_authn, CORS and a route named "export", with the manifests applied.
-func startProxy(t *testing.T, version envoybin.Version, text string) *harness.Envoy {
+// A proxy is a pod's Envoy, with its control plane.
+type proxy struct {
+	*harness.Client // sends to port 80
+	Backend         *harness.Backend
+
+	pod pod
+	*process
+}
+
+type process struct {
+	envoy *harness.Envoy
+	ads   *adsServer
+}
+
+func newProxy(t *testing.T, pod pod) *proxy {
 	t.Helper()
 	backend := harness.NewBackend(t)
-	envoy := startProxyBefore(t, backend.Addr, version, text)
-	envoy.Backend = backend
-	return envoy
+	if pod.Ports == nil {
+		pod.Ports = map[int]string{80: testserver.FreeAddr(t)}
+	}
+	services := map[string]string{"backend": backend.Addr}
+	maps.Copy(services, pod.Services)
+	pod.Services, pod.JWKS = services, harness.JWKS(t)
+	return &proxy{Client: harness.NewClient(t, pod.Ports[80]), Backend: backend, pod: pod}
 }
 
-// startProxyBefore is startProxy in front of a server that is already running.
-func startProxyBefore(t *testing.T, upstream string, version envoybin.Version, text string) *harness.Envoy {
+// launch starts an Envoy, which has compiled the module already if one is given.
+func launch(t harness.TB, version envoybin.Version, first snapshot, compiledModule string) *process {
 	t.Helper()
-	m, err := decode(text)
-	must(t, err)
-	base := render.Envoy{
-		Listen: testserver.FreeAddr(t), Admin: testserver.FreeAddr(t),
-		Backend:     render.Backend{URL: "http://" + upstream},
-		Routes:      []render.Route{{Name: "export", Prefix: "/export"}},
-		JWT:         &render.JWT{Issuer: tokens.IssuerName, JWKS: harness.JWKS(t)},
-		CORSOrigins: []string{"*"},
-	}
-	p := newProxy(t, base)
-	for _, plugin := range m.plugins {
-		p.addPlugin(plugin)
-	}
-	for _, patch := range m.patches {
-		p.apply(patch)
-	}
-	env := []string{"REDIS_PASSWORD=" + redisPassword, "WEIR_SECRET=pepper"} // the same for every test, so that they can share a process
-	return harness.BorrowFor(t, harness.Bootstrap{YAML: p.finish(), Addr: base.Listen, Version: version, Env: env})
+	ads, admin := startADS(t, first), testserver.FreeAddr(t)
+	return &process{ads: ads, envoy: harness.Launch(t, harness.Bootstrap{
+		YAML:    fill(t, "bootstrap.yaml.tmpl", struct{ Admin, ADS, CompiledModule string }{admin, ads.Addr, compiledModule}),
+		Version: version, AdminAddr: admin,
+		Env: []string{"REDIS_PASSWORD=" + redisPassword, "WEIR_SECRET=pepper"},
+	})}
 }
 
-func newProxy(t *testing.T, base render.Envoy) *proxy {
+// startPod starts an Envoy of the test's own, in a cluster that has the manifests already.
+func startPod(t *testing.T, version envoybin.Version, pod pod, manifests string) *proxy {
 	t.Helper()
-	p := &proxy{t: t, dir: t.TempDir(), bootstrap: &bootstrapv3.Bootstrap{}, manager: &hcmv3.HttpConnectionManager{}}
-	text, err := base.Render()
-	must(t, err)
-	text, err = yaml.YAMLToJSON(text)
-	must(t, err)
-	must(t, protojson.Unmarshal(text, p.bootstrap))
-	must(t, p.managerConfig().UnmarshalTo(p.manager))
-	filters := p.manager.GetHttpFilters()
-	filters[0], filters[1] = filters[1], filters[0] // Istio has jwt_authn first, then CORS
-
-	p.bootstrap.Node = &corev3.Node{Id: "proxy", Cluster: "mesh"}
-	p.bootstrap.BootstrapExtensions = []*corev3.TypedExtensionConfig{
-		{Name: "envoy.bootstrap.internal_listener", TypedConfig: p.pack(&internalv3.InternalListener{})},
-	}
+	p := newProxy(t, pod)
+	p.process = launch(t, version, generate(t, p.pod, manifests), "")
 	return p
 }
 
-func (p *proxy) managerConfig() *anypb.Any {
-	return p.bootstrap.GetStaticResources().GetListeners()[0].GetFilterChains()[0].GetFilters()[0].GetTypedConfig()
+// A sharedProcess serves one test at a time.
+type sharedProcess struct {
+	mu sync.Mutex
+	*process
+	idleVMs int64
 }
 
-func (p *proxy) apply(patch patch) {
-	p.t.Helper()
-	want, resources := networking.EnvoyFilter_Patch_ADD, p.bootstrap.GetStaticResources()
-	must(p.t, eachMessage(patch.value, p.localize))
-	switch value := patch.value.(type) {
-	case *hcmv3.HttpFilter:
-		want = networking.EnvoyFilter_Patch_INSERT_BEFORE
-		if discovery := value.GetConfigDiscovery(); discovery != nil {
-			discovery.ConfigSource = p.extensionSource(value.GetName())
-		}
-		p.insertFilter(patch.GetMatch().GetListener().GetFilterChain().GetFilter().GetSubFilter().GetName(), value)
-	case *listenerv3.Filter:
-		want = networking.EnvoyFilter_Patch_MERGE
-		must(p.t, anypb.UnmarshalTo(value.GetTypedConfig(), p.manager, proto.UnmarshalOptions{Merge: true}))
-	case *routev3.Route:
-		want = networking.EnvoyFilter_Patch_MERGE
-		for _, route := range p.manager.GetRouteConfig().GetVirtualHosts()[0].GetRoutes() {
-			if route.GetName() == patch.GetMatch().GetRouteConfiguration().GetVhost().GetRoute().GetName() {
-				proto.Merge(route, value)
-			}
-		}
-	case *listenerv3.Listener:
-		for _, filter := range value.GetFilterChains()[0].GetFilters() {
-			if discovery := filter.GetConfigDiscovery(); discovery != nil {
-				discovery.ConfigSource = p.extensionSource(filter.GetName())
-			}
-		}
-		resources.Listeners = append(resources.Listeners, value)
-	case *clusterv3.Cluster:
-		resources.Clusters = append(resources.Clusters, value)
-	case *corev3.TypedExtensionConfig:
-		resource, err := protojson.Marshal(p.pack(value))
-		must(p.t, err)
-		file := p.extensionSource(value.GetName()).GetPathConfigSource().GetPath()
-		must(p.t, os.WriteFile(file, fmt.Appendf(nil, `{"resources": [%s]}`, resource), 0o600))
+var sharedProcesses = map[envoybin.Version]*sharedProcess{envoybin.Newest: {}, envoybin.Oldest: {}}
+
+const activeVMs = "wasm.envoy.wasm.runtime.v8.active"
+
+// borrowProxy returns a proxy that has no listener until the first Apply, and so no counts and no extension config.
+func borrowProxy(t *testing.T, version envoybin.Version, pod pod) *proxy {
+	t.Helper()
+	shared := sharedProcesses[version]
+	shared.mu.Lock()
+	t.Cleanup(shared.mu.Unlock)
+	if shared.process == nil {
+		shared.process = launch(harness.Lasting(t), version, nil, wasmbuild.Module(t))
+		shared.idleVMs = shared.envoy.Stat(t, activeVMs)
 	}
-	if got := patch.GetPatch().GetOperation(); got != want {
-		p.t.Fatalf("the patch of %s has the operation %s, want %s", patch.GetApplyTo(), got, want)
+	p := newProxy(t, pod)
+	p.process = shared.process
+	logStart := len(p.envoy.Log())
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("Envoy's log:\n%.6000s", p.envoy.Log()[logStart:])
+		}
+		p.push(t, nil)
+		harness.Eventually(t, func() error { return p.hasGauges(t, map[string]int64{activeVMs: shared.idleVMs}) })
+	})
+	return p
+}
+
+// onEachVersion runs a parallel subtest for each Envoy release.
+func onEachVersion(t *testing.T, test func(t *testing.T, version envoybin.Version)) {
+	t.Helper()
+	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
+		t.Parallel()
+		test(t, version)
+	})
+}
+
+// Apply makes the manifests the only ones in the cluster, and fails the test if Envoy rejects anything.
+func (p *proxy) Apply(t *testing.T, manifests string) {
+	t.Helper()
+	if rejections := p.TryApply(t, manifests); len(rejections) > 0 {
+		t.Fatalf("Envoy rejected the configuration: %q", rejections)
 	}
 }
 
-// extensionSource stands in for istiod as the source of one extension config.
-func (p *proxy) extensionSource(name string) *corev3.ConfigSource {
-	path := &corev3.PathConfigSource{Path: filepath.Join(p.dir, name+".json")}
-	return &corev3.ConfigSource{ConfigSourceSpecifier: &corev3.ConfigSource_PathConfigSource{PathConfigSource: path}}
+// TryApply is Apply, but returns Envoy's reasons for rejecting. Workers take a new extension config a moment later.
+func (p *proxy) TryApply(t *testing.T, manifests string) (rejections []string) {
+	t.Helper()
+	return p.push(t, generate(t, p.pod, manifests))
 }
 
-// localize does what Istio's agent does once it has pulled the module. It also stops a test from naming a server elsewhere.
-func (p *proxy) localize(message proto.Message) error {
-	switch message := message.(type) {
-	case *wasmv3.VmConfig:
-		file := &corev3.DataSource{Specifier: &corev3.DataSource_Filename{Filename: wasmbuild.Module(p.t)}}
-		message.Code = &corev3.AsyncDataSource{Specifier: &corev3.AsyncDataSource_Local{Local: file}}
-	case *corev3.SocketAddress:
-		if message.GetAddress() != "127.0.0.1" {
-			return fmt.Errorf("%s is not a server of this test's", message.GetAddress())
+func (p *process) push(t *testing.T, next snapshot) (rejections []string) {
+	t.Helper()
+	p.ads.Push(next)
+	harness.Eventually(t, func() (err error) {
+		_, before := p.ads.Status()
+		settled := p.hasGauges(t, map[string]int64{
+			"listener_manager.total_listeners_warming": 0, "listener_manager.total_listeners_draining": 0,
+			"listener_manager.total_filter_chains_draining": 0, "cluster_manager.warming_clusters": 0,
+		})
+		rejections, err = p.ads.Status() // A listener that warms asks for its extension configs.
+		return errors.Join(before, settled, err)
+	})
+	return rejections
+}
+
+func (p *process) hasGauges(t *testing.T, want map[string]int64) error {
+	t.Helper()
+	stats := p.envoy.Stats(t, `^(listener_manager|cluster_manager|wasm)\.`)
+	for name, value := range want {
+		if got, found := stats[name]; !found || got != value {
+			return fmt.Errorf("%s is %d, want %d", name, got, value)
 		}
 	}
 	return nil
 }
 
-// addPlugin translates a WasmPlugin as istiod does: no vm_id, no flag for buffering headers, and a place before CORS.
-func (p *proxy) addPlugin(plugin *extensions.WasmPlugin) {
-	p.t.Helper()
-	if phase := plugin.GetPhase(); phase == extensions.PluginPhase_AUTHN {
-		p.t.Fatalf("in phase %s, claims have not been verified", phase)
-	}
-	policy, err := protojson.Marshal(plugin.GetPluginConfig())
-	must(p.t, err)
-	env := &wasmv3.EnvironmentVariables{KeyValues: map[string]string{}}
-	for _, variable := range plugin.GetVmConfig().GetEnv() {
-		if variable.GetValueFrom() == extensions.EnvValueSource_HOST {
-			env.HostEnvKeys = append(env.HostEnvKeys, variable.GetName())
-		} else {
-			env.KeyValues[variable.GetName()] = variable.GetValue()
+// awaitEveryWorker waits until requests on many new connections all give the wanted result.
+func (p *proxy) awaitEveryWorker(t *testing.T, want string, describe func(harness.Response) string) {
+	t.Helper()
+	client := harness.NewClient(t, p.Addr)
+	harness.Eventually(t, func() error {
+		for range 16 {
+			client.CloseIdleConnections()
+			if got := describe(client.Do(t, harness.Request{})); got != want {
+				return fmt.Errorf("got %q, want %q", got, want)
+			}
 		}
+		return nil
+	})
+}
+
+// awaitLimit waits until every worker reports that limit, or none for "".
+func (p *proxy) awaitLimit(t *testing.T, want string) {
+	t.Helper()
+	p.awaitEveryWorker(t, "200 "+want, func(r harness.Response) string { return fmt.Sprint(r.Status, " ", r.Header.Get("X-RateLimit-Limit")) })
+}
+
+func fill[Data any](t harness.TB, name string, data Data) []byte {
+	t.Helper()
+	address := func(address string) (string, error) {
+		host, port, err := net.SplitHostPort(address)
+		return fmt.Sprintf("{socket_address: {address: %s, port_value: %s}}", host, port), err
 	}
-	vm := &wasmv3.VmConfig{Runtime: "envoy.wasm.runtime.v8", EnvironmentVariables: env}
-	must(p.t, p.localize(vm))
-	config := p.pack(&httpwasmv3.Wasm{Config: &wasmv3.PluginConfig{
-		Name: "istio-system.weir", Vm: &wasmv3.PluginConfig_VmConfig{VmConfig: vm}, Configuration: p.pack(wrapperspb.String(string(policy))),
-	}})
-	p.insertFilter("envoy.filters.http.cors", &hcmv3.HttpFilter{Name: "weir", ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: config}})
+	parsed, err := template.New(name).Funcs(template.FuncMap{"address": address}).ParseFiles("testdata/" + name)
+	must(t, err)
+	var out bytes.Buffer
+	must(t, parsed.Execute(&out, data))
+	return out.Bytes()
 }
 
-func (p *proxy) insertFilter(before string, filter *hcmv3.HttpFilter) {
-	p.t.Helper()
-	i := slices.IndexFunc(p.manager.GetHttpFilters(), func(f *hcmv3.HttpFilter) bool { return f.GetName() == before })
-	if i < 0 {
-		p.t.Fatalf("the proxy has no filter %q", before)
-	}
-	p.manager.HttpFilters = slices.Insert(p.manager.HttpFilters, i, filter)
-}
-
-func (p *proxy) finish() []byte {
-	p.t.Helper()
-	must(p.t, p.managerConfig().MarshalFrom(p.manager))
-	text, err := protojson.MarshalOptions{UseProtoNames: true}.Marshal(p.bootstrap)
-	must(p.t, err)
-	return text
-}
-
-func (p *proxy) pack(message proto.Message) *anypb.Any {
-	p.t.Helper()
-	packed, err := anypb.New(message)
-	must(p.t, err)
-	return packed
-}
-
-func must(t *testing.T, err error) {
+func must(t harness.TB, err error) {
 	t.Helper()
 	if err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
+}
+
+type target interface{ Render() ([]byte, error) }
+
+func manifestsOf(t *testing.T, target target) string {
+	t.Helper()
+	text, err := target.Render()
+	must(t, err)
+	return string(text)
+}
+
+// istioTargets are the two ways to load a Weir into Istio's ingress gateway, by their names in the command.
+var istioTargets = map[string]func(render.Weir) target{
+	"istio":      func(weir render.Weir) target { weir.HoldHeaders = true; return render.EnvoyFilter{Weir: weir} },
+	"wasmplugin": func(weir render.Weir) target { return render.WasmPlugin{Weir: weir} },
+}
+
+// weirWith returns a Weir from the registry, whose policy has those fields.
+func weirWith(fields string) render.Weir {
+	return render.Weir{Module: render.Module{Location: image}, Policy: []byte("{" + fields + "}")}
 }
 
 // pointAt returns an example with its Redis replaced by the test's.

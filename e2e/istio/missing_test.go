@@ -1,0 +1,188 @@
+package istio
+
+import (
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"testing"
+
+	"weir/e2e/harness"
+	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
+	"weir/render"
+)
+
+const (
+	missingImage = "oci://registry.example.com/weir:missing"
+	roomyRules   = `"rules": [{"name": "api", "limit": "100000/1h"}]`
+)
+
+// missingParts take one part from a Weir that works. Their names are the rows of the manual's table.
+var missingParts = map[string]func(*render.Weir){
+	"The image": func(weir *render.Weir) { weir.Module.Location = missingImage },
+	"A variable": func(weir *render.Weir) {
+		weir.Policy = []byte(`{"rules": [{"name": "api", "limit": "${API_LIMIT}"}]}`)
+		weir.LookupEnv = func(string) (string, bool) { return "7/1h", true }
+	},
+	"A valid policy": func(weir *render.Weir) {
+		weir.Policy, weir.Unchecked = []byte(`{"rules": [{"name": "api", "limt": "7/1h"}]}`), true
+	},
+}
+
+// outcome describes a response in the words of that table.
+func outcome(r harness.Response) string {
+	switch limit := r.Header.Get("X-RateLimit-Limit"); {
+	case r.Status != http.StatusOK:
+		return strconv.Itoa(r.Status)
+	case limit == "":
+		return "Unlimited"
+	case limit == "100000":
+		return "As before"
+	default:
+		return "under the limit " + limit
+	}
+}
+
+// documentedOutcomes returns what the manual says of a running proxy and of a new one.
+func documentedOutcomes(t *testing.T, part, target string, policy render.FailurePolicy) (running, fresh string) {
+	t.Helper()
+	_, rest, _ := strings.Cut(harness.ReadFile(t, "docs/istio.md"), fmt.Sprintf("\n| %s | `%s` | ", part, target))
+	row, _, _ := strings.Cut(rest, " |\n")
+	cells := strings.Split(strings.ReplaceAll(row, "*", ""), " | ")
+	if len(cells) != 4 {
+		t.Fatalf("the manual has no row for %s under %s", part, target)
+	}
+	if policy == render.FailOpen {
+		return cells[2], cells[3]
+	}
+	return cells[0], cells[1]
+}
+
+func TestAMissingPartDoesWhatTheManualSays(t *testing.T) {
+	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
+		redis := testserver.Redis(t)
+		for part, remove := range missingParts {
+			for name, target := range istioTargets {
+				for _, policy := range []render.FailurePolicy{render.DefaultFailurePolicy, render.FailOpen} {
+					t.Run(fmt.Sprint(part, " ", name, " ", policy), func(t *testing.T) {
+						whole := weirWith(roomyRules)
+						whole.FailurePolicy, whole.StoreTimeout = policy, storeTimeout
+						if name == "istio" { // so that the bridge's extension config travels with the filter's
+							whole.Redis = &render.Redis{Addresses: []string{redis.Addr}}
+						}
+						broken := whole
+						remove(&broken)
+						running, fresh := documentedOutcomes(t, part, name, policy)
+
+						p := borrowProxy(t, version, pod{})
+						p.TryApply(t, manifestsOf(t, target(broken)))
+						p.awaitEveryWorker(t, fresh, outcome)
+
+						p.Apply(t, manifestsOf(t, target(whole)))
+						p.awaitLimit(t, "100000")
+
+						if rejections := p.TryApply(t, manifestsOf(t, target(broken))); (len(rejections) > 0) != (running == "As before") {
+							t.Errorf("the manual says %q, but Envoy's rejections are %q", running, rejections)
+						}
+						p.awaitEveryWorker(t, running, outcome)
+					})
+				}
+			}
+		}
+	})
+}
+
+// These are processes of their own, which costs little where no module is compiled.
+func TestANewPodWithoutItsModuleIsReady(t *testing.T) {
+	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
+		for _, c := range []struct {
+			module string
+			policy render.FailurePolicy
+			want   string
+		}{{missingImage, render.FailOpen, "Unlimited"}, {"/missing/weir.wasm", render.FailOpen, "Unlimited"}, {missingImage, render.FailReload, "500"}} {
+			weir := weirWith(roomyRules)
+			weir.Module.Location, weir.FailurePolicy = c.module, c.policy
+			weir.Redis = &render.Redis{Addresses: []string{testserver.FreeAddr(t)}}
+			p := startPod(t, version, pod{}, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
+			p.awaitEveryWorker(t, c.want, outcome)
+			if state := p.envoy.Admin(t, "/ready"); state != "LIVE\n" {
+				t.Errorf("without %s the proxy is %s", c.module, state)
+			}
+		}
+	})
+}
+
+func TestFailingOpenEndsAnOutageAfterAFailedPull(t *testing.T) {
+	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
+		weir := weirWith(roomyRules)
+		weir.Module.Location = missingImage
+		p := borrowProxy(t, version, pod{})
+		p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
+		p.awaitEveryWorker(t, "500", outcome)
+
+		weir.FailurePolicy = render.FailOpen
+		p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
+		p.awaitEveryWorker(t, "Unlimited", outcome)
+	})
+}
+
+func TestWithoutRedisEachRuleFollowsOnStoreError(t *testing.T) {
+	weir := weirWith(`"rules": [
+		{"name": "allow", "match": "/allow", "limit": "2/1h"},
+		{"name": "local", "match": "/local", "limit": "2/1h", "algorithm": "sliding_log", "on_store_error": "local"},
+		{"name": "deny", "match": "/deny", "limit": "100000/1h", "on_store_error": "deny"}]`)
+	weir.StoreTimeout = storeTimeout
+	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
+		redis, weir := testserver.Redis(t), weir
+		redis.Kill()
+		weir.Redis = &render.Redis{Addresses: []string{redis.Addr}}
+		p := borrowProxy(t, version, pod{})
+		p.Apply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
+		p.Expect(t, harness.Request{Path: "/allow"}, 200, 200, 200)
+		p.Expect(t, harness.Request{Path: "/local"}, 200, 200, 429)
+		p.Expect(t, harness.Request{Path: "/deny"}, 503)
+
+		redis.Restart()
+		harness.Eventually(t, func() error {
+			if status := p.Do(t, harness.Request{Path: "/deny"}).Status; status != http.StatusOK {
+				return fmt.Errorf("status %d with Redis back", status)
+			}
+			return nil
+		})
+		redis.Kill()
+		p.Expect(t, harness.Request{Path: "/deny"}, 503)
+		p.Expect(t, harness.Request{Path: "/allow"}, 200, 200, 200)
+	})
+}
+
+func TestAPluginInsideTheListenerTakesTheListenerWithIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		version envoybin.Version
+		pod     pod
+		target  func(render.Weir) target
+	}{
+		"Envoy Gateway": {envoybin.Newest, envoyGatewayPod, func(weir render.Weir) target { return render.EnvoyGateway{Weir: weir, Gateway: "eg"} }},
+		"a path in Istio": {envoybin.Oldest, pod{}, func(weir render.Weir) target {
+			weir.Module.Location = mountedModule
+			return render.EnvoyFilter{Weir: weir}
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			whole := weirWith(roomyRules)
+			broken := whole
+			missingParts["A variable"](&broken)
+			p := borrowProxy(t, c.version, c.pod)
+
+			p.TryApply(t, manifestsOf(t, c.target(broken)))
+			must(t, p.hasGauges(t, map[string]int64{"listener_manager.total_listeners_active": 0}))
+
+			p.Apply(t, manifestsOf(t, c.target(whole)))
+			if rejections := p.TryApply(t, manifestsOf(t, c.target(broken))); len(rejections) == 0 {
+				t.Error("Envoy accepted a policy without its variable")
+			}
+			p.awaitLimit(t, "100000")
+		})
+	}
+}
