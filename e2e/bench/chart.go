@@ -2,6 +2,7 @@ package main
 
 import (
 	_ "embed"
+	"fmt"
 	"html/template"
 	"io"
 	"math"
@@ -12,18 +13,25 @@ var chartText string
 
 var chartTemplate = template.Must(template.New("chart").Parse(chartText))
 
-// A bar is one variant's throughput, relative to an Envoy with no filter.
+// headline lists the rows of the README's table, which are the chart's too.
+var headline = []*variant{native, onLocal, onRedis, peer}
+
+// A bar is one variant's throughput, relative to an Envoy with no filter, and what it costs Redis.
 type bar struct {
-	Label  string
-	IsWeir bool
-	ratio  spread
+	Label, RedisCPU, RedisBytes string
+	IsWeir                      bool
+	ratio                       spread
 }
 
-// bars returns the bars for the rows of the "hot" workload. The first row is the Envoy with no filter.
-func bars(hot rows) (all []bar) {
-	for _, r := range hot {
-		if !r.isSecond {
-			all = append(all, bar{r.label(false), r.variant.isWeir && !r.variant.isReleased, r.samples.against(hot[0].samples, throughput)})
+// bars returns the bars for the rows of the "keys" workload. The first row is the Envoy with no filter.
+func bars(keys rows) (all []bar) {
+	for _, v := range headline {
+		for _, r := range keys.of(v, false) {
+			b := bar{Label: v.label, IsWeir: v.isWeir, ratio: r.samples.against(keys[0].samples, throughput)}
+			if r.keySize > 0 {
+				b.RedisCPU, b.RedisBytes = fmt.Sprintf("%.0f µs", r.samples.median(redisCPU)), fmt.Sprintf("%.0f", r.keySize)
+			}
+			all = append(all, b)
 		}
 	}
 	return all
@@ -31,10 +39,10 @@ func bars(hot rows) (all []bar) {
 
 // The chart's layout, in pixels.
 const (
-	chartWidth = 760
-	plotLeft   = 290
-	plotWidth  = 400
-	plotTop    = 76
+	chartWidth = 820
+	plotLeft   = 230
+	plotWidth  = 330
+	plotTop    = 104
 	rowHeight  = 30
 )
 

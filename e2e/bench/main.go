@@ -57,7 +57,7 @@ func main() {
 func parseFlags() options {
 	o := options{peer: os.Getenv("RATELIMIT_BIN")}
 	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds of each workload; the workload single runs three times as many")
-	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload hot, at one connection")
+	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload keys, at one connection")
 	flag.DurationVar(&o.roundLength, "round", time.Second, "each proxy's turn in a round, in whole seconds")
 	flag.DurationVar(&o.warmUp, "warm-up", 2*time.Second, "load for each wasm filter before the rounds, in whole seconds")
 	flag.DurationVar(&o.storeTimeout, "store-timeout", 100*time.Millisecond, "Weir's store.timeout; raise it on a busy machine")
@@ -67,7 +67,7 @@ func parseFlags() options {
 	flag.StringVar(&o.module, "module", "", "the module to measure (default a build of the current source)")
 	flag.StringVar(&o.secondModule, "compare", "", "a second module, to run beside the first in every round")
 	flag.BoolVar(&o.footprint, "footprint", true, "measure load time, memory and allocations too")
-	flag.StringVar(&o.chart, "chart", "", "draw the workload hot into this SVG `file`, such as docs/throughput.svg")
+	flag.StringVar(&o.chart, "chart", "", "draw the workload keys into this SVG `file`, such as docs/throughput.svg")
 	flag.Parse()
 	o.workloads, o.variants = strings.Split(*workloads, ","), strings.Split(*chosen, ",")
 	return o
@@ -81,8 +81,8 @@ func (o options) validate() error {
 		return errors.New("want -rounds of 1 or more, and -latency-rounds of 0 or more")
 	case !isWholeSeconds(o.roundLength) || !isWholeSeconds(o.warmUp):
 		return errors.New("want -round and -warm-up in whole seconds, as wrk runs for no less")
-	case o.chart != "" && (!slices.Contains(o.workloads, hotWorkload) || !slices.Contains(o.variants, noFilter.name)):
-		return fmt.Errorf("-chart needs the workload %s and the variant %s", hotWorkload, noFilter.name)
+	case o.chart != "" && (!slices.Contains(o.workloads, keysWorkload) || !slices.Contains(o.variants, noFilter.name)):
+		return fmt.Errorf("-chart needs the workload %s and the variant %s", keysWorkload, noFilter.name)
 	}
 	for _, file := range []string{o.module, o.secondModule, o.peer} {
 		if _, err := os.Stat(file); file != "" && err != nil {
@@ -141,7 +141,7 @@ func run(s *scope, o options) {
 
 	if o.chart != "" {
 		var svg bytes.Buffer
-		s.check(drawChart(&svg, bars(results[hotWorkload])))
+		s.check(drawChart(&svg, bars(results[keysWorkload])))
 		s.check(os.WriteFile(o.chart, svg.Bytes(), 0o644))
 	}
 }

@@ -23,8 +23,9 @@ type bench struct {
 type row struct {
 	entrant
 	samples series
-	single  series // the "hot" workload's extra rounds, at one connection
-	heap    int64  // the bytes that Envoy had allocated at the end; the VMs' memory is not among them
+	single  series  // the "keys" workload's extra rounds, at one connection
+	heap    int64   // the bytes that Envoy had allocated at the end; the VMs' memory is not among them
+	keySize float64 // Redis's bytes for a key, or 0
 }
 
 // rows are those of one workload, in the order of its variants and then its loads.
@@ -52,7 +53,7 @@ func (all rows) under(v *variant, l *load) *row {
 func (b *bench) entrants(s *scope, w workload) (selected rows) {
 	loads := w.loads(s)
 	for _, v := range w.variants {
-		if !slices.Contains(b.variants, v.name) || v == peer && b.peer == "" {
+		if !slices.Contains(b.variants, v.name) || v.isPeer && b.peer == "" {
 			continue
 		}
 		for i, l := range loads {
@@ -86,7 +87,7 @@ func (b *bench) measure(s *scope, w workload) rows {
 			all[i].samples = append(all[i].samples, proxies[i].take(s, round, connections, b.roundLength))
 		}
 	}
-	if w.name == hotWorkload {
+	if w.name == keysWorkload {
 		for round := range b.latencyRounds {
 			log.Printf("%s: round %d of %d at one connection", w.name, round+1, b.latencyRounds)
 			for _, i := range turns(len(all), round) {
@@ -96,7 +97,7 @@ func (b *bench) measure(s *scope, w workload) rows {
 	}
 	time.Sleep(metricsLag)
 	for i, p := range proxies {
-		all[i].heap = p.heap(s)
+		all[i].heap, all[i].keySize = p.heap(s), p.redis.bytesPerKey(s)
 		if err := p.verify(s); err != nil {
 			s.Errorf("%s: %s: %v", w.name, p.label(true), err)
 		}
@@ -112,6 +113,10 @@ func (p *proxy) warmUp(s *scope) {
 		length = p.bench.warmUp
 	}
 	p.take(s, warmUpRound, busyConnections, length)
+	// A limiter is measured once it knows every key.
+	for p.variant.count != nil && p.answered < p.load.keys {
+		p.take(s, warmUpRound, busyConnections, p.bench.roundLength)
+	}
 	if p.variant.isWeir && p.load.prepare != nil {
 		p.load.prepare(s, p)
 	}

@@ -5,7 +5,7 @@ import (
 	"net"
 	"os/exec"
 	"path/filepath"
-	"strconv"
+	"strings"
 
 	"weir/internal/testbed/testserver"
 )
@@ -44,7 +44,7 @@ const peerCluster = `  - name: ratelimit
 
 // installPeer starts envoyproxy/ratelimit with the settings under which it was fastest, and a Redis for it.
 func installPeer(s *scope, p *proxy) {
-	p.startRedis(s)
+	p.redis = startRedis(s, p.variant.isCluster)
 	rules := s.writeFile("bench/config/rules.yaml", fmt.Sprintf(peerRules, p.load.limit))
 	addr := testserver.FreeAddr(s)
 	cmd := exec.Command(p.bench.peer)
@@ -53,8 +53,12 @@ func installPeer(s *scope, p *proxy) {
 		"DEBUG_HOST=127.0.0.1", "DEBUG_PORT=" + port(testserver.FreeAddr(s)),
 		"GRPC_HOST=127.0.0.1", "GRPC_PORT=" + port(addr),
 		"RUNTIME_ROOT=" + filepath.Join(rules, "../../.."), "RUNTIME_SUBDIRECTORY=bench", "RUNTIME_WATCH_ROOT=false",
-		"REDIS_SOCKET_TYPE=tcp", "REDIS_URL=" + p.redis.Addr, "REDIS_POOL_SIZE=1",
+		"REDIS_SOCKET_TYPE=tcp", "REDIS_URL=" + strings.Join(p.redis.addrs(), ","), "REDIS_POOL_SIZE=1",
 		"DISABLE_STATS=true", "USE_STATSD=false",
+	}
+	if p.variant.isCluster {
+		// Its manual requires a window on a Cluster, in which it gathers commands.
+		cmd.Env = append(cmd.Env, "REDIS_TYPE=cluster", "REDIS_PIPELINE_WINDOW=150us")
 	}
 	if p.load.isFlood {
 		// With this cache it refuses without asking Redis.
@@ -69,11 +73,10 @@ func countPeer(s *scope, p *proxy) int {
 	if p.load.isFlood {
 		return int(p.envoy.Stat(s, "cluster.backend.ratelimit.over_limit"))
 	}
-	keys, err := p.redis.Client.Keys(s.ctx, "bench_client_*").Result()
-	s.check(err)
+	const sum = "local n = 0 for _, key in ipairs(redis.call('KEYS', 'bench_client_*')) do n = n + redis.call('GET', key) end return n"
 	total := 0
-	for _, key := range keys {
-		count, err := strconv.Atoi(p.redis.Client.Get(s.ctx, key).Val())
+	for _, server := range p.redis.servers {
+		count, err := server.Client.Eval(s.ctx, sum, nil).Int()
 		s.check(err)
 		total += count
 	}

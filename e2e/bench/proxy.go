@@ -28,8 +28,8 @@ type proxy struct {
 	// The variant fills these in.
 	config       render.Envoy
 	extraCluster string // YAML
-	redis        *testserver.RedisServer
-	services     []int // process ids
+	redis        redisSet
+	services     []int // the process ids of the others
 
 	envoy   *harness.Envoy
 	startUp time.Duration
@@ -59,21 +59,17 @@ func (b *bench) start(s *scope, e entrant, workers int) *proxy {
 	return p
 }
 
-func (p *proxy) startRedis(s *scope) {
-	p.redis = testserver.Redis(s)
-	p.services = append(p.services, p.redis.PID())
-}
-
 // A sample is one proxy's turn in one round.
 type sample struct {
 	wrkResult
-	envoyTime, servicesTime time.Duration // on a CPU
+	envoyTime, redisTime, servicesTime time.Duration // on a CPU; the services are those other than Redis
 }
 
 func throughput(s sample) float64  { return float64(s.requests) / s.elapsed.Seconds() }
 func envoyCPU(s sample) float64    { return micros(s.envoyTime) / float64(s.requests) }
 func servicesCPU(s sample) float64 { return micros(s.servicesTime) / float64(s.requests) }
-func totalCPU(s sample) float64    { return envoyCPU(s) + servicesCPU(s) }
+func redisCPU(s sample) float64    { return micros(s.redisTime) / float64(s.requests) }
+func totalCPU(s sample) float64    { return envoyCPU(s) + redisCPU(s) + servicesCPU(s) }
 func p50(s sample) float64         { return micros(s.p50) }
 func p99(s sample) float64         { return micros(s.p99) }
 
@@ -85,12 +81,14 @@ func (p *proxy) take(s *scope, round, connections int, length time.Duration) sam
 	if p.load.keyOfRound != nil {
 		b.lowestKey = p.load.keyOfRound(round)
 	}
-	envoyBefore, servicesBefore := cpuTime(s, p.envoy.PID()), cpuTime(s, p.services...)
+	envoyBefore, redisBefore, servicesBefore := cpuTime(s, p.envoy.PID()), cpuTime(s, p.redis.pids()...), cpuTime(s, p.services...)
 	result := p.wrk.run(s, b)
 	p.answered += result.requests
 	p.refused += result.refused
 	p.abandoned += connections
-	return sample{result, cpuTime(s, p.envoy.PID()) - envoyBefore, cpuTime(s, p.services...) - servicesBefore}
+	return sample{
+		result, cpuTime(s, p.envoy.PID()) - envoyBefore, cpuTime(s, p.redis.pids()...) - redisBefore, cpuTime(s, p.services...) - servicesBefore,
+	}
 }
 
 // cpuTime sums the scheduler's figure for every thread of the processes. /proc/PID/stat counts only in hundredths of a second.

@@ -72,8 +72,31 @@ func printWorkload(w io.Writer, work workload, all rows) {
 	}
 	fmt.Fprintf(w, "## %s\n\n", work.title)
 	printTable(w, lines)
+	printRedis(w, all, hasTwoLoads)
 	printSingleConnection(w, all)
 	printComparison(w, all, hasTwoLoads)
+}
+
+// printRedis shows what the rows with many keys cost Redis, beside envoyproxy/ratelimit on the same kind of Redis if that ran.
+func printRedis(w io.Writer, all rows, withLoad bool) {
+	lines := [][]string{{"", "Redis's CPU for a request", "Redis's bytes for a key", "Throughput against envoyproxy/ratelimit", "Redis's CPU against it"}}
+	for _, r := range all {
+		if r.keySize == 0 {
+			continue
+		}
+		cells := []string{r.label(withLoad), fmt.Sprintf("%.1f µs", r.samples.median(redisCPU)), fmt.Sprintf("%.0f", r.keySize), "", ""}
+		rival := all.under(peer, r.load)
+		if r.variant.isCluster {
+			rival = all.under(peerOnCluster, r.load)
+		}
+		if rival != nil && rival != r {
+			cells[3], cells[4] = ratioCell(r, rival), r.samples.against(rival.samples, redisCPU).String()
+		}
+		lines = append(lines, cells)
+	}
+	if len(lines) > 1 {
+		printTable(w, lines)
+	}
 }
 
 func printSingleConnection(w io.Writer, all rows) {
@@ -114,7 +137,7 @@ func ratioCell(r, baseline *row) string {
 }
 
 func cpuCell(s series) string {
-	if services := s.median(servicesCPU); services > 0 {
+	if services := s.median(func(s sample) float64 { return redisCPU(s) + servicesCPU(s) }); services > 0 {
 		return fmt.Sprintf("%.0f + %.0f µs", s.median(envoyCPU), services)
 	}
 	return fmt.Sprintf("%.0f µs", s.median(envoyCPU))

@@ -2,13 +2,24 @@ package main
 
 import (
 	"encoding/xml"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"weir/e2e/harness"
 )
 
 func measured(v *variant, l *load, requests ...int) *row {
 	return &row{entrant: entrant{variant: v, load: l}, samples: perSecond(requests...)}
+}
+
+// onRedisAt returns a row of one round, in which each request cost Redis that many microseconds.
+func onRedisAt(v *variant, l *load, requests, cost int, keySize float64) *row {
+	r := measured(v, l, requests)
+	r.samples[0].redisTime, r.keySize = time.Duration(requests*cost)*time.Microsecond, keySize
+	return r
 }
 
 func TestTargets(t *testing.T) {
@@ -18,13 +29,19 @@ func TestTargets(t *testing.T) {
 	var report strings.Builder
 	printTargets(&report, targets(results{
 		hotWorkload:    {measured(noFilter, one, 100), measured(released, one, 40), measured(onLocal, one, 70), second},
-		keysWorkload:   {measured(noFilter, one, 100), measured(onLocal, one, 80), measured(onLocal, many, 40)},
+		keysWorkload:   {measured(noFilter, many, 100), measured(onLocal, many, 40), onRedisAt(onRedis, many, 60, 30, 180), onRedisAt(peer, many, 30, 15, 120)},
+		spreadWorkload: {measured(onLocal, one, 80), measured(onLocal, many, 40)},
+		rulesWorkload:  {onRedisAt(onRedis, one, 60, 10, 180), onRedisAt(onRedis, many, 50, 19, 180)},
 		singleWorkload: {measured(released, one, 100), measured(onLocal, one, 94)},
 		tiersWorkload:  {measured(noFilter, one, 100), measured(released, one, 40), measured(onLocal, one, 60)},
 		floodWorkload:  {measured(native, one, 100), measured(onLocal, one, 60)},
 	}, &footprint{moduleSize: 8_100_000, hasAllocations: true}))
 
 	for _, want := range []string{
+		"throughput against envoyproxy/ratelimit | at least 1.8 | 2.000 (2.00 to 2.00) | met |",
+		"CPU for a request, against envoyproxy/ratelimit | at most 1.5 | 2.000 (2.00 to 2.00) | **missed** |",
+		"Redis's bytes for a key | at most 200 | 180 | met |",
+		"three rules, against one | at most 2 | 1.900 (1.90 to 1.90) | met |",
 		"one key: throughput against no filter | at least 0.7 | 0.700 (0.70 to 0.70) | met |",
 		"100,000 keys: throughput against no filter | at least 0.7 | 0.400 (0.40 to 0.40) | **missed** |",
 		"Tokens: throughput against the last release | at least 1.4 | 1.500 (1.50 to 1.50) | met |",
@@ -60,25 +77,48 @@ func TestARowIsComparedWithNoFilterTheReleaseAndItsFirstLoad(t *testing.T) {
 	}
 }
 
+type drawnBar struct {
+	Texts []string `xml:"text"`
+	Rect  struct {
+		Width int `xml:"width,attr"`
+	} `xml:"rect"`
+}
+
+func readChart(t *testing.T, svg string) []drawnBar {
+	t.Helper()
+	var chart struct {
+		Groups []drawnBar `xml:"g"`
+	}
+	if err := xml.Unmarshal([]byte(svg), &chart); err != nil {
+		t.Fatalf("%v\n%s", err, svg)
+	}
+	return chart.Groups[1:] // The first has the columns' titles.
+}
+
 func TestChartIsToScale(t *testing.T) {
-	hot := &load{}
+	keys := &load{}
 	var svg strings.Builder
-	if err := drawChart(&svg, bars(rows{measured(noFilter, hot, 200), measured(native, hot, 50)})); err != nil {
+	all := rows{measured(noFilter, keys, 200), measured(native, keys, 200), measured(idle, keys, 100), onRedisAt(onRedis, keys, 50, 15, 180)}
+	if err := drawChart(&svg, bars(all)); err != nil {
 		t.Fatal(err)
 	}
-	var chart struct {
-		Bars []struct {
-			Texts []string `xml:"text"`
-			Rect  struct {
-				Width int `xml:"width,attr"`
-			} `xml:"rect"`
-		} `xml:"g"`
+	drawn := readChart(t, svg.String())
+	if len(drawn) != 2 || drawn[0].Rect.Width != plotWidth || drawn[1].Rect.Width != (plotWidth+2)/4 ||
+		!slices.Equal(drawn[1].Texts, []string{onRedis.label, "0.25", "15 µs", "180"}) {
+		t.Errorf("got %+v, want a whole bar and a quarter", drawn)
 	}
-	if err := xml.Unmarshal([]byte(svg.String()), &chart); err != nil || len(chart.Bars) != 2 {
-		t.Fatalf("want two bars: %v\n%s", err, &svg)
+}
+
+func TestChartHasTheRowsOfTheREADME(t *testing.T) {
+	_, table, _ := strings.Cut(harness.ReadFile(t, "README.md"), "(docs/throughput.svg)\n\n")
+	table, _, _ = strings.Cut(strings.ReplaceAll(table, "`", ""), "\n\n")
+	lines, drawn := strings.Split(table, "\n")[2:], readChart(t, harness.ReadFile(t, "docs/throughput.svg"))
+	if len(lines) != len(drawn) {
+		t.Fatalf("the README has %d rows, and the chart %d", len(lines), len(drawn))
 	}
-	whole, quarter := chart.Bars[0], chart.Bars[1]
-	if whole.Rect.Width != plotWidth || quarter.Rect.Width != plotWidth/4 || !slices.Equal(quarter.Texts, []string{native.label, "0.25"}) {
-		t.Errorf("got %+v, want a whole bar and a quarter", chart.Bars)
+	for i, bar := range drawn {
+		if want := fmt.Sprintf("| %s |", strings.Join(bar.Texts, " | ")); !strings.HasPrefix(lines[i], want) {
+			t.Errorf("the README has %q, and the chart %q", lines[i], want)
+		}
 	}
 }

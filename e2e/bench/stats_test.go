@@ -42,7 +42,7 @@ func TestRatiosAreTakenWithinARound(t *testing.T) {
 }
 
 func TestQuantities(t *testing.T) {
-	s := sample{wrkResult{requests: 5000, elapsed: 2 * time.Second}, 500 * time.Millisecond, 100 * time.Millisecond}
+	s := sample{wrkResult{requests: 5000, elapsed: 2 * time.Second}, 500 * time.Millisecond, 0, 100 * time.Millisecond}
 	got := []float64{throughput(s), envoyCPU(s), servicesCPU(s), totalCPU(s)}
 	if want := []float64{2500, 100, 20, 120}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

@@ -60,41 +60,53 @@ func targets(r results, f *footprint) []target {
 			allocations = figure{float64(f.allocations), fmt.Sprint(f.allocations)}
 		}
 	}
-	againstRelease := func(workload string) figure { return r[workload].between(onLocal, released) }
+	againstRelease := func(workload string) figure { return r[workload].between(onLocal, released, throughput) }
+	keys := r[keysWorkload]
 	return []target{
-		{"Shared data, one key: throughput against no filter", r[hotWorkload].between(onLocal, noFilter), atLeast(0.7)},
-		{"Shared data, 100,000 keys: throughput against no filter", r[keysWorkload].between(onLocal, noFilter), atLeast(0.7)},
+		{"Redis, 100,000 keys: throughput against envoyproxy/ratelimit", keys.between(onRedis, peer, throughput), atLeast(1.8)},
+		{"Redis's CPU for a request, against envoyproxy/ratelimit", keys.between(onRedis, peer, redisCPU), atMost(1.5)},
+		{"Redis's bytes for a key", keys.keySize(onRedis), atMost(200)},
+		{"Redis's CPU under three rules, against one", r[rulesWorkload].scaling(onRedis, redisCPU), atMost(2)},
+		{"Shared data, one key: throughput against no filter", r[hotWorkload].between(onLocal, noFilter, throughput), atLeast(0.7)},
+		{"Shared data, 100,000 keys: throughput against no filter", keys.between(onLocal, noFilter, throughput), atLeast(0.7)},
 		{"Tokens: throughput against the last release", againstRelease(tiersWorkload), atLeast(1.4)},
 		{"Logins: throughput against the last release", againstRelease(loginsWorkload), atLeast(1.4)},
 		{"A refused flood: throughput against the last release", againstRelease(floodWorkload), atLeast(1.4)},
 		{"One connection: throughput against the last release", againstRelease(singleWorkload), atLeast(0.95)},
-		{"1,000 route rules against 10", r[routesWorkload].scaling(onLocal), atLeast(0.9)},
-		{"Shared data: 100,000 keys against one", r[keysWorkload].scaling(onLocal), atLeast(0.9)},
-		{"Redis: 100,000 keys against one", r[keysWorkload].scaling(onRedis), atLeast(0.9)},
-		{"Shared data: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onLocal), atLeast(0.8)},
-		{"Redis: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onRedis), atLeast(0.8)},
+		{"1,000 route rules against 10", r[routesWorkload].scaling(onLocal, throughput), atLeast(0.9)},
+		{"Shared data: 100,000 keys against one", r[spreadWorkload].scaling(onLocal, throughput), atLeast(0.9)},
+		{"Redis: 100,000 keys against one", r[spreadWorkload].scaling(onRedis, throughput), atLeast(0.9)},
+		{"Shared data: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onLocal, throughput), atLeast(0.8)},
+		{"Redis: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onRedis, throughput), atLeast(0.8)},
 		{"Heap allocations for an allowed request on shared data", allocations, atMost(0)},
 		{"The module, in MB", moduleSize, atMost(8)},
-		{"The default table with 100,000 keys, in MB of Envoy's heap", r[keysWorkload].tableSize(), atMost(16)},
+		{"The default table with 100,000 keys, in MB of Envoy's heap", r[spreadWorkload].tableSize(), atMost(16)},
 	}
 }
 
-// between compares the throughput of two variants, each under the last of its loads.
-func (all rows) between(v, baseline *variant) figure {
+// between compares two variants, each under the last of its loads.
+func (all rows) between(v, baseline *variant, of quantity) figure {
 	a, b := all.of(v, false), all.of(baseline, false)
 	if len(a) == 0 || len(b) == 0 {
 		return figure{}
 	}
-	return asRatio(a[len(a)-1].samples.against(b[len(b)-1].samples, throughput))
+	return asRatio(a[len(a)-1].samples.against(b[len(b)-1].samples, of))
 }
 
-// scaling compares a variant's throughput under the workload's second load with that under its first.
-func (all rows) scaling(v *variant) figure {
+// scaling compares a variant under the workload's second load with itself under its first.
+func (all rows) scaling(v *variant, of quantity) figure {
 	pair := all.of(v, false)
 	if len(pair) != 2 {
 		return figure{}
 	}
-	return asRatio(pair[1].samples.against(pair[0].samples, throughput))
+	return asRatio(pair[1].samples.against(pair[0].samples, of))
+}
+
+func (all rows) keySize(v *variant) figure {
+	if found := all.of(v, false); len(found) > 0 && found[0].keySize > 0 {
+		return figure{found[0].keySize, fmt.Sprintf("%.0f", found[0].keySize)}
+	}
+	return figure{}
 }
 
 func (all rows) tableSize() figure {

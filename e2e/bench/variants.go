@@ -16,6 +16,8 @@ type variant struct {
 	name, label    string
 	isWasm, isWeir bool
 	isReleased     bool // it runs the last release's module
+	isPeer         bool // it needs envoyproxy/ratelimit's binary
+	isCluster      bool // its Redis is a Cluster of three masters
 	// install adds the variant to the proxy's configuration, and starts its services.
 	install func(*scope, *proxy)
 	// count returns how many requests the limiter says it admitted, or under a flood refused. It is nil if there is no limiter.
@@ -30,14 +32,17 @@ var (
 	onLocal  = weirVariant("local", "Weir on shared data", installWeir)
 	onRedis  = weirVariant("redis", "Weir on Redis", installWeirOnRedis)
 	onWebdis = weirVariant("webdis", "Weir on Webdis", installWeirOnWebdis)
-	peer     = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", install: installPeer, count: countPeer}
+	peer     = &variant{name: "ratelimit", label: "envoyproxy/ratelimit on Redis", isPeer: true, install: installPeer, count: countPeer}
+
+	onCluster     = clusterVariant(onRedis, "cluster", "Weir on a Redis Cluster")
+	peerOnCluster = clusterVariant(peer, "ratelimit-cluster", "envoyproxy/ratelimit on a Redis Cluster")
 
 	released        = releasedVariant("release", "The last release on shared data", installWeir)
 	releasedOnRedis = releasedVariant("release-redis", "The last release on Redis", installWeirOnRedis)
 
-	variants = []*variant{noFilter, native, idle, leanIdle, released, onLocal, releasedOnRedis, onRedis, onWebdis, peer}
+	variants = []*variant{noFilter, native, idle, leanIdle, released, onLocal, releasedOnRedis, onRedis, onWebdis, onCluster, peer, peerOnCluster}
 	// No target needs the others, so they run only when -variants names them.
-	defaultVariants = []*variant{noFilter, native, idle, released, onLocal, onRedis, onWebdis, peer}
+	defaultVariants = []*variant{noFilter, native, idle, released, onLocal, releasedOnRedis, onRedis, onWebdis, onCluster, peer, peerOnCluster}
 )
 
 func variantNames(of []*variant) (names []string) {
@@ -65,8 +70,23 @@ typed_config:
   filter_enforced: {default_value: {numerator: 100}}
   enable_x_ratelimit_headers: DRAFT_VERSION_03`
 
+// nativeKeys adds a bucket for each client.
+const nativeKeys = `
+  always_consume_default_token_bucket: false
+  max_dynamic_descriptors: %[2]d
+  rate_limits:
+  - actions:
+    - request_headers: {header_name: ` + clientHeader + `, descriptor_key: client}
+  descriptors:
+  - entries: [{key: client}]
+    token_bucket: {max_tokens: %[1]d, tokens_per_fill: %[1]d, fill_interval: 86400s}`
+
 func installNative(_ *scope, p *proxy) {
-	p.config.Before = []string{fmt.Sprintf(nativeFilter, p.load.limit)}
+	filter := fmt.Sprintf(nativeFilter, p.load.limit)
+	if p.load.keys > 1 {
+		filter += fmt.Sprintf(nativeKeys, p.load.limit, p.load.keys)
+	}
+	p.config.Before = []string{filter}
 }
 
 func countNative(s *scope, p *proxy) int {
@@ -84,6 +104,12 @@ func releasedVariant(name, label string, install func(*scope, *proxy)) *variant 
 	v := weirVariant(name, label, install)
 	v.isReleased = true
 	return v
+}
+
+func clusterVariant(single *variant, name, label string) *variant {
+	v := *single
+	v.name, v.label, v.isCluster = name, label, true
+	return &v
 }
 
 func installWeir(s *scope, p *proxy) {
@@ -111,14 +137,14 @@ func releasedModule(s *scope) string {
 
 func installWeirOnRedis(s *scope, p *proxy) {
 	installWeir(s, p)
-	p.startRedis(s)
-	p.config.Weir.Redis = &render.Redis{Addresses: []string{p.redis.Addr}}
+	p.redis = startRedis(s, p.variant.isCluster)
+	p.config.Weir.Redis = &render.Redis{Addresses: p.redis.addrs(), Cluster: p.variant.isCluster}
 }
 
 func installWeirOnWebdis(s *scope, p *proxy) {
 	installWeir(s, p)
-	p.startRedis(s)
-	gateway := testserver.Webdis(s, p.redis.Addr)
+	p.redis = startRedis(s, false)
+	gateway := testserver.Webdis(s, p.redis.addrs()[0])
 	p.services = append(p.services, gateway.PID())
 	p.config.Weir.Webdis = &render.Webdis{Address: gateway.Addr}
 }

@@ -40,6 +40,8 @@ const (
 	hotWorkload    = "hot"
 	singleWorkload = "single"
 	keysWorkload   = "keys"
+	spreadWorkload = "spread"
+	rulesWorkload  = "rules"
 	tiersWorkload  = "tiers"
 	loginsWorkload = "logins"
 	floodWorkload  = "flood"
@@ -58,9 +60,11 @@ var (
 )
 
 var workloads = []workload{
-	{hotWorkload, "One rule, one hot key", variants, hotLoads},
+	{keysWorkload, "One rule, 100,000 keys", variants, keysLoads},
+	{rulesWorkload, "Three rules against one, each with 100,000 keys", []*variant{onRedis, onCluster}, rulesLoads},
+	{hotWorkload, "One rule, one hot key", []*variant{noFilter, native, idle, leanIdle, released, onLocal, onRedis, peer}, hotLoads},
+	{spreadWorkload, "100,000 keys against one", []*variant{onLocal, onRedis}, spreadLoads},
 	{singleWorkload, "One rule, one connection", []*variant{released, onLocal}, hotLoads},
-	{keysWorkload, "One rule, 100,000 keys", onBothStores, keysLoads},
 	{tiersWorkload, "policies/tiers.json, 50 users with tokens, jwt_authn in every proxy", onBothStores, tiersLoads},
 	{loginsWorkload, "policies/simple.json, good logins to 1,000 accounts", onBothStores, loginLoads},
 	// An Envoy with no filter refuses nothing, so the flood's baseline is local_ratelimit.
@@ -95,16 +99,23 @@ func hotLoads(*scope) []*load {
 	return []*load{hot}
 }
 
-func keysLoads(s *scope) []*load {
+func keysLoads(*scope) []*load {
 	many := oneRule("100,000 keys", manyKeys, ample)
-	many.prepare, many.verify = visitEveryKey, verifyKeysAreKept
-	return append(hotLoads(s), many)
+	many.verify = verifyKeysAreKept
+	return []*load{many}
 }
 
-func visitEveryKey(s *scope, p *proxy) {
-	for p.answered < p.load.keys {
-		p.take(s, warmUpRound, busyConnections, p.bench.roundLength)
-	}
+func spreadLoads(s *scope) []*load { return append(hotLoads(s), keysLoads(s)...) }
+
+// rulesLoads is the dearest case of three rules: no two requests in flight share a record under any of them.
+func rulesLoads(s *scope) []*load {
+	one, three := keysLoads(s)[0], keysLoads(s)[0]
+	one.label, three.label, three.rule = "one rule", "three rules", "api"
+	three.policy = fmt.Sprintf(`{"rules": [
+		{"name": "api", "key": "header:%[1]s", "limit": "%[2]d/365d"},
+		{"name": "get", "key": "header:%[1]s", "limit": "%[2]d/200d", "match": "GET /"},
+		{"name": "item", "key": "header:%[1]s", "limit": "%[2]d/100d", "match": "/api/items"}]}`, clientHeader, ample)
+	return []*load{one, three}
 }
 
 func floodLoads(*scope) []*load {
