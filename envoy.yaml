@@ -17,6 +17,18 @@ static_resources:
           stat_prefix: ingress
           use_remote_address: true
           xff_num_trusted_hops: 0 # how many proxies stand in front of this one
+          server_header_transformation: PASS_THROUGH
+          stream_idle_timeout: 0s # none
+          request_headers_timeout: 300s
+          max_request_headers_kb: 256
+          common_http_protocol_options: {max_headers_count: 1024}
+          upgrade_configs:
+          - upgrade_type: websocket
+          http_protocol_options:
+            enable_trailers: true
+            accept_http_10: true
+            default_host_for_http_10: localhost
+            ignore_http_11_upgrade: [{prefix: TLS/, ignore_case: true}] # some Java clients offer it with every GET
           http_filters:
           - name: weir
             typed_config:
@@ -53,7 +65,7 @@ static_resources:
               routes:
               - name: default
                 match: {prefix: /}
-                route: {cluster: backend}
+                route: {cluster: backend, timeout: 0s}
 
   # A stand-in for your service. A POST to a login path needs the password open-sesame.
   - name: stand_in

@@ -5,6 +5,7 @@ go 1.26.2
 require (
 	github.com/Shopify/toxiproxy/v2 v2.11.0
 	github.com/chromedp/chromedp v0.24.0
+	github.com/coder/websocket v1.8.16
 	github.com/envoyproxy/go-control-plane/envoy v1.36.0
 	github.com/gofrs/flock v0.13.2
 	github.com/golang-jwt/jwt/v5 v5.3.1
@@ -23,6 +24,7 @@ require (
 	go.yaml.in/yaml/v4 v4.0.0
 	golang.org/x/net v0.48.0
 	golang.org/x/text v0.44.0
+	google.golang.org/grpc v1.77.0
 	google.golang.org/protobuf v1.36.11
 	istio.io/api v1.29.8
 	pgregory.net/rapid v1.3.0

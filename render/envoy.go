@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
+	"time"
 )
 
 // These are Envoy's default addresses.
@@ -32,11 +34,15 @@ type Envoy struct {
 	JWT         *JWT
 	TLS         *ListenerTLS
 
+	Timeouts     Timeouts
+	Upgrades     []string // protocols that a request may upgrade to, besides websocket
+	MaxHeadersKB int      // the largest headers of a request or a response, in KiB; default DefaultMaxHeadersKB
+
 	// Before and After are further HTTP filters, each a YAML mapping, on either side of Weir.
 	Before, After []string
 
 	AccessLog    string // a file, or /dev/stdout, for one JSON line per request with Weir's decision
-	BufferLimit  int    // bytes, for a connection and for an HTTP/2 stream; 0 is Envoy's default
+	BufferLimit  int    // bytes, for a connection and for an HTTP/2 stream; by default, enough for the policy's max_bytes
 	ExactBalance bool   // give each new connection to the worker that has the fewest
 
 	// ListenerFile moves the listener out of the bootstrap, into a file that contains RenderListener's
@@ -48,7 +54,7 @@ type Envoy struct {
 type Backend struct {
 	URL    string // http or https, without a path; empty for a stand-in inside Envoy
 	CAFile string // for https; default the system's certificates
-	HTTP2  bool   // speak HTTP/2 to it, as gRPC needs
+	HTTP2  bool   // speak HTTP/2 to it, except for upgrades; otherwise only gRPC calls use HTTP/2
 }
 
 // JWT makes Envoy verify bearer tokens, and pass their claims to Weir. A request without a
@@ -73,7 +79,10 @@ type envoyView struct {
 	Plugin          *plugin
 	ListenAt        endpoint
 	AdminAt         endpoint
-	BackendCluster  *upstream
+	BackendClusters []backendCluster // none for the stand-in
+	DefaultHost     string           // for an HTTP/1.0 request that names none
+	ClientBuffer    int              // 0 is Envoy's default
+	Dir             string           // set if the filter and the routes are in files of their own
 	OtherClusters   []*upstream
 	JWTKey          string
 	StandInPassword string
@@ -86,13 +95,27 @@ func (e Envoy) Render() ([]byte, error) { return e.render("envoy.yaml.tmpl") }
 func (e Envoy) RenderListener() ([]byte, error) { return e.render("listenerFile") }
 
 func (e Envoy) render(template string) ([]byte, error) {
-	v := &envoyView{Envoy: e, JWTKey: "payload", StandInPassword: StandInPassword}
-	for _, step := range []func() error{v.checkRouting, v.parseAddresses, v.addBackend, v.addJWT, v.addPlugin} {
+	v, err := e.view()
+	if err != nil {
+		return nil, err
+	}
+	return execute(template, v)
+}
+
+func (e Envoy) view() (*envoyView, error) {
+	v := &envoyView{Envoy: e, DefaultHost: "localhost", JWTKey: "payload", StandInPassword: StandInPassword}
+	steps := []func() error{v.checkRouting, v.parseAddresses, v.setTimeouts, v.setHeaderLimit, v.addUpgrades, v.addBackend, v.addJWT, v.addPlugin, v.sizeBuffer}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
-	return execute(template, v)
+	return v, nil
+}
+
+// AllRoutes returns the routes, and last the one for all other requests.
+func (v *envoyView) AllRoutes() []Route {
+	return append(slices.Clone(v.Routes), Route{Name: "default", Prefix: "/"})
 }
 
 func (v *envoyView) checkRouting() error {
@@ -127,17 +150,35 @@ func parseBindAddress(address string) (endpoint, error) {
 	return endpoint{Host: parsed.Addr().String(), Port: parsed.Port()}, nil
 }
 
-func (v *envoyView) addBackend() (err error) {
+// A backendCluster is one of the two ways to the backend, which differ in their version of HTTP.
+type backendCluster struct {
+	Upstream      upstream
+	HTTP2         bool
+	FollowsClient bool // it speaks the version that the client does
+
+	ConnectTimeout                        time.Duration
+	BufferLimit, MaxHeaders, MaxHeadersKB int
+}
+
+func (v *envoyView) addBackend() error {
 	if v.Backend.URL == "" {
 		return nil
 	}
-	v.BackendCluster, err = httpUpstream("backend", v.Backend.URL, v.Backend.CAFile)
+	servers, err := httpUpstream("backend", v.Backend.URL, v.Backend.CAFile)
 	if err != nil {
 		return fmt.Errorf("backend: %w", err)
 	}
-	if u, _ := url.Parse(v.Backend.URL); u.RequestURI() != "/" {
+	u, _ := url.Parse(v.Backend.URL)
+	if u.RequestURI() != "/" {
 		return fmt.Errorf("backend: want a URL without a path, as requests are forwarded unchanged; got %q", v.Backend.URL)
 	}
+	usual := backendCluster{
+		Upstream: *servers, HTTP2: v.Backend.HTTP2, ConnectTimeout: v.Timeouts.Connect,
+		BufferLimit: v.BufferLimit, MaxHeaders: v.MaxHeaders(), MaxHeadersKB: v.MaxHeadersKB,
+	}
+	following := usual
+	following.Upstream.Name, following.FollowsClient = "backend_client_protocol", true
+	v.BackendClusters, v.DefaultHost = []backendCluster{usual, following}, u.Host
 	return nil
 }
 
@@ -182,6 +223,3 @@ func (v *envoyView) addCluster(name, rawURL string) error {
 	v.OtherClusters = append(v.OtherClusters, cluster)
 	return nil
 }
-
-// HTTP2Window returns the flow-control window that gives an HTTP/2 stream the buffer limit, as near as HTTP/2 allows.
-func (v *envoyView) HTTP2Window() int { return max(v.BufferLimit, 65535) }

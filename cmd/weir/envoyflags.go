@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"strings"
 
@@ -18,11 +19,22 @@ type envoyFlags struct {
 	routes []string
 	jwt    render.JWT
 	jwks   string
+
+	dir   string
+	force bool
 }
 
+// addTo adds the flags of render envoy.
 func (f *envoyFlags) addTo(flags *pflag.FlagSet) {
+	f.addProxyFlagsTo(flags)
+	flags.StringVar(&f.dir, "dir", "", "write the configuration to this `directory`; an Envoy that runs on it takes each later policy without a restart")
+	flags.BoolVar(&f.force, "force", false, "write to --dir even if Envoy must be restarted for the change")
+}
+
+// addProxyFlagsTo adds the flags that run has too.
+func (f *envoyFlags) addProxyFlagsTo(flags *pflag.FlagSet) {
 	flags.StringVar(&f.envoy.Backend.URL, "upstream", "", "the backend's `URL` (default: a stand-in inside Envoy)")
-	flags.BoolVar(&f.envoy.Backend.HTTP2, "upstream-http2", false, "speak HTTP/2 to the backend, as gRPC needs")
+	flags.BoolVar(&f.envoy.Backend.HTTP2, "upstream-http2", false, "speak HTTP/2 to the backend for every request but an upgrade (default: only for gRPC)")
 	flags.StringVar(&f.envoy.Backend.CAFile, "upstream-ca-file", "", "the `path` of the certificates that an https backend is verified with (default: the system's)")
 	flags.StringVar(&f.envoy.Listen, "listen", render.DefaultListen, "the `IP:PORT` that takes requests")
 	flags.StringVar(&f.envoy.Admin, "admin", render.DefaultAdmin, "the `IP:PORT` of Envoy's admin interface and metrics")
@@ -33,14 +45,45 @@ func (f *envoyFlags) addTo(flags *pflag.FlagSet) {
 	flags.StringVar(&f.jwt.Issuer, "jwt-issuer", "", "the `issuer` that a token must name")
 	flags.StringArrayVar(&f.jwt.Audiences, "jwt-audience", nil, "an `audience` that a token may name; repeatable")
 	flags.StringVar(&f.envoy.AccessLog, "access-log", "", "log each request and its decision to this `path`, such as /dev/stdout")
+
+	timeouts := &f.envoy.Timeouts
+	flags.DurationVar(&timeouts.Response, "timeout", 0, "the longest `time` from a request's end to its response's end (default: none)")
+	flags.DurationVar(&timeouts.StreamIdle, "stream-idle-timeout", 0, "the longest `time` that a request, stream or websocket may be silent (default: none)")
+	flags.DurationVar(&timeouts.Headers, "headers-timeout", render.DefaultHeadersTimeout, "the longest `time` that a client may take to send its headers")
+	flags.DurationVar(&timeouts.Connect, "connect-timeout", render.DefaultConnectTimeout, "the longest `time` to connect to the backend")
+	flags.StringArrayVar(&f.envoy.Upgrades, "upgrade", nil, "pass upgrades to this `protocol`, besides websocket; repeatable")
+	flags.IntVar(&f.envoy.MaxHeadersKB, "max-headers-kb", render.DefaultMaxHeadersKB, "the largest headers of a request or a response, in `KiB`")
+	flags.IntVar(&f.envoy.BufferLimit, "buffer-limit", 0, "the `bytes` that Envoy may buffer for a connection or stream (default: enough for max_bytes)")
 }
 
-func (f *envoyFlags) load(cmd *cobra.Command, weir render.Weir) (envoy render.Envoy, err error) {
+// load returns the target of render envoy.
+func (f *envoyFlags) load(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
+	envoy, err := f.describe(cmd, weir)
+	switch {
+	case err != nil:
+		return nil, err
+	case f.dir != "":
+		return envoyDir{Envoy: envoy, path: f.dir, force: f.force, report: cmd.ErrOrStderr()}, nil
+	case f.force:
+		return nil, errors.New("--force needs --dir")
+	}
+	return envoy, nil
+}
+
+// describe returns the Envoy that the flags describe.
+func (f *envoyFlags) describe(cmd *cobra.Command, weir render.Weir) (envoy render.Envoy, err error) {
 	envoy = f.envoy
+	if envoy.Timeouts.Headers == 0 || envoy.Timeouts.Connect == 0 || envoy.MaxHeadersKB == 0 {
+		return envoy, errors.New("--headers-timeout, --connect-timeout and --max-headers-kb cannot be 0")
+	}
 	envoy.Weir = &weir
 	envoy.Routes, err = loadRoutes(f.routes)
 	if err != nil {
 		return envoy, err
+	}
+	// Rendering reports a policy's errors.
+	if largest, _ := envoy.LargestBody(); envoy.BufferLimit > 0 && envoy.BufferLimit < largest {
+		return envoy, fmt.Errorf("--buffer-limit is %d, but a rule's max_bytes is %d; Envoy would answer 413 to a body between the two", envoy.BufferLimit, largest)
 	}
 	switch {
 	case strings.Contains(f.jwks, "://"):

@@ -107,6 +107,11 @@ type renderer interface{ Render() ([]byte, error) }
 // render returns the target's configuration, or the policy's errors with their positions in the file.
 func (f *pluginFlags) render(target renderer) ([]byte, error) {
 	output, err := target.Render()
+	return output, f.locate(err)
+}
+
+// locate gives the policy's errors their positions in the file.
+func (f *pluginFlags) locate(err error) error {
 	faults, _ := errors.AsType[config.Faults](err)
 	for i, fault := range faults {
 		// The renderer has added fields to the text, so the line and column are off. Only the path is still right.
@@ -115,7 +120,7 @@ func (f *pluginFlags) render(target renderer) ([]byte, error) {
 			faults[i].Line, faults[i].Column = position.Line, position.Column
 		}
 	}
-	return output, f.file.Place(err)
+	return f.file.Place(err)
 }
 
 // loadRoutes reads the values of --route: NAME=FILE, or NAME:/PREFIX=FILE.

@@ -33,14 +33,10 @@ so a secret never has to appear in the output. Standard error lists what the pro
 	return cmd
 }
 
-// A noter says what a target's output leaves to the operator.
-type noter interface {
-	Notes() ([]render.Note, error)
-}
-
+// A renderTarget also says what its output leaves to the operator.
 type renderTarget interface {
 	renderer
-	noter
+	Notes() ([]render.Note, error)
 }
 
 // newTargetCommand returns the command for one target. The caller adds the flags that build reads.
@@ -86,17 +82,7 @@ func newRenderEnvoyCommand() *cobra.Command {
 	var flags envoyFlags
 	cmd := newTargetCommand("envoy", "A complete Envoy bootstrap",
 		"  weir render envoy policy.json --wasm weir.wasm --upstream http://127.0.0.1:8080 > envoy.yaml",
-		true, func(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
-			target, err := flags.load(cmd, weir)
-			if err != nil {
-				return nil, err
-			}
-			routes, err := loadRoutes(flags.routes)
-			return struct {
-				renderer
-				noter
-			}{target, render.Envoy{Weir: &weir, Routes: routes}}, err
-		})
+		true, flags.load)
 	flags.addTo(cmd.Flags())
 	return cmd
 }

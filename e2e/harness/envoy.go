@@ -109,7 +109,7 @@ func tryLaunch(t TB, b Bootstrap, drainSeconds int) (*Envoy, error) {
 		"--concurrency", strconv.Itoa(b.Workers), "--log-level", b.LogLevel,
 		"--drain-time-s", strconv.Itoa(drainSeconds), "--drain-strategy", "immediate", "--file-flush-interval-msec", "50")
 	cmd.Env = append([]string{}, b.Env...) // never nil, which would hand the developer's variables to the policy
-	done := awaitTurnToStart(t)
+	done := AwaitTurnToStart(t)
 	defer done()
 	running, err := process.Start(cmd)
 	check(t, err)

@@ -27,11 +27,11 @@ type Options struct {
 	JWT         bool     // jwt_authn verifies what Token signs, and lets other requests pass as anonymous
 	CORSOrigins []string // Envoy's CORS filter comes first, and allows these
 	Direct      bool     // trust no proxy in front, and so ignore X-Forwarded-For
-	BufferLimit int      // bytes; default Envoy's 1 MiB
+	BufferLimit int      // bytes; default Envoy's 1 MiB, or the policy's max_bytes if that is more
 	AccessLog   bool     // keep one for Envoy.AccessLog
 
 	Backend      *Backend // default a new one
-	BackendHTTP2 bool     // speak HTTP/2 to the backend, as trailers and gRPC need
+	BackendHTTP2 bool     // speak HTTP/2 to the backend, and not only for gRPC
 
 	Version         envoybin.Version     // default envoybin.Newest
 	Workers         int                  // default 2

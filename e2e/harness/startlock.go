@@ -7,9 +7,9 @@ import (
 	"github.com/gofrs/flock"
 )
 
-// awaitTurnToStart lets one Envoy of this checkout's tests start at a time. Compiling the module takes every core,
+// AwaitTurnToStart lets one Envoy of this checkout's tests start at a time. Compiling the module takes every core,
 // so several at once would finish no sooner, and would starve the tests that are running.
-func awaitTurnToStart(t TB) (done func()) {
+func AwaitTurnToStart(t TB) (done func()) {
 	t.Helper()
 	dir := Path(t, ".cache")
 	check(t, os.MkdirAll(dir, 0o755))

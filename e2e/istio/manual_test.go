@@ -20,7 +20,7 @@ var (
 )
 
 func TestManual(t *testing.T) {
-	manual, bin := harness.ReadFile(t, "docs/istio.md")+harness.ReadFile(t, "docs/envoy-gateway.md"), t.TempDir()
+	manual, bin := harness.ReadFile(t, "docs/istio.md")+harness.ReadFile(t, "docs/envoy-gateway.md"), filepath.Dir(harness.Command(t))
 	var stderr strings.Builder
 	run := func(line string) string {
 		t.Helper()
@@ -32,7 +32,6 @@ func TestManual(t *testing.T) {
 		}
 		return string(out)
 	}
-	run("go build -o '" + bin + "' ./cmd/weir")
 
 	decoded := 0
 	for _, command := range weirCommand.FindAllString(manual, -1) {

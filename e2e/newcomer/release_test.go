@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -39,16 +40,34 @@ func TestRelease(t *testing.T) {
 	t.Run("the archive", func(t *testing.T) {
 		checkout.in(elsewhere).run(t, "sha256sum -c *.sha256 && tar -xzf *.tar.gz")
 		unpacked := checkout.in(filepath.Join(elsewhere, release))
-		unpacked.run(t, "sha256sum -c SHA256SUMS")
 		if version := unpacked.run(t, "./weir --version"); !strings.Contains(version, "v1.2.3") {
 			t.Errorf("weir --version = %q", version)
 		}
 		t.Run("envoy.yaml", func(t *testing.T) { testEnvoyYAML(t, unpacked, `"$ENVOY_PATH"`) })
-		t.Run("weir run", func(t *testing.T) { testWeirRun(t, unpacked, "./weir run policies/simple.json") })
+		t.Run("README.md", func(t *testing.T) { testArchiveREADME(t, unpacked) })
 	})
 	t.Run("the installation", func(t *testing.T) {
 		testWeirRun(t, checkout.in(elsewhere), "prefix/bin/weir run policies/simple.json")
 	})
+}
+
+var (
+	readmeCommands = regexp.MustCompile("(?s)```sh\n(.*?)\n```")
+	readmeLink     = regexp.MustCompile(`\]\(([^)#]+)`)
+)
+
+// testArchiveREADME follows each link, and runs each command. The last one starts a proxy.
+func testArchiveREADME(t *testing.T, unpacked shell) {
+	t.Helper()
+	readme := unpacked.run(t, "cat README.md")
+	for _, link := range readmeLink.FindAllStringSubmatch(readme, -1) {
+		unpacked.run(t, "test -e "+link[1])
+	}
+	commands := strings.Split(readmeCommands.FindStringSubmatch(readme)[1], "\n")
+	for _, command := range commands[:len(commands)-1] {
+		unpacked.run(t, command)
+	}
+	testWeirRun(t, unpacked, commands[len(commands)-1])
 }
 
 // testWeirRun runs policies/simple.json in front of a backend.

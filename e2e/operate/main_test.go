@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"sync"
 	"testing"
 
 	"weir/e2e/harness"
@@ -15,31 +14,11 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-var build struct {
-	sync.Mutex
-	dir string
-}
-
-// binDir returns the directory of the command, which it builds once.
-func binDir(t *testing.T) string {
-	t.Helper()
-	build.Lock()
-	defer build.Unlock()
-	if build.dir == "" {
-		dir := harness.Lasting(t).TempDir()
-		if output, err := exec.Command("go", "build", "-o", dir, "weir/cmd/weir").CombinedOutput(); err != nil {
-			t.Fatalf("build the command: %v\n%s", err, output)
-		}
-		build.dir = dir
-	}
-	return build.dir
-}
-
 // weir runs the command with --json, and decodes what it prints.
 func weir[T any](t *testing.T, args ...string) (value T) {
 	t.Helper()
 	var stderr bytes.Buffer
-	cmd := exec.Command(filepath.Join(binDir(t), "weir"), append(args, "--json")...)
+	cmd := exec.Command(harness.Command(t), append(args, "--json")...)
 	cmd.Env, cmd.Stderr = []string{}, &stderr
 	output, err := cmd.Output()
 	if err == nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -82,7 +83,7 @@ func (r *reader) run(command string) string {
 		command = "sleep 0.5; " + command // Counters lag by a tick.
 	}
 	cmd := exec.Command("sh", "-c", r.exports+command)
-	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + binDir(r.t) + ":" + os.Getenv("PATH")}
+	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + filepath.Dir(harness.Command(r.t)) + ":" + os.Getenv("PATH")}
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		r.t.Fatalf("$ %s\n%s%v", command, output, err)

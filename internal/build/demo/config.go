@@ -2,12 +2,16 @@ package main
 
 import (
 	"bytes"
-	"cmp"
+	"context"
 	_ "embed"
 	"fmt"
+	"io"
 	"os"
 
 	"weir/config"
+	"weir/internal/command/envoybin"
+	"weir/internal/command/policyfile"
+	"weir/internal/command/reload"
 	"weir/internal/testbed/tokens"
 	"weir/render"
 )
@@ -41,10 +45,13 @@ func envoyYAML() ([]byte, error) {
 
 // A proxy is one of a demo's Envoys.
 type proxy struct {
-	url       string
-	bootstrap []byte
+	url string
+	// run runs the Envoy until it ends or ctx is cancelled, and calls ready once it serves.
+	run func(ctx context.Context, binary string, output io.Writer, ready func()) error
 	// policy is set for a proxy that was rendered.
 	policy *config.Policy
+	// close is set if the proxy has files to remove.
+	close func()
 }
 
 // fromEnvoyYAML returns the first proxy as envoy.yaml has it, with any edits of the user's.
@@ -53,10 +60,17 @@ func (d demo) fromEnvoyYAML() (proxy, error) {
 	for i, usual := range []string{"10000", "9901"} {
 		bootstrap = bytes.Replace(bootstrap, []byte("port_value: "+usual+"}"), []byte("port_value: "+d.ports[i]+"}"), 1)
 	}
-	return proxy{url: "http://127.0.0.1:" + d.ports[0], bootstrap: bootstrap}, err
+	run := func(ctx context.Context, binary string, output io.Writer, ready func()) error {
+		return envoybin.Launch{Binary: binary, Bootstrap: bootstrap, Output: output, Ready: func(context.Context, envoybin.Admin) error {
+			ready()
+			return nil
+		}}.Run(ctx)
+	}
+	return proxy{url: "http://127.0.0.1:" + d.ports[0], run: run}, err
 }
 
-// rendered returns the nth proxy. With a policy of the user's, it verifies demo tokens and trusts X-Forwarded-For.
+// rendered returns the nth proxy. With a policy of the user's, it follows the edits of that,
+// verifies demo tokens and trusts X-Forwarded-For.
 func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 	envoy := builtIn()
 	envoy.Listen, envoy.Admin = "127.0.0.1:"+d.ports[2*n], "127.0.0.1:"+d.ports[2*n+1]
@@ -67,16 +81,26 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 			return proxy{}, err
 		}
 		envoy.JWT, envoy.TrustedHops = &render.JWT{Issuer: tokens.IssuerName, JWKS: issuer.JWKS()}, 1
-		envoy.Weir.Policy, err = os.ReadFile(d.policyFile)
-		if err != nil {
-			return proxy{}, err
-		}
 	}
-	policy, policyErr := envoy.Weir.Compile()
-	bootstrap, err := envoy.Render()
-	err = cmp.Or(policyErr, err)
+	live, err := reload.NewProxy(func(dir string, watch func(string)) (render.EnvoyFiles, error) {
+		if d.policyFile == "" {
+			return envoy.RenderFiles(dir)
+		}
+		watch(d.policyFile)
+		file, err := policyfile.Read(d.policyFile)
+		if err != nil {
+			return render.EnvoyFiles{}, err
+		}
+		envoy.Weir.Policy = file.JSON
+		files, err := envoy.RenderFiles(dir)
+		return files, file.Place(err)
+	})
 	if err != nil {
 		return proxy{}, fmt.Errorf("cannot run the policy:\n%w", err)
 	}
-	return proxy{url: "http://" + envoy.Listen, bootstrap: bootstrap, policy: policy}, nil
+	policy, err := envoy.Weir.Compile()
+	if err != nil {
+		live.Close()
+	}
+	return proxy{url: "http://" + envoy.Listen, run: live.Run, policy: policy, close: live.Close}, err
 }

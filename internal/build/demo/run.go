@@ -37,6 +37,7 @@ func (d demo) runOne(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	defer only.close()
 	return serve(ctx, policyTour+limitStep(only.policy), only)
 }
 
@@ -54,10 +55,12 @@ func (d demo) runFleet(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	defer first.close()
 	second, err := d.rendered(1, redis)
 	if err != nil {
 		return err
 	}
+	defer second.close()
 	server, err := startRedis(port)
 	if err != nil {
 		return err
@@ -129,7 +132,7 @@ func serve(ctx context.Context, tour string, proxies ...proxy) error {
 	ended := make(chan error)
 	for _, p := range proxies {
 		go func() {
-			ended <- envoybin.Launch{Binary: binary, Bootstrap: p.bootstrap, Output: os.Stderr, Ready: ready}.Run(ctx)
+			ended <- p.run(ctx, binary, os.Stderr, ready)
 		}()
 	}
 	for range proxies {

@@ -42,7 +42,7 @@ Weir is on FIRST and on SECOND. Try these in another terminal:
 
 // policyTour is followed by a limitStep.
 const policyTour = `
-Weir is running your policy. Try these in another terminal:
+Weir is running your policy, and applies each edit that you save. Try these in another terminal:
 
   # An anonymous client. The demo believes X-Forwarded-For, so you can be anyone.
   curl -si -H 'X-Forwarded-For: 203.0.113.7' FIRST/api/v1/hello

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"compress/gzip"
 	"crypto/sha256"
+	_ "embed"
 	"fmt"
 	"io/fs"
 	"os"
@@ -16,7 +17,12 @@ import (
 )
 
 // shipped is what goes into the archive. What is built moves from dist/ to the top.
-var shipped = []string{"dist/weir", moduleFile, "envoy.yaml", "policies", "config/policy.schema.json", "deploy", "docs", "README.md", "LICENSE"}
+var shipped = []string{"dist/weir", moduleFile, "envoy.yaml", "policies", "config/policy.schema.json", "deploy", "docs", "LICENSE"}
+
+// The project's own README is about building the source, which the archive lacks.
+//
+//go:embed archive.md
+var readme []byte
 
 type file struct {
 	name    string
@@ -30,6 +36,7 @@ func writeArchive(dir, name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	files = append(files, file{name: "README.md", mode: 0o644, content: readme})
 	files = append(files, file{name: "SHA256SUMS", mode: 0o644, content: checksums(files...)})
 	for i := range files {
 		files[i].name = path.Join(name, files[i].name)
