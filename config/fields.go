@@ -8,6 +8,7 @@ import (
 // fields lists the fields of each kind of object, besides "description" and "$schema".
 var fields = map[string][]string{
 	"policy": {
+		"log",
 		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
 		"headers", "responses", "secret", "hash", "role", "behind_weir", "sources",
 	},
@@ -19,13 +20,15 @@ var fields = map[string][]string{
 	"paths":     {"strict"},
 	"headers":   {"reset", "x_ratelimit", "ietf"},
 	"exemption": {"match", "when"},
-	"response":  {"match", "rules", "status", "content_type", "headers", "body"},
+	"response":  {"match", "rules", "status", "content_type", "headers", "body", "retry"},
+	"log":       {"limit", "request_id", "fields"},
 	"rule": {
 		"name", "match", "except", "when", "unless", "group", "enabled", "key", "limit", "algorithm",
 		"burst", "max_age", "cost", "routes", "bucket", "override", "limit_from", "count", "reset",
 		"count_refused", "block", "block_memory", "block_on", "delay", "max_waiting", "action",
-		"enforce_percent", "on_store_error", "max_bytes", "reserve", "devices",
+		"enforce_percent", "on_store_error", "max_bytes", "reserve", "devices", "escalate",
 	},
+	"escalation":         {"to", "breaches"},
 	"override":           {"by", "values"},
 	"response_condition": {"status", "header", "grpc_status", "json", "text"},
 	"named_source":       {"from", "capture", "fold"},

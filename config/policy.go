@@ -22,6 +22,7 @@ type Policy struct {
 	Client    Client
 	Body      Body
 	Headers   Headers
+	Log       Log
 	// JWTMetadataKey is where jwt_authn left the verified claims.
 	JWTMetadataKey string
 	StrictPaths    bool
@@ -151,6 +152,7 @@ func (p *parser) parsePolicy(root node) {
 	}
 
 	p.parseNamedSources(top.field("sources"))
+	policy.Log = p.parseLog(top.field("log"))
 	p.parseExempt(top.field("exempt"))
 	for _, item := range top.field("responses").oneOrMore() {
 		policy.Responses = append(policy.Responses, parseResponse(item))

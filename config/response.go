@@ -21,6 +21,8 @@ type Response struct {
 	ContentType string
 	Headers     []HeaderTemplate
 	Body        Template
+	// Final is "retry": false. The refusal then has no Retry-After and no limit headers.
+	Final bool
 }
 
 // NamesATime reports whether the response says when to try again.
@@ -129,6 +131,10 @@ func parseResponse(n node) Response {
 		default:
 			response.Headers = append(response.Headers, HeaderTemplate{name, entry.value.template(value)})
 		}
+	}
+	response.Final = !o.field("retry").boolOr(true)
+	if response.Final && response.NamesATime() {
+		o.field("retry").errorf(`needs a "body" and "headers" that name no time to try again, as the default body does`)
 	}
 	return response
 }

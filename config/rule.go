@@ -46,9 +46,13 @@ type Rule struct {
 	// Devices is nil unless the lockout trusts devices.
 	Devices      *Devices
 	CountRefused bool
-	Penalty      limiter.Penalty
-	Delay        limiter.Duration
-	MaxWaiting   int
+	// OwnRefusalsOnly narrows CountRefused to the requests that the rule is the first to refuse.
+	OwnRefusalsOnly bool
+	Penalty         limiter.Penalty
+	// Escalation is nil unless the rule has "escalate".
+	Escalation *Escalation
+	Delay      limiter.Duration
+	MaxWaiting int
 
 	Action limiter.Action
 	// EnforcedShare is the share of all keys to which Action applies, out of WholeShare.
@@ -127,13 +131,13 @@ func (p *parser) parseRule(o object) *Rule {
 		Action:   limiter.Action(o.field("action").choice(limiter.ActionNames...)),
 		Fallback: parseFallback(o.field("on_store_error"), p.policy.Fallback),
 
-		CountRefused:  o.field("count_refused").boolOr(false),
 		EnforcedShare: parseShare(o.field("enforce_percent")),
 	}
 	o.field("match").atLeastOne(math.MaxInt)
 	r.Match = parsePatterns(o.field("match"))
 	addPatterns(o.field("except"), &r.Except)
 
+	r.parseCountRefused(o)
 	r.parseAlgorithm(o)
 	p.parseLimits(o, r)
 	p.parseCost(o.field("cost"), r)
@@ -171,6 +175,23 @@ func parseShare(n node) int {
 		return WholeShare
 	}
 	return int(math.Round(n.json.Num * WholeShare / 100))
+}
+
+func (r *Rule) parseCountRefused(o object) {
+	n := o.field("count_refused")
+	switch {
+	case !n.exists() || n.asJSON().json.IsBool():
+		r.CountRefused = n.boolOr(false)
+	case n.json.Str != "own":
+		n.mismatch(`true or false, or "own"`)
+	default:
+		r.CountRefused, r.OwnRefusalsOnly = true, true
+		for _, name := range []string{"count", "block", "bucket"} {
+			if o.field(name).exists() {
+				n.errorf(`"own" is for a plain limit, and cannot go with %q`, name)
+			}
+		}
+	}
 }
 
 func (r *Rule) parseAlgorithm(o object) {
@@ -258,9 +279,10 @@ func (p *parser) parseCost(n node, r *Rule) {
 
 func (r *Rule) parseBlock(o object) {
 	if !o.field("block").exists() {
-		o.forbid(`needs "block", which says for how long`, "block_memory", "block_on")
+		o.forbid(`needs "block", which says for how long`, "block_memory", "block_on", "escalate")
 		return
 	}
+	r.Escalation = parseEscalation(o.field("escalate"))
 	r.Penalty.Memory = o.field("block_memory").durationOr(limiter.Day, limiter.MaxDuration)
 	for _, step := range o.field("block").atLeastOne(MaxBlockSteps) {
 		r.Penalty.Steps = append(r.Penalty.Steps, step.durationOr(0, limiter.MaxDuration))

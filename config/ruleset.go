@@ -83,6 +83,7 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 	}
 
 	checkDeviceCookies(set.All, items)
+	p.checkEscalations(set, items)
 	buckets := map[string]bucketShape{}
 	if routeConfig != nil {
 		for _, rule := range p.policy.Rules.All {

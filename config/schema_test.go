@@ -26,6 +26,8 @@ type schemaHome struct {
 	base   string // The object's other fields.
 }
 
+const revokedRule = `{"name": "revoked", "limit": "unlimited", "block": "1d"}`
+
 var schemaHomes = map[string]schemaHome{
 	"policy":             {`%s`, `{"rules": []}`},
 	"route":              {`%s`, `{}`},
@@ -37,7 +39,9 @@ var schemaHomes = map[string]schemaHome{
 	"headers":            {`{"rules": [], "headers": %s}`, `{}`},
 	"exemption":          {`{"rules": [], "exempt": [%s]}`, `{"match": "/a"}`},
 	"response":           {`{"rules": [], "responses": [%s]}`, `{}`},
-	"rule":               {`{"secret": "s", "rules": [%s]}`, `{"name": "r", "limit": "1/m"}`},
+	"log":                {`{"rules": [], "log": %s}`, `{}`},
+	"escalation":         {`{"rules": [{"name": "r", "limit": "1/m", "block": "1m", "escalate": %s}, ` + revokedRule + `]}`, `{"to": "revoked"}`},
+	"rule":               {`{"secret": "s", "rules": [%s, ` + revokedRule + `]}`, `{"name": "r", "limit": "1/m"}`},
 	"named_source":       {`{"rules": [], "sources": {"account": %s}}`, `{"from": "basic"}`},
 	"text_pattern":       {`{"rules": [{"name": "r", "limit": "1/m", "when": {"host": %s}}]}`, `{}`},
 	"devices":            {`{"secret": "s", "rules": [{"name": "r", "limit": "1/m", "key": "basic", "count": {"status": 401}, "reset": {"status": 200}, "devices": %s}]}`, `{}`},
@@ -54,6 +58,7 @@ var schemaBases = map[string]string{
 	"rule.max_age":      `{"name": "r", "limit": 1, "algorithm": "concurrency"}`,
 	"rule.block_memory": `{"name": "r", "limit": "1/m", "block": "1m"}`,
 	"rule.block_on":     `{"name": "r", "limit": "1/m", "block": "1m"}`,
+	"rule.escalate":     `{"name": "r", "limit": "1/m", "block": "1m"}`,
 	"rule.max_bytes":    `{"name": "r", "limit": "1/m", "key": "body:email"}`,
 	"rule.reserve":      `{"name": "r", "limit": "1/m", "count": {"status": 401}}`,
 	"rule.devices":      `{"name": "r", "limit": "1/m", "key": "basic", "count": {"status": 401}, "reset": {"status": 200}}`,

@@ -16,6 +16,8 @@ type journal struct {
 	host      Host
 	concealer *limiter.Concealer
 	hashing   limiter.Hashing
+	// withLimit is the policy's log.limit.
+	withLimit bool
 
 	lines     map[string]*line
 	lastFlush limiter.Instant
@@ -26,6 +28,8 @@ type journal struct {
 type line struct {
 	text    []byte
 	repeats int64
+	// requestID is that of the latest repeat.
+	requestID []byte
 }
 
 const (
@@ -34,11 +38,12 @@ const (
 	// repeat: first the whole request, then rule and key, and at last the rule.
 	linesByRequest = 100
 	linesByKey     = 200
-	// Blocks are rare and matter most, so they have room of their own.
-	linesForBlocks = 300
+	// Locks and blocks are rare and matter most, so they have room of their own.
+	linesForLocks  = 300
+	linesForBlocks = 400
 
-	longestLoggedText = 256
-	blockEvent        = "blocked"
+	lockEvent  = "locked"
+	blockEvent = "blocked"
 )
 
 // An entry is something that happened to a request.
@@ -48,6 +53,21 @@ type entry struct {
 	key    limiter.Key
 	wait   limiter.Duration
 	reason string
+	// quota is the zero Quota if the event concerns no limit.
+	quota limiter.Quota
+	// action is set for a lock, whose event does not say whether it is enforced.
+	action limiter.Action
+}
+
+// room returns how many lines an interval may have before this entry's key is left out.
+func (e *entry) room() int {
+	switch e.event {
+	case blockEvent:
+		return linesForBlocks
+	case lockEvent:
+		return linesForLocks
+	}
+	return linesByKey
 }
 
 // note writes a line about the plugin itself.
@@ -56,25 +76,25 @@ func (j *journal) note(level LogLevel, event, message string) {
 	j.host.Log(level, append(text, '}'))
 }
 
-func (j *journal) add(s *Stream, e entry, now limiter.Instant) {
-	address, _ := s.request.View.Address()
-	id := append(append(append(append(j.identity[:0], e.event...), e.reason...), ' '), e.rule.Name...)
+func (j *journal) add(c caller, e entry, now limiter.Instant) {
+	id := append(append(append(append(j.identity[:0], e.event...), e.reason...), byte(e.action)), e.rule.Name...)
 	byRule := len(id)
 	id = append(append(id, ' '), e.key...)
 	byKey := len(id)
-	id = append(append(address.AppendTo(id), s.request.View.Method...), shorten(s.request.View.SentPath)...)
+	id = j.appendIdentity(id, &c, &e)
 	j.identity = id
 
 	size := len(id)
 	switch count := len(j.lines); {
 	case count < linesByRequest || j.lines[string(id)] != nil:
-	case count < linesByKey || e.event == blockEvent && count < linesForBlocks || j.lines[string(id[:byKey])] != nil:
+	case count < e.room() || j.lines[string(id[:byKey])] != nil:
 		size = byKey
 	default:
 		size = byRule
 	}
 	if known := j.lines[string(id[:size])]; known != nil {
 		known.repeats++
+		known.requestID = append(known.requestID[:0], c.requestID...)
 		return
 	}
 
@@ -85,6 +105,9 @@ func (j *journal) add(s *Stream, e entry, now limiter.Instant) {
 	if e.reason != "" {
 		text = appendField(text, "reason", e.reason)
 	}
+	if e.action != limiter.Deny {
+		text = appendField(text, "action", e.action.String())
+	}
 	// Repeats are written with only what they have in common.
 	common := len(text)
 	if e.key != nil {
@@ -93,34 +116,61 @@ func (j *journal) add(s *Stream, e entry, now limiter.Instant) {
 	if size == byKey {
 		common = len(text)
 	}
-	text = j.appendRequest(text, s, e)
+	text = j.appendCaller(j.appendLimit(text, e.quota), &c, &e)
 	if size == len(id) {
 		common = len(text)
 	}
 	j.lines[string(id[:size])] = &line{text: slices.Clone(text[:common])}
-	j.write(text, 1)
+	j.write(text, c.requestID, 1)
 }
 
-func (j *journal) appendRequest(text []byte, s *Stream, e entry) []byte {
-	path, address := shorten(s.request.View.SentPath), ""
-	if j.concealsPath(e.rule) {
-		path = string(j.concealer.AppendHash(nil, []byte(path)))
+// appendIdentity appends what must be equal, besides the rule and the key, for two requests to share a whole line.
+func (j *journal) appendIdentity(id []byte, c *caller, e *entry) []byte {
+	id = append(append(c.address.AppendTo(id), c.method...), c.path...)
+	if j.withLimit {
+		id = appendParameter(appendParameter(id, " ", e.quota.Count), "/", int64(e.quota.Window))
 	}
-	if client, _ := s.request.View.Address(); client.IsValid() {
-		address = client.String()
-		if j.hashing.Conceals("ip") && e.event != blockEvent {
-			address = string(j.concealer.AppendHash(nil, []byte(address)))
-		}
+	for _, field := range c.fields {
+		id = append(append(append(append(id, 0), field.name...), '='), shorten(field.value)...)
 	}
-	text = appendField(appendField(text, "method", shorten(s.request.View.Method)), "path", path)
+	return id
+}
+
+func (j *journal) appendLimit(text []byte, quota limiter.Quota) []byte {
+	if !j.withLimit || quota.Count == 0 {
+		return text
+	}
+	text = appendParameter(text, `,"limit":`, quota.Count)
+	if quota.Algorithm != limiter.Concurrency {
+		text = appendField(text, "window", quota.Window.String())
+	}
+	return text
+}
+
+func (j *journal) appendCaller(text []byte, c *caller, e *entry) []byte {
+	address := ""
+	if c.address.IsValid() {
+		address = j.hashedIf(j.hashing.Conceals("ip") && e.event != blockEvent, c.address.String())
+	}
+	text = appendField(appendField(text, "method", c.method), "path", j.hashedIf(j.concealsPath(e.rule), c.path))
 	text = appendField(text, "address", address)
 	if e.event == blockEvent {
-		text = appendField(text, "user_agent", shorten(s.request.View.Header("user-agent")))
+		text = appendField(text, "user_agent", c.userAgent)
+	}
+	for _, field := range c.fields {
+		text = appendField(text, field.name, shorten(j.hashedIf(j.hashing.Conceals(field.source.KeyTag()), field.value)))
 	}
 	if e.key != nil && e.wait > 0 {
 		text = appendParameter(text, `,"retry_after":`, retryAfter(e.wait))
 	}
 	return text
+}
+
+func (j *journal) hashedIf(isSecret bool, value string) string {
+	if isSecret {
+		return string(j.concealer.AppendHash(nil, []byte(value)))
+	}
+	return value
 }
 
 // concealsPath reports whether the path contains a key value that is hashed.
@@ -130,13 +180,14 @@ func (j *journal) concealsPath(rule *config.Rule) bool {
 	})
 }
 
-func shorten(text string) string { return text[:min(len(text), longestLoggedText)] }
-
 func appendField(dst []byte, name, value string) []byte {
 	return gjson.AppendJSONString(append(appendQuoted(append(dst, ','), name), ':'), value)
 }
 
-func (j *journal) write(text []byte, count int64) {
+func (j *journal) write(text []byte, requestID string, count int64) {
+	if requestID != "" {
+		text = appendField(text, "request_id", requestID)
+	}
 	j.host.Log(Warn, append(appendParameter(text, `,"count":`, count), '}'))
 }
 
@@ -150,7 +201,7 @@ func (j *journal) flushDue(now limiter.Instant) {
 func (j *journal) flush(now limiter.Instant) {
 	for _, line := range j.lines {
 		if line.repeats > 0 {
-			j.write(line.text, line.repeats)
+			j.write(line.text, string(line.requestID), line.repeats)
 		}
 	}
 	j.lines, j.lastFlush = nil, now

@@ -24,7 +24,7 @@ type metrics struct {
 type ruleMetrics struct {
 	decisions                           [resultCount]counter
 	locks, blocks, missingKeys, delayed counter
-	onLock                              func()
+	backendBlocks                       counter
 }
 
 // A counter is defined in Envoy at its first use, unless it is declared sooner.
@@ -62,6 +62,7 @@ func (m *metrics) start(p *Plugin) {
 		m.declare(&of.decisions[failedClosed], isRemote && rule.Fallback == limiter.FailClosed)
 		m.declare(&of.locks, rule.Count != nil)
 		m.declare(&of.blocks, len(rule.Penalty.Steps) > 0)
+		m.declare(&of.backendBlocks, rule.BlockOn != nil)
 	}
 }
 
@@ -85,16 +86,15 @@ func (m *metrics) of(rule *config.Rule) *ruleMetrics {
 		return of
 	}
 	of = &ruleMetrics{
-		locks:       counter{rule: rule.Name, name: "weir_locks_total"},
-		blocks:      counter{rule: rule.Name, name: "weir_blocks_total"},
-		missingKeys: counter{rule: rule.Name, name: "weir_missing_keys_total"},
-		delayed:     counter{rule: rule.Name, name: "weir_delayed_total"},
+		locks:         counter{rule: rule.Name, name: "weir_locks_total"},
+		blocks:        counter{rule: rule.Name, name: "weir_blocks_total"},
+		backendBlocks: counter{rule: rule.Name, name: "weir_backend_blocks_total"},
+		missingKeys:   counter{rule: rule.Name, name: "weir_missing_keys_total"},
+		delayed:       counter{rule: rule.Name, name: "weir_delayed_total"},
 	}
 	for result, name := range resultNames {
 		of.decisions[result] = counter{rule: rule.Name, result: name, name: "weir_decisions_total"}
 	}
-	locks := &of.locks
-	of.onLock = func() { m.add(locks, 1) }
 	m.rules[rule.Name] = of
 	return of
 }

@@ -51,7 +51,7 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	p := &Plugin{host: host, worker: worker, policy: policy, planner: plan.NewPlanner(policy)}
 	p.responseHost, _ = host.(ResponseHost)
 	p.metrics.start(p)
-	p.journal = journal{host: host, concealer: p.planner.Concealer, hashing: policy.Hashing}
+	p.journal = journal{host: host, concealer: p.planner.Concealer, hashing: policy.Hashing, withLimit: policy.Log.Limit}
 
 	prefix := policy.Store.Prefix
 	if prefix == "" {

@@ -15,8 +15,10 @@ import (
 // gRPC statuses. Left to itself, Envoy would turn a 429 into UNAVAILABLE, which clients retry.
 const (
 	grpcInvalidArgument   = 3
+	grpcPermissionDenied  = 7
 	grpcResourceExhausted = 8
 	grpcUnavailable       = 14
+	grpcUnauthenticated   = 16
 )
 
 func retryAfter(wait limiter.Duration) int64 { return max(wait.Seconds(), 1) }
@@ -61,16 +63,18 @@ func (s *Stream) replyOverLimit(index int) {
 		refusal.Window = st.quota.Window.Words()
 	}
 
-	p.addLimitHeaders(st)
-	s.addRetryAfter(c.Result.Wait)
+	if template.Final {
+		s.forbidRetry()
+	} else {
+		p.addLimitHeaders(st)
+		s.addRetryAfter(c.Result.Wait)
+	}
 	s.replyFromTemplate(template, &refusal)
 }
 
 // replyDenied uses the request's template only if that does not tell the client when to try again.
 func (s *Stream) replyDenied(rule *config.Rule) {
-	if s.request.IsGRPC() {
-		s.plugin.addNumberHeader(grpcPushback, -1)
-	}
+	s.forbidRetry()
 	if template := s.template(rule.Name); template.NamesATime() {
 		s.replyWithError(template.Status, "denied", "This request is not allowed, and trying again will not help.", grpcResourceExhausted)
 	} else {
@@ -88,7 +92,17 @@ func (s *Stream) replyFromTemplate(template *config.Response, refusal *config.Re
 	}
 	start := len(p.text)
 	p.text = template.Body.Append(p.text, refusal)
-	s.reply(template.Status, template.ContentType, p.text[start:], grpcResourceExhausted)
+	s.reply(template.Status, template.ContentType, p.text[start:], grpcStatusOf(template))
+}
+
+func grpcStatusOf(template *config.Response) int {
+	switch {
+	case template.Final && template.Status == 401:
+		return grpcUnauthenticated
+	case template.Final && template.Status == 403:
+		return grpcPermissionDenied
+	}
+	return grpcResourceExhausted
 }
 
 func (s *Stream) template(rule string) *config.Response {
@@ -109,15 +123,19 @@ func (s *Stream) template(rule string) *config.Response {
 func (s *Stream) replyTooCostly(refusal *engine.Refusal) {
 	p, cost := s.plugin, s.request.Plan.Origins[refusal.Check].Cost
 	p.addLimitHeaders(s.standingOf(refusal.Check))
-	if s.request.IsGRPC() {
-		p.addNumberHeader(grpcPushback, -1)
-	}
+	s.forbidRetry()
 	message := fmt.Sprintf("The request costs %d, and the limit allows at most %d at once.", cost, refusal.Capacity)
 	s.replyWithError(s.template(refusal.Rule.Name).Status, "cost_exceeds_limit", message, grpcResourceExhausted)
 }
 
 // grpcPushback is the header by which a gRPC client times its retry. A negative value forbids one.
 const grpcPushback = "grpc-retry-pushback-ms"
+
+func (s *Stream) forbidRetry() {
+	if s.request.IsGRPC() {
+		s.plugin.addNumberHeader(grpcPushback, -1)
+	}
+}
 
 func (s *Stream) addRetryAfter(wait limiter.Duration) {
 	s.plugin.addNumberHeader("retry-after", retryAfter(wait))

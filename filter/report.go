@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"slices"
+
 	"weir/config"
 	"weir/filter/plan"
 	"weir/internal/module/engine"
@@ -49,10 +51,21 @@ func (l listener) Delayed(rule *config.Rule, now limiter.Instant) {
 }
 
 func (l listener) Blocked(index int, length limiter.Duration, now limiter.Instant) {
-	l.stream.reportBlock(index, length, now)
+	s := l.stream
+	s.plugin.metrics.add(&s.plugin.metrics.of(s.request.Plan.Origins[index].Rule).backendBlocks, 1)
+	s.reportBlock(index, length, "block_on", now)
 }
 
-func (l listener) OnLock(rule *config.Rule) func() { return l.stream.plugin.metrics.of(rule).onLock }
+// Failed copies what a line needs, because Redis may report the lock after the request has ended.
+func (l listener) Failed(index int) (onLock func()) {
+	s := l.stream
+	p, who, e := s.plugin, s.caller().clone(), s.entryFor(lockEvent, index)
+	e.key, e.wait, e.action = slices.Clone(e.key), 0, s.request.Plan.Checks[index].Action
+	return func() {
+		p.metrics.add(&p.metrics.of(e.rule).locks, 1)
+		p.journal.add(who, e, p.host.Now())
+	}
+}
 
 // reportPassed counts a forwarded request once for each rule that applied.
 func (s *Stream) reportPassed(now limiter.Instant) {
@@ -103,7 +116,7 @@ func (s *Stream) reportRefused(now limiter.Instant) {
 		s.report(failedClosed, refusal.Rule, limiter.Second, now)
 	case engine.Rejected:
 		s.report(rejected, refusal.Rule, 0, now)
-		s.plugin.journal.add(s, entry{event: "rejected", rule: refusal.Rule, reason: refusal.Error.Code}, now)
+		s.plugin.journal.add(s.caller(), entry{event: "rejected", rule: refusal.Rule, reason: refusal.Error.Code}, now)
 	default:
 		s.reportOverLimit(refusal.Check, now)
 	}
@@ -113,24 +126,37 @@ func (s *Stream) reportOverLimit(blamed int, now limiter.Instant) {
 	s.report(refused, s.request.Refusal.Rule, s.request.Plan.Checks[blamed].Result.Wait, now)
 	s.logBreach(resultNames[refused], blamed, now)
 	for i := range s.request.Plan.Checks {
-		if c := &s.request.Plan.Checks[i]; i != blamed && c.Result.Tripped {
-			s.reportBlock(i, c.Result.Wait, now)
+		if i != blamed {
+			s.reportIfTripped(i, now)
 		}
 	}
 }
 
 func (s *Stream) logBreach(event string, index int, now limiter.Instant) {
-	c := &s.request.Plan.Checks[index]
-	if c.Result.Tripped {
-		s.reportBlock(index, c.Result.Wait, now)
-	}
-	s.plugin.journal.add(s, entry{event: event, rule: s.request.Plan.Origins[index].Rule, key: c.Op.Key, wait: c.Result.Wait}, now)
+	s.reportIfTripped(index, now)
+	s.plugin.journal.add(s.caller(), s.entryFor(event, index), now)
 }
 
-func (s *Stream) reportBlock(index int, length limiter.Duration, now limiter.Instant) {
-	p, rule := s.plugin, s.request.Plan.Origins[index].Rule
-	p.metrics.count(&p.metrics.of(rule).blocks, now)
-	p.journal.add(s, entry{event: blockEvent, rule: rule, key: s.request.Plan.Checks[index].Op.Key, wait: length}, now)
+func (s *Stream) entryFor(event string, index int) entry {
+	c := &s.request.Plan.Checks[index]
+	return entry{event: event, rule: s.request.Plan.Origins[index].Rule, key: c.Op.Key, wait: c.Result.Wait, quota: c.Quota()}
+}
+
+func (s *Stream) reportIfTripped(index int, now limiter.Instant) {
+	switch result := &s.request.Plan.Checks[index].Result; {
+	case s.request.Plan.Origins[index].Escalated:
+		s.reportBlock(index, result.Wait, "escalate", now)
+	case result.Tripped:
+		s.reportBlock(index, result.Wait, "", now)
+	}
+}
+
+// reportBlock takes as its reason the policy's field that began the block, or "" for a breach.
+func (s *Stream) reportBlock(index int, length limiter.Duration, reason string, now limiter.Instant) {
+	p, e := s.plugin, s.entryFor(blockEvent, index)
+	e.wait, e.reason = length, reason
+	p.metrics.count(&p.metrics.of(e.rule).blocks, now)
+	p.journal.add(s.caller(), e, now)
 }
 
 // report counts the result with which a request is turned away.

@@ -37,6 +37,8 @@ type Decision struct {
 	// Local answers at once, for rules that count locally while Store fails.
 	Local  Store
 	Checks []Check
+	// OnFailure, if set, is called before a check's attempt is charged as a failure. It returns the Op's OnLock.
+	OnFailure func(index int) (onLock func())
 
 	round int // the index of the current round's first check
 }
@@ -119,10 +121,10 @@ func (d *Decision) Withdraw(now Instant) {
 		case c.Exposed:
 			continue
 		case !c.Result.Taken || c.settled:
-		case !c.Op.CountRefused:
+		case !c.Op.CountRefused || c.OwnRefusalsOnly && (!c.Exceeds() || AnyRefuses(d.Checks[:i])):
 			d.settle(c, Refund, now)
 		case c.Op.Hold > 0 && c.Result.Verdict == Allowed:
-			d.settle(c, Confirm, now)
+			d.confirm(i, now)
 		}
 		d.Checks[i].settled = true
 	}
@@ -141,7 +143,7 @@ func (d *Decision) undoRound(now Instant) {
 func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
-		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved}
+		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved, OwnRefusalsOnly: c.OwnRefusalsOnly}
 		c.Op.DryRun = false
 	}
 }
@@ -159,7 +161,7 @@ func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
 		d.settle(c, Reset, now)
 	case settlement == Failure && isAttempt && (reserved || !c.Result.Taken):
 		// A flagged or shadowed attempt has no reservation, but it still counts.
-		d.settle(c, Confirm, now)
+		d.confirm(index, now)
 	case reserved:
 		d.settle(c, Refund, now)
 	}
@@ -199,6 +201,14 @@ func (d *Decision) Unfinished() bool {
 		}
 	}
 	return false
+}
+
+func (d *Decision) confirm(index int, now Instant) {
+	c := &d.Checks[index]
+	if d.OnFailure != nil {
+		c.Op.OnLock = d.OnFailure(index)
+	}
+	d.settle(c, Confirm, now)
 }
 
 func (d *Decision) settle(c *Check, kind Kind, now Instant) {

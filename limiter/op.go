@@ -119,11 +119,20 @@ type Result struct {
 	// Quota is the index of the quota that Used and Reset describe: the one
 	// with the longest wait, or else with the least share left.
 	Quota int
-	// Used includes reservations, and this request if it was Taken.
+	// Used includes reservations, and this request if it was Taken. For a breach, see [Result.Breach].
 	Used int64
 	// Reset is the time until the window ends, the log's oldest entry expires, or the
 	// bucket has refilled. It is never less than Wait.
 	Reset Duration
+}
+
+// Breach returns the number of the breach with which a Take began a block, among those that the key remembers, or 0.
+// A block clears the counts, so Used carries this number.
+func (r *Result) Breach() int64 {
+	if r.Tripped && r.Verdict == Blocked {
+		return r.Used
+	}
+	return 0
 }
 
 // CanWaitOut reports whether the request can be delayed instead of refused, given the Op's Patience.

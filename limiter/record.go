@@ -232,6 +232,7 @@ func (r *Record) blockForBreach(penalty Penalty, result *Result) {
 	r.breaches++
 	r.rememberedUntil = result.At.Add(penalty.Memory)
 	r.block(step, result)
+	result.Used = r.breaches
 }
 
 func (r *Record) block(length Duration, result *Result) {

@@ -66,6 +66,8 @@ type Check struct {
 	Exposed bool
 	// Unreserved makes an attempt's Take only look for room. It counts only if it is settled as a Failure.
 	Unreserved bool
+	// OwnRefusalsOnly narrows the Op's CountRefused to the requests that this check is the first to refuse.
+	OwnRefusalsOnly bool
 
 	State  State
 	Result Result
@@ -85,7 +87,9 @@ func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict 
 func (c *Check) Refuses() bool { return c.Action == Deny && c.Exceeds() }
 
 // Moot reports whether the check should charge nothing once another has refused the request.
-func (c *Check) Moot() bool { return !c.Op.CountRefused && c.suspected.Verdict == Allowed }
+func (c *Check) Moot() bool {
+	return (!c.Op.CountRefused || c.OwnRefusalsOnly) && c.suspected.Verdict == Allowed
+}
 
 // Quota returns the quota that the result describes, or the zero Quota if the check has none.
 func (c *Check) Quota() Quota {

@@ -104,7 +104,7 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: origin.Cost, Hold: rule.Hold(counter.Quotas),
 			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: spelling,
 		},
-		Action: action, Fallback: rule.Fallback, Unreserved: rule.Unreserved,
+		Action: action, Fallback: rule.Fallback, Unreserved: rule.Unreserved, OwnRefusalsOnly: rule.OwnRefusalsOnly,
 	})
 	if rule.Bucket != "" && !origin.Denied {
 		if added := &plan.Checks[len(plan.Checks)-1]; added.Action != limiter.Deny {

@@ -44,6 +44,8 @@ type Origin struct {
 	Cost int64
 	// Denied means that the limit is "deny". The check has no quotas, and the store need not be asked.
 	Denied bool
+	// Escalated means that a breach of another rule has just blocked the key.
+	Escalated bool
 
 	device deviceLogin
 }

@@ -163,7 +163,7 @@ func (*request) SendHeaders()                                   {}
 func (*request) Release()                                       {}
 func (*request) Delayed(*config.Rule, limiter.Instant)          {}
 func (*request) Blocked(int, limiter.Duration, limiter.Instant) {}
-func (*request) OnLock(*config.Rule) func()                     { return nil }
+func (*request) Failed(int) func()                              { return nil }
 
 // A queue is a heap of requests, the earliest first, and of those the first that was logged.
 type queue []*request

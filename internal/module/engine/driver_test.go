@@ -136,4 +136,4 @@ func (c *client) Passed(limiter.Instant)                       { c.reports++ }
 func (c *client) Refused(limiter.Instant)                      { c.reports++ }
 func (*client) Delayed(*config.Rule, limiter.Instant)          {}
 func (*client) Blocked(int, limiter.Duration, limiter.Instant) {}
-func (*client) OnLock(*config.Rule) func()                     { return nil }
+func (*client) Failed(int) func()                              { return nil }

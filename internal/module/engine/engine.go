@@ -36,8 +36,9 @@ type Listener interface {
 	Delayed(rule *config.Rule, now limiter.Instant)
 	// Blocked is called when the response blocks the key of the check with the given index.
 	Blocked(index int, length limiter.Duration, now limiter.Instant)
-	// OnLock returns what to call when a failure locks a key of the rule, which may be after the request's end. It may return nil.
-	OnLock(rule *config.Rule) func()
+	// Failed is called when the attempt of the check with the given index is about to count. It returns what
+	// to call if that locks the key, which may be after the request's end, or nil.
+	Failed(index int) (onLock func())
 }
 
 // Options describe an Engine.

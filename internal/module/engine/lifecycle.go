@@ -118,11 +118,8 @@ func ask(r *Request, now limiter.Instant) {
 	r.setPatience(now)
 	r.engine.pressure.allowCatchUp(r.openRound(), now)
 	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
-		switch c, origin := &r.Plan.Checks[i], &r.Plan.Origins[i]; {
-		case origin.Denied:
+		if c := &r.Plan.Checks[i]; r.Plan.Origins[i].Denied {
 			c.State, c.Result = limiter.Answered, limiter.Result{Verdict: limiter.Exceeded, At: now}
-		case origin.Rule.Count != nil:
-			c.Op.OnLock = r.listener.OnLock(origin.Rule)
 		}
 	}
 	r.phase = asking
@@ -156,7 +153,7 @@ func conclude(r *Request, now limiter.Instant) {
 	r.leaveLane(outcome == limiter.Pass)
 	switch {
 	case outcome == limiter.Refuse:
-		r.refuse(r.overLimit(blamed), now)
+		r.refuse(r.overLimit(r.Plan.Escalate(blamed, now)), now)
 	case outcome == limiter.Unavailable:
 		r.refuse(Refusal{Reason: StoreFailed, Rule: r.Plan.Origins[blamed].Rule, Check: blamed}, now)
 	case r.Plan.Rejection != nil:
@@ -294,7 +291,9 @@ func orphan(r *Request, _ limiter.Instant) {
 
 // concludeTooLate follows an answer from the store that can no longer change what the client gets.
 func concludeTooLate(r *Request, now limiter.Instant) {
-	switch outcome, _ := r.Plan.Conclude(now); outcome {
+	switch outcome, blamed := r.Plan.Conclude(now); outcome {
+	case limiter.Refuse:
+		r.Plan.Escalate(blamed, now)
 	case limiter.Postpone:
 		r.Plan.Reopen()
 	case limiter.Recheck:

@@ -70,7 +70,7 @@ type requestBody struct {
 // Init ties a Request to its engine and its driver, for all the requests that it will serve.
 func (r *Request) Init(e *Engine, effects Effects, listener Listener) {
 	r.engine, r.effects, r.listener = e, effects, listener
-	r.Plan.Store, r.Plan.Local = e.options.Store, e.options.Local
+	r.Plan.Store, r.Plan.Local, r.Plan.OnFailure = e.options.Store, e.options.Local, listener.Failed
 }
 
 // An Arrival is what a driver knows of a request, besides what the View reads.

@@ -104,6 +104,7 @@ local function refuse(result, times)
     if now >= r.remembered_until then r.breaches = 0 end
     r.breaches, r.remembered_until = r.breaches + 1, now + op.memory
     block(op.steps[min(r.breaches, #op.steps)], result)
+    result.used = r.breaches
   elseif op.count_refused and op.cost > 0 then
     charge(now, times * op.cost)
     result.taken = 1

@@ -1,0 +1,70 @@
+package filter
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+
+	"weir/config"
+)
+
+// A caller is what the log says of a request, before anything is hashed. Its strings last only as long as the request.
+type caller struct {
+	method, path string
+	address      netip.Addr
+	userAgent    string
+	requestID    string
+	fields       []callerField
+}
+
+// A callerField is an entry of the policy's log.fields for which the request has a value.
+type callerField struct {
+	name   string
+	source *config.Source
+	value  string
+}
+
+func (s *Stream) caller() caller {
+	view, log := &s.request.View, &s.plugin.policy.Log
+	c := caller{method: shorten(view.Method), path: shorten(view.SentPath), userAgent: shorten(view.Header("user-agent"))}
+	c.address, _ = view.Address()
+	if log.RequestIDHeader != "" {
+		c.requestID = shorten(view.Header(log.RequestIDHeader))
+	}
+	for _, field := range log.Fields {
+		for _, source := range field.Sources {
+			if value := s.loggedValue(source); value != "" {
+				c.fields = append(c.fields, callerField{field.Name, source, value})
+				break
+			}
+		}
+	}
+	return c
+}
+
+// loggedValue joins a source's values as a key joins the items of a list.
+func (s *Stream) loggedValue(source *config.Source) (text string) {
+	for i, value := range s.request.View.Values(source).List {
+		if i > 0 {
+			text += ","
+		}
+		text += value.Text
+	}
+	return text
+}
+
+// clone returns a caller that outlasts the request.
+func (c caller) clone() caller {
+	c.fields = slices.Clone(c.fields)
+	for _, text := range []*string{&c.method, &c.path, &c.userAgent, &c.requestID} {
+		*text = strings.Clone(*text)
+	}
+	for i := range c.fields {
+		c.fields[i].value = strings.Clone(c.fields[i].value)
+	}
+	return c
+}
+
+const longestLoggedText = 256
+
+func shorten(text string) string { return text[:min(len(text), longestLoggedText)] }
