@@ -22,7 +22,8 @@ func newReplayCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay POLICY ACCESS_LOG...",
 		Short: "Say who in an access log would have been refused",
-		Long: "Say who in an access log would have been refused, by rule and key.\n" +
+		Long: "Say who in an access log would have been refused, by rule and key,\n" +
+			"and show the keys' peaks, from which to choose a limit.\n" +
 			"A log may be Envoy's, Istio's, nginx's, Caddy's, Traefik's or an AWS load balancer's, or JSON.\n" +
 			"It may be gzipped, or inside Docker's json-file.\n" +
 			"Several are merged by time, and - is standard input.",
@@ -128,20 +129,17 @@ func printReport(out io.Writer, r replay.Report) error {
 		return err
 	}
 
-	var keys textTable
+	var keys [][]any
 	for _, rule := range r.Rules {
 		for _, key := range rule.Keys {
-			if keys.Writer == nil {
-				fmt.Fprintln(out)
-				keys = newTable(out, "RULE", "KEY", "OVER", "FIRST", "LAST")
-			}
-			keys.row(ruleLabel(rule.Name, rule.Route, ""), key.Key, key.Count, key.First.Format(time.RFC3339), key.Last.Format(time.RFC3339))
+			keys = append(keys, []any{ruleLabel(rule.Name, rule.Route, ""), key.Key, key.Count, key.First.Format(time.RFC3339), key.Last.Format(time.RFC3339)})
 		}
 	}
-	if keys.Writer != nil {
-		if err := keys.Flush(); err != nil {
-			return err
-		}
+	if err := printFurtherTable(out, keys, "RULE", "KEY", "OVER", "FIRST", "LAST"); err != nil {
+		return err
+	}
+	if err := printPeaks(out, r.Rules); err != nil {
+		return err
 	}
 	if caveats := caveatsOf(r); caveats != nil {
 		fmt.Fprintf(out, "\n%s\n", strings.Join(caveats, "\n"))
@@ -169,6 +167,7 @@ func caveatsOf(r replay.Report) (caveats []string) {
 	add(r.Rejected > 0, "%s would have got a 400, for a key with too many or too long values.", pluralize(r.Rejected, "request"))
 	add(r.OutOfOrder > 0, "%s came too far out of order, and counted late; sort the log by time.", pluralize(r.OutOfOrder, "request"))
 	add(r.Evictions > 0, "The table was full, and dropped %s.", pluralize(r.Evictions, "count"))
+	add(r.PeaksIncomplete, "The log has too many keys, so the peaks leave out those that came last.")
 	return caveats
 }
 

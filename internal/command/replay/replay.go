@@ -37,8 +37,11 @@ type Replay struct {
 	options Options
 	policy  *config.Policy
 	engine  *engine.Engine
-	sources []*config.Source
-	tally   tally
+	// Each request also goes through unlimited, which counts in meter. So a peak does not depend on what the limits refuse.
+	unlimited *engine.Engine
+	meter     *meter
+	sources   []*config.Source
+	tally     tally
 
 	pending  queue
 	now      limiter.Instant
@@ -73,6 +76,8 @@ func New(policy *config.Policy, options Options) (*Replay, error) {
 		MaxKeys: maxKeys, OnLoss: func(losses table.Losses) { r.tally.report.Evictions += losses.Evictions },
 	})
 	r.engine = engine.New(engine.Options{Planner: plan.NewPlanner(policy), Store: store, Local: store})
+	r.meter = &meter{gauges: map[gaugeID]*gauge{}}
+	r.unlimited = engine.New(engine.Options{Planner: plan.NewPlanner(policy), Store: r.meter, Local: r.meter})
 	return r, err
 }
 
@@ -125,9 +130,15 @@ func (q *request) schedule(due limiter.Instant, step func(*request)) {
 }
 
 func (q *request) arrive() {
+	twin := *q
+	twin.begin(q.replay.unlimited, metered{&twin})
+	q.begin(q.replay.engine, q)
+}
+
+func (q *request) begin(e *engine.Engine, listener engine.Listener) {
 	r := q.replay
 	q.decided = &engine.Request{}
-	q.decided.Init(r.engine, q, q)
+	q.decided.Init(e, q, listener)
 	route := q.Show(r.policy, &q.decided.View, r.options.Routes)
 	q.decided.Begin(engine.Arrival{Route: route, HasBody: len(q.Body) > 0}, r.now)
 	body, err := q.BodyUpTo(q.decided.View.MaxBodyBytes)
@@ -164,6 +175,14 @@ func (*request) Release()                                       {}
 func (*request) Delayed(*config.Rule, limiter.Instant)          {}
 func (*request) Blocked(int, limiter.Duration, limiter.Instant) {}
 func (*request) Failed(int) func()                              { return nil }
+
+// metered is the listener of a request that goes through the unlimited engine.
+type metered struct{ *request }
+
+func (q metered) Passed(now limiter.Instant) {
+	q.replay.tally.notePeaks(&q.decided.Plan, q.replay.meter, now)
+}
+func (metered) Refused(limiter.Instant) {}
 
 // A queue is a heap of requests, the earliest first, and of those the first that was logged.
 type queue []*request

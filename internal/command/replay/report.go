@@ -26,8 +26,10 @@ type Report struct {
 	// OutOfOrder requests came too late to be sorted in, and were played at a later time than their own.
 	OutOfOrder int `json:"out_of_order"`
 	// Evictions is how many live counts the table had no room for.
-	Evictions int           `json:"evictions"`
-	Rules     []*RuleReport `json:"rules"`
+	Evictions int `json:"evictions"`
+	// PeaksIncomplete means that there were too many keys, and the peaks leave out those that came last.
+	PeaksIncomplete bool          `json:"peaks_incomplete"`
+	Rules           []*RuleReport `json:"rules"`
 }
 
 // A RuleReport counts as the filter's metrics do: a refusal stands under the rule that the client is told of.
@@ -44,9 +46,11 @@ type RuleReport struct {
 	// KeyCount is how many keys were over the limit, and Keys those that were so most often.
 	KeyCount int          `json:"key_count"`
 	Keys     []*KeyReport `json:"keys"`
+	Peaks    []PeakReport `json:"peaks"`
 
-	rule *config.Rule
-	keys map[string]*KeyReport
+	rule  *config.Rule
+	peaks map[series]map[string]peak
+	keys  map[string]*KeyReport
 }
 
 // A KeyReport is one key's requests over the limit.
@@ -69,7 +73,8 @@ const (
 type tally struct {
 	report Report
 	byRule map[*config.Rule]*RuleReport
-	keys   int
+	// keys and peaks count the entries of all rules, which mostKeys bounds.
+	keys, peaks int
 	// logged is what some line had.
 	logged map[string]bool
 	policy *config.Policy
@@ -83,7 +88,7 @@ func (t *tally) start(policy *config.Policy, routes offline.Routes) {
 	t.report.Rules = []*RuleReport{}
 	add := func(route string, rules []*config.Rule) {
 		for _, rule := range rules {
-			t.byRule[rule] = &RuleReport{Name: rule.Name, Route: route, rule: rule, keys: map[string]*KeyReport{}}
+			t.byRule[rule] = &RuleReport{Name: rule.Name, Route: route, rule: rule, keys: map[string]*KeyReport{}, peaks: map[series]map[string]peak{}}
 			t.report.Rules = append(t.report.Rules, t.byRule[rule])
 		}
 	}
@@ -184,7 +189,7 @@ func (t *tally) finish(top int) Report {
 			return cmp.Or(b.Count-a.Count, cmp.Compare(a.Key, b.Key))
 		})
 		rule.KeyCount, rule.Keys = len(keys), append([]*KeyReport{}, keys[:min(top, len(keys))]...)
-		rule.Lacks = t.lacks(rule.rule)
+		rule.Lacks, rule.Peaks = t.lacks(rule.rule), reportPeaks(rule.peaks, top)
 	}
 	return t.report
 }
