@@ -8,9 +8,8 @@ import (
 // fields lists the fields of each kind of object, besides "description" and "$schema".
 var fields = map[string][]string{
 	"policy": {
-		"log",
 		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
-		"headers", "responses", "secret", "hash", "role", "behind_weir", "sources",
+		"headers", "responses", "secret", "hash", "role", "behind_weir", "sources", "log",
 	},
 	"route":     {"rules", "inherit", "disabled"},
 	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix", "sharded"},

@@ -33,6 +33,20 @@ func (r *Response) NamesATime() bool {
 	return namesATime(r.Body) || slices.ContainsFunc(r.Headers, func(h HeaderTemplate) bool { return h.Name == "retry-after" || namesATime(h.Value) })
 }
 
+// ResponseFor returns the template with which a rule refuses a request.
+func (p *Policy) ResponseFor(rule, method string, path *route.Path) *Response {
+	for i := range p.Responses {
+		r := &p.Responses[i]
+		if r.Rules != nil && !slices.Contains(r.Rules, rule) {
+			continue
+		}
+		if len(r.Match.Patterns) == 0 || len(r.Match.AppendHits(nil, method, path)) > 0 {
+			return r
+		}
+	}
+	return &DefaultResponse
+}
+
 // A HeaderTemplate is one header of a refusal.
 type HeaderTemplate struct {
 	Name  string
@@ -134,7 +148,7 @@ func parseResponse(n node) Response {
 	}
 	response.Final = !o.field("retry").boolOr(true)
 	if response.Final && response.NamesATime() {
-		o.field("retry").errorf(`needs a "body" and "headers" that name no time to try again, as the default body does`)
+		o.field("retry").errorf(`false needs a "body" of its own, with no {retry_after} or {reset} in it or in "headers"`)
 	}
 	return response
 }

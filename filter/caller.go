@@ -32,25 +32,11 @@ func (s *Stream) caller() caller {
 		c.requestID = shorten(view.Header(log.RequestIDHeader))
 	}
 	for _, field := range log.Fields {
-		for _, source := range field.Sources {
-			if value := s.loggedValue(source); value != "" {
-				c.fields = append(c.fields, callerField{field.Name, source, value})
-				break
-			}
+		if source, value := view.FirstOf(field.Sources); source != nil {
+			c.fields = append(c.fields, callerField{field.Name, source, value})
 		}
 	}
 	return c
-}
-
-// loggedValue joins a source's values as a key joins the items of a list.
-func (s *Stream) loggedValue(source *config.Source) (text string) {
-	for i, value := range s.request.View.Values(source).List {
-		if i > 0 {
-			text += ","
-		}
-		text += value.Text
-	}
-	return text
 }
 
 // clone returns a caller that outlasts the request.

@@ -106,17 +106,7 @@ func grpcStatusOf(template *config.Response) int {
 }
 
 func (s *Stream) template(rule string) *config.Response {
-	responses := s.plugin.policy.Responses
-	for i := range responses {
-		r := &responses[i]
-		if r.Rules != nil && !slices.Contains(r.Rules, rule) {
-			continue
-		}
-		if len(r.Match.Patterns) == 0 || len(r.Match.AppendHits(nil, s.request.View.Method, s.request.View.Path())) > 0 {
-			return r
-		}
-	}
-	return &config.DefaultResponse
+	return s.plugin.policy.ResponseFor(rule, s.request.View.Method, s.request.View.Path())
 }
 
 // replyTooCostly leaves out Retry-After and the template's text, which would tell the client to try again.

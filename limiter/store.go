@@ -6,7 +6,7 @@ type Store interface {
 	// true if it has already done so. Otherwise it calls waiter once, later, and never
 	// from within Take or Settle. Until then the store owns the checks.
 	//
-	// Once one of the checks Refuses, a store may skip some of the others; see [Check.Moot].
+	// Once one of the checks Refuses, a store may skip some of the others; see [MaySkip].
 	Take(checks []Check, now Instant, waiter Waiter) (done bool)
 
 	// Settle applies an Op whose result no request waits for, ahead of any
@@ -86,7 +86,7 @@ func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict 
 // Refuses reports whether the check stops the request.
 func (c *Check) Refuses() bool { return c.Action == Deny && c.Exceeds() }
 
-// Moot reports whether the check should charge nothing once another has refused the request.
+// Moot reports whether the check should charge nothing for a request that only another has refused.
 func (c *Check) Moot() bool {
 	return (!c.Op.CountRefused || c.OwnRefusalsOnly) && c.suspected.Verdict == Allowed
 }
@@ -97,6 +97,11 @@ func (c *Check) Quota() Quota {
 		return c.Op.Quotas[c.Result.Quota]
 	}
 	return Quota{}
+}
+
+// MaySkip reports whether a store need not ask the check with the given index, once one of the others has refused the request.
+func MaySkip(checks []Check, index int) bool {
+	return checks[index].Moot() && (!checks[index].OwnRefusalsOnly || AnyRefuses(checks[:index]))
 }
 
 // AnyRefuses reports whether one of the checks stops the request for longer than it can be delayed.

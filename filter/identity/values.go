@@ -74,6 +74,20 @@ func (r *Request) Values(source *config.Source) Values {
 	return values
 }
 
+// FirstOf returns the first of the sources that is present, or nil, and its values joined by commas.
+func (r *Request) FirstOf(sources []*config.Source) (source *config.Source, text string) {
+	for _, source := range sources {
+		if values := r.Values(source).List; len(values) > 0 {
+			text = values[0].Text
+			for _, value := range values[1:] {
+				text += "," + value.Text
+			}
+			return source, text
+		}
+	}
+	return nil, ""
+}
+
 var (
 	routeName      = []string{"xds", "route_name"}
 	principalNames = [][]string{

@@ -14,10 +14,7 @@ func (p *Plan) Escalate(blamed int, now limiter.Instant) int {
 			if p.Origins[target].Rule.Name != escalation.To || len(p.Checks[target].Op.Penalty.Steps) == 0 {
 				continue
 			}
-			// This also makes a worker forget the breach's refusal, which it would otherwise repeat without asking the other rule.
-			p.blockNow(breached, now)
 			p.blockNow(target, now)
-			p.Origins[target].Escalated = true
 			if t := &p.Checks[target]; t.Refuses() && t.Result.Wait >= p.Checks[blamed].Result.Wait {
 				blamed = target
 			}
@@ -33,6 +30,6 @@ func (p *Plan) blockNow(index int, now limiter.Instant) {
 	}
 	c := &p.Checks[index]
 	length := c.Op.Penalty.Steps[len(c.Op.Penalty.Steps)-1]
-	c.State = limiter.Answered
+	c.State, p.Origins[index].Escalated = limiter.Answered, true
 	c.Result = limiter.Result{Verdict: limiter.Blocked, Tripped: true, At: now, Wait: length, Reset: length}
 }

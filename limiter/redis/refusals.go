@@ -31,12 +31,17 @@ func (r *refusal) hasExpired(now limiter.Instant) bool {
 
 // cacheRefusal caches a refusal, unless the request could be within its limit again at any moment.
 func (s *Store) cacheRefusal(op *limiter.Op, result limiter.Result, now limiter.Instant) {
+	if result.Tripped {
+		// A breach may escalate. The next request must then ask the other rule too, which a cached refusal would skip.
+		s.forgetRefusal(op.Key)
+		return
+	}
 	lasting := result.Verdict == limiter.Blocked || result.Verdict == limiter.Exceeded && op.Cost > 0 && op.Patience == 0
 	if !lasting || len(s.refusals) >= maxRefusals || s.refusals[string(op.Key)] != nil {
 		return
 	}
 	r := &refusal{op: *op, result: result, received: now}
-	r.op.Key, r.result.Tripped, r.result.Taken = slices.Clone(op.Key), false, false
+	r.op.Key, r.result.Taken = slices.Clone(op.Key), false
 	s.refusals[string(op.Key)] = r
 }
 
@@ -68,6 +73,12 @@ func (s *Store) answerFromCache(c *limiter.Check, now limiter.Instant) {
 			c.Result.Wait -= age
 		}
 		c.Result.Reset = max(c.Result.Reset, c.Result.Wait)
+	}
+}
+
+func (s *Store) forgetRefusal(key limiter.Key) {
+	if r := s.refusals[string(key)]; r != nil {
+		s.dropRefusal(r)
 	}
 }
 

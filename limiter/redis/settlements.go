@@ -25,9 +25,7 @@ type retries struct {
 
 // Settle implements limiter.Store.
 func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
-	if r := s.refusals[string(op.Key)]; r != nil {
-		s.dropRefusal(r)
-	}
+	s.forgetRefusal(op.Key)
 	s.queueSettlement(op, 1)
 	s.wake(now)
 }

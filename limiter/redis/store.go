@@ -99,7 +99,7 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 	for i := range checks {
 		switch c := &checks[i]; {
 		case c.State != limiter.Pending:
-		case refused && c.Moot():
+		case refused && limiter.MaySkip(checks, i):
 			c.State = limiter.Skipped
 		case unavailable:
 			c.State = limiter.Failed
