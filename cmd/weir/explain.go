@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -180,6 +181,9 @@ func printExplanation(out io.Writer, e explain.Explanation) {
 	if len(e.Rules) == 0 {
 		fmt.Fprintln(out, "The policy has no enabled rule.")
 	}
+	for _, name := range slices.Sorted(maps.Keys(e.LogFields)) {
+		fmt.Fprintf(out, "The log's field %s is %s\n", name, printable(e.LogFields[name]))
+	}
 }
 
 func printCheck(out io.Writer, rule explain.Rule, c explain.Check) {
@@ -193,6 +197,9 @@ func printCheck(out io.Writer, rule explain.Rule, c explain.Check) {
 	if c.IsLockout {
 		terms = append(terms, "counted by the response")
 	}
+	if c.CountRefused != "" {
+		terms = append(terms, c.CountRefused+" refusals count")
+	}
 	if c.Cost != 1 {
 		terms = append(terms, fmt.Sprint("cost ", c.Cost))
 	}
@@ -202,5 +209,15 @@ func printCheck(out io.Writer, rule explain.Rule, c explain.Check) {
 	fmt.Fprintf(out, "  limit   %s\n  key     %s\n", strings.Join(terms, ", "), c.Key)
 	if c.LoggedKey != c.Key {
 		fmt.Fprintf(out, "  logged  %s\n", c.LoggedKey)
+	}
+	switch e := c.Escalation; {
+	case e == nil:
+	case e.Applies:
+		fmt.Fprintf(out, "  breach  from number %d on, %s blocks the caller too\n", e.Breaches, e.To)
+	default:
+		fmt.Fprintf(out, "  breach  does not escalate, since %s does not apply\n", e.To)
+	}
+	if c.FinalStatus != 0 {
+		fmt.Fprintf(out, "  refusal %d, with no time to retry\n", c.FinalStatus)
 	}
 }

@@ -53,3 +53,12 @@ func TestExplain(t *testing.T) {
 		t.Errorf("the Redis key is %s", got)
 	}
 }
+
+func TestExplainSaysWhatFollowsARefusal(t *testing.T) {
+	const strict = "../../policies/strict.json"
+	weir(t, "explain", strict, "/auth/refresh", "-X", "POST", "--claim", "sid=abc").want(t, 0,
+		"from number 4 on, revoked blocks the caller too", "refusal 401, with no time to retry", "The log's field session is #ba7816bf8f01cfea414140de5dae2223")
+	weir(t, "explain", strict, "/auth/refresh", "-X", "POST").want(t, 0, "does not escalate, since revoked does not apply")
+	weir(t, "explain", "../../policies/api-keys.json", "/", "-H", "x-api-key: k", "--env", `API_KEY_LIMITS={"k": "1/s"}`).want(t, 0,
+		"limit 50/1s, 500/1m, fixed_window, all refusals count", "limit 1/1s, fixed_window, own refusals count")
+}

@@ -22,6 +22,8 @@ type Explanation struct {
 	Exempt    string     `json:"exempt,omitempty"`
 	Rejection *Rejection `json:"rejection,omitempty"`
 	Rules     []Rule     `json:"rules"`
+	// LogFields is the policy's log.fields that the request has, hashed as they are logged.
+	LogFields map[string]string `json:"log_fields,omitempty"`
 }
 
 // A Rejection turns the request away whatever the counts are.
@@ -52,8 +54,21 @@ type Check struct {
 	Action    string `json:"action"`
 	// IsLockout means that the response decides whether the request counts.
 	IsLockout bool `json:"lockout"`
+	// CountRefused is "all" or "own" if refused requests are charged.
+	CountRefused string      `json:"count_refused,omitempty"`
+	Escalation   *Escalation `json:"escalate,omitempty"`
+	// FinalStatus is the status of a refusal that tells the client not to retry, or 0.
+	FinalStatus int `json:"final_status,omitempty"`
 	// Quotas is Limit as numbers.
 	Quotas []limiter.Quota `json:"-"`
+}
+
+// An Escalation is the block under another rule that repeated breaches lead to.
+type Escalation struct {
+	To       string `json:"to"`
+	Breaches int64  `json:"breaches"`
+	// Applies is false if the other rule does not apply to this request, whose breach then does not escalate.
+	Applies bool `json:"applies"`
 }
 
 // Request explains a request. It reads no counts, and knows no override that was set at run time.
@@ -84,6 +99,7 @@ func Request(policy *config.Policy, routes offline.Routes, request *offline.Requ
 	for _, rule := range rules {
 		result.Rules = append(result.Rules, e.explain(rule))
 	}
+	result.LogFields = e.logFields()
 	return result
 }
 
@@ -185,6 +201,7 @@ func (e *explainer) describe(origin plan.Origin, c *limiter.Check) Check {
 	if redis.UsesCountsKey(&c.Op) {
 		check.RedisKey = string(layout.AppendCountsKey(nil, []byte(check.RedisKey)))
 	}
+	e.describeRefusal(&check, origin.Rule)
 	if origin.Denied {
 		check.Limit = denyText
 	}
@@ -192,6 +209,37 @@ func (e *explainer) describe(origin plan.Origin, c *limiter.Check) Check {
 		check.Algorithm = c.Op.Quotas[0].Algorithm.String()
 	}
 	return check
+}
+
+// describeRefusal adds what follows if the check refuses the request.
+func (e *explainer) describeRefusal(check *Check, rule *config.Rule) {
+	switch {
+	case rule.OwnRefusalsOnly:
+		check.CountRefused = "own"
+	case rule.CountRefused:
+		check.CountRefused = "all"
+	}
+	if escalation := rule.Escalation; escalation != nil {
+		applies := slices.ContainsFunc(e.plan.Origins, func(o plan.Origin) bool { return o.Rule.Name == escalation.To })
+		check.Escalation = &Escalation{escalation.To, escalation.Breaches, applies}
+	}
+	if response := e.planner.Policy.ResponseFor(rule.Name, e.view.Method, e.view.Path()); response.Final {
+		check.FinalStatus = response.Status
+	}
+}
+
+func (e *explainer) logFields() map[string]string {
+	policy, fields := e.planner.Policy, map[string]string{}
+	for _, field := range policy.Log.Fields {
+		switch source, value := e.view.FirstOf(field.Sources); {
+		case source == nil:
+		case policy.Hashing.Conceals(source.KeyTag()):
+			fields[field.Name] = string(e.planner.Concealer.AppendHash(nil, []byte(value)))
+		default:
+			fields[field.Name] = value
+		}
+	}
+	return fields
 }
 
 const denyText = "deny"

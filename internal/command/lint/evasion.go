@@ -14,8 +14,9 @@ func lacksSecret(policy *config.Policy) bool {
 	isHashed := func(source *config.Source) bool {
 		return source.Kind != config.SourceGlobal && policy.Hashing.Conceals(source.KeyTag())
 	}
-	return policy.Store.Type != config.LocalStore && policy.Secret == "" &&
-		slices.ContainsFunc(policy.Rules.All, func(rule *config.Rule) bool { return keyHas(rule, isHashed) })
+	hashesKey := slices.ContainsFunc(policy.Rules.All, func(rule *config.Rule) bool { return keyHas(rule, isHashed) })
+	hashesLogField := slices.ContainsFunc(policy.Log.Fields, func(field config.LogField) bool { return slices.ContainsFunc(field.Sources, isHashed) })
+	return policy.Store.Type != config.LocalStore && policy.Secret == "" && (hashesKey || hashesLogField)
 }
 
 func keyHas(rule *config.Rule, test func(*config.Source) bool) bool {

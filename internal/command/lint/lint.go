@@ -21,8 +21,8 @@ type ruleCheck func(*config.Policy, *config.Rule) (field, message string)
 
 var (
 	// ownChecks read one rule, and relativeChecks compare it with the policy's others.
-	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, lockoutFailsOpen, resetWithoutAccount, resetWithBasic, devicesWithAddress, selectedFailure}
-	relativeChecks = []ruleCheck{neverMatches, evadableKey}
+	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, lockoutFailsOpen, resetWithoutAccount, resetWithBasic, devicesWithAddress, selectedFailure, forgottenBreaches}
+	relativeChecks = []ruleCheck{neverMatches, evadableKey, escalationOutOfReach}
 )
 
 // Policy returns the warnings of a policy that was parsed from text. Those of its rules are in the rules' order.
@@ -35,6 +35,11 @@ func Policy(policy *config.Policy, text []byte) []Warning {
 		from := named.Value.Field("from")
 		for text := range strings.SplitSeq(from.Text(), "|") {
 			l.checkSource(from, text, false)
+		}
+	}
+	for _, field := range root.Field("log").Field("fields").Entries() {
+		for text := range strings.SplitSeq(field.Value.Text(), "|") {
+			l.checkSource(field.Value, text, false)
 		}
 	}
 	for _, exemption := range root.Field("exempt").Items() {
