@@ -21,6 +21,19 @@ groups:
     annotations:
       summary: '{{ $labels.rule }} locked {{ $value | printf "%.0f" }} keys in 15 minutes.'
 
+  # These two use the names that policies/strict.json gives its rules.
+  - alert: WeirTokenReuse
+    expr: sum by (rule) (increase(weir_backend_blocks_total{rule="revoked"}[10m])) > 0
+    labels: {severity: critical}
+    annotations:
+      summary: 'The backend reported {{ $value | printf "%.0f" }} reused refresh tokens in 10 minutes.'
+
+  - alert: WeirManyLockedSessions
+    expr: sum by (rule) (increase(weir_blocks_total{rule="refresh"}[15m])) > 20
+    labels: {severity: warning}
+    annotations:
+      summary: '{{ $value | printf "%.0f" }} sessions were locked in 15 minutes, for refreshing too often.'
+
   - alert: WeirFailingOpen
     expr: sum by (rule) (rate(weir_decisions_total{result="failed_open"}[2m])) > 0
     for: 3m

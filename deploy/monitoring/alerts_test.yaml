@@ -36,6 +36,36 @@ tests:
       exp_annotations: {summary: lockout locked 30 keys in 15 minutes.}
   - {alertname: WeirManyLocks, eval_time: 50m, exp_alerts: []}
 
+- name: a reused token, and not a session that was revoked for its breaches
+  interval: 1m
+  input_series:
+  - {series: 'weir_backend_blocks_total{rule="revoked",instance="a"}', values: 0x19 1x40}
+  - {series: 'weir_backend_blocks_total{rule="revoked",instance="b"}', values: 0x19 1x40}
+  - {series: 'weir_backend_blocks_total{rule="other",instance="a"}', values: 0+1x60}
+  - {series: 'weir_blocks_total{rule="revoked",instance="a"}', values: 0+1x60}
+  alert_rule_test:
+  - {alertname: WeirTokenReuse, eval_time: 19m, exp_alerts: []}
+  - alertname: WeirTokenReuse
+    eval_time: 21m
+    exp_alerts:
+    - exp_labels: {rule: revoked, severity: critical}
+      exp_annotations: {summary: The backend reported 2 reused refresh tokens in 10 minutes.}
+  - {alertname: WeirTokenReuse, eval_time: 35m, exp_alerts: []}
+
+- name: many locked sessions, and not a few, nor other blocks
+  interval: 1m
+  input_series:
+  - {series: 'weir_blocks_total{rule="refresh",instance="a"}', values: 0+1x60}
+  - {series: 'weir_blocks_total{rule="refresh",instance="b"}', values: 0+1x30 30x30}
+  - {series: 'weir_blocks_total{rule="flood",instance="a"}', values: 0+9x60}
+  alert_rule_test:
+  - alertname: WeirManyLockedSessions
+    eval_time: 20m
+    exp_alerts:
+    - exp_labels: {rule: refresh, severity: warning}
+      exp_annotations: {summary: "30 sessions were locked in 15 minutes, for refreshing too often."}
+  - {alertname: WeirManyLockedSessions, eval_time: 50m, exp_alerts: []}
+
 - name: an outage, and not a blip
   interval: 30s
   input_series:

@@ -28,7 +28,8 @@ func TestAlertsWithPromtool(t *testing.T) {
 
 // monitoredPolicy lets traffic change every metric. Its table is tiny, so that counting locally evicts.
 const monitoredPolicy = `{"store": {"max_keys": 1}, "rules": [
-	{"name": "api", "match": "/api", "limit": "1/1h", "block": "1h"},
+	{"name": "refresh", "match": "/refresh", "limit": "1/1h", "block": "1h", "on_store_error": "local"},
+	{"name": "revoked", "match": "/reused", "block": "1h", "block_on": {"status": 200}},
 	{"name": "lockout", "match": "/login", "limit": "1/1h", "count": {"status": 401}, "on_store_error": "local"},
 	{"name": "trial", "match": "/trial", "limit": "1/1h", "action": "shadow"},
 	{"name": "user", "match": "/trial", "key": "claim:sub", "limit": "1/1h"},
@@ -99,11 +100,14 @@ func TestDashboardAndAlertsOnARealPrometheus(t *testing.T) {
 	p := startPrometheus(t, envoy.AdminAddr)
 	traffic := func() {
 		from := harness.NewClientIP()
-		for _, path := range []string{"/api", "/api", "/trial", "/trial", "/smooth", "/smooth"} {
+		for _, path := range []string{"/reused", "/trial", "/trial", "/smooth", "/smooth"} {
 			envoy.Do(t, harness.Request{Path: path, From: from})
 		}
 		for range 10 {
-			envoy.Do(t, harness.Login("/login", "ana", "wrong").SentFrom(harness.NewClientIP()))
+			client := harness.NewClientIP()
+			envoy.Do(t, harness.Login("/login", "ana", "wrong").SentFrom(client))
+			envoy.Do(t, harness.Request{Path: "/refresh", From: client})
+			envoy.Do(t, harness.Request{Path: "/refresh", From: client})
 		}
 	}
 	// keepUp sends traffic until the expression has a series.
@@ -114,7 +118,7 @@ func TestDashboardAndAlertsOnARealPrometheus(t *testing.T) {
 			return err
 		})
 	}
-	keepUp(`increase(weir_delayed_total[5m]) > 0 and on () increase(weir_locks_total[5m]) > 0`)
+	keepUp(`increase(weir_delayed_total[5m]) > 0 and on () increase(weir_locks_total[5m]) > 0 and on () increase(weir_backend_blocks_total[5m]) > 0`)
 	envoy.Do(t, harness.Request{Path: "/bad"})
 	redis.Kill()
 	keepUp(`increase(weir_lock_evictions_total[5m]) > 0 and on () weir_breaker_open > 0`)
@@ -142,7 +146,9 @@ func TestDashboardAndAlertsOnARealPrometheus(t *testing.T) {
 	for _, alert := range []string{"WeirFailingOpen", "WeirFailingClosed", "WeirStoreDown"} {
 		keepUp(`ALERTS{alertname="` + alert + `"}`)
 	}
-	keepUp(`ALERTS{alertname="WeirManyLocks",alertstate="firing",rule="lockout"}`)
+	for alert, rule := range map[string]string{"WeirManyLocks": "lockout", "WeirTokenReuse": "revoked", "WeirManyLockedSessions": "refresh"} {
+		keepUp(fmt.Sprintf(`ALERTS{alertname=%q,alertstate="firing",rule=%q}`, alert, rule))
+	}
 
 	t.Run("labels are only rule and result, and every metric is documented", func(t *testing.T) {
 		all, err := p.query(`{__name__=~".*weir_.*", __name__!~"envoy_.*"}`)
