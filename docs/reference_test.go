@@ -42,6 +42,8 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"Windows in a limit":                         config.MaxWindows,
 		"Parts of a key, and alternatives in a part": config.MaxKeyParts,
 		"Durations in `block`":                       config.MaxBlockSteps,
+		"`breaches`":                                 config.MaxBreaches,
+		"Entries in the log's `fields`":              config.MaxLogFields,
 		"A count, `burst` or `cost`":                 limiter.MaxCount,
 		"Days in a duration":                         int(limiter.MaxDuration / limiter.Day),
 		"`max_bytes`":                                config.MaxBodyBytes,

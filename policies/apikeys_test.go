@@ -56,15 +56,16 @@ func TestAPIKeysLoopbackSkipsTheAddressLimitsButNotItsKeys(t *testing.T) {
 	p.Limit(50, content.From("127.0.0.1:0")) // As a header would claim it.
 }
 
+// Each refusal counts in all of the key's windows.
 func TestAPIKeysEachKeyHasItsOwnWindows(t *testing.T) {
-	p := start(t, "api-keys.json", env("API_KEY_LIMITS", `{"all": ["2/s", "3/m", "4/h", "5/d"], "daily": ["0/s", "0/m", "7/d"]}`))
+	p := start(t, "api-keys.json", env("API_KEY_LIMITS", `{"all": ["2/s", "4/m", "6/h", "8/d"], "daily": ["0/s", "0/m", "7/d"]}`))
 	p.Limit(2, withKey("all")).WantJSON(problem("3 requests per second exceeded (limit: 2)"))
 	p.Advance(time.Second)
-	p.Limit(1, withKey("all").From(address(1))).WantJSON(problem("4 requests per minute exceeded (limit: 3)"))
+	p.Limit(1, withKey("all").From(address(1))).WantJSON(problem("5 requests per minute exceeded (limit: 4)"))
 	p.Advance(time.Minute)
-	p.Limit(1, withKey("all")).WantJSON(problem("5 requests per hour exceeded (limit: 4)"))
+	p.Limit(1, withKey("all")).WantJSON(problem("7 requests per hour exceeded (limit: 6)"))
 	p.Advance(time.Hour)
-	p.Limit(1, withKey("all")).WantJSON(problem("6 requests per day exceeded (limit: 5)"))
+	p.Limit(1, withKey("all")).WantJSON(problem("9 requests per day exceeded (limit: 8)"))
 	p.Limit(7, withKey("daily"))
 	for i := range 2 {
 		p.Pass(50, withKey("no limits").From(address(i)))

@@ -21,14 +21,14 @@ func TestSameResults(t *testing.T) {
 		TestTiersLogIsExactAndLeavesOutRefusals, TestTiersHoldOneLogToTheirOwnLimits, TestTiersHeadersGiveResetAsUnixTime,
 
 		TestStrictLocksAnAccountAndAddress, TestStrictAsksForACaptchaAfterTheThirdFailureOfAnAddress, TestStrictSendsAnAccountFiveCodesADay,
-		TestStrictLocksARefreshingSessionForLongerEachTime, TestStrictRefusesAReusedSessionEverywhereFor30Days,
+		TestStrictLocksARefreshingSessionForLongerEachTimeAndThenRevokesIt, TestStrictRefusesAReusedSessionEverywhereFor30Days,
 		TestStrictGivesEachUserATokenBucketByTier, TestStrictQuotasRunByDayAndCalendarMonth,
 	)
 }
 
 func TestAPIKeysTakeTheirLimitsFromRedisAtRunTime(t *testing.T) {
 	p := start(t, "api-keys.json", wasmhost.OnRedis(), env("API_KEY_LIMITS", `{"k1": "1/m"}`))
-	p.SetOverride("header:x-api-key", "k1", "0/s,3/m,4/h")
+	p.SetOverride("header:x-api-key", "k1", "0/s,3/m,5/h")
 	p.SetOverride("metadata:envoy.filters.http.ext_authz:api_key_id", "17", "2/d")
 	p.Advance(2 * time.Second)
 	p.Limit(3, withKey("k1"))

@@ -75,7 +75,7 @@ func TestStrictSendsAnAccountFiveCodesADay(t *testing.T) {
 	p.Limit(3, code)
 }
 
-func TestStrictLocksARefreshingSessionForLongerEachTime(t *testing.T) {
+func TestStrictLocksARefreshingSessionForLongerEachTimeAndThenRevokesIt(t *testing.T) {
 	p := start(t, "strict.json")
 	for _, lock := range []time.Duration{5 * time.Minute, 15 * time.Minute, day} {
 		p.Limit(5, refresh).WantRetryAfter(int(lock.Seconds()))
@@ -85,6 +85,27 @@ func TestStrictLocksARefreshingSessionForLongerEachTime(t *testing.T) {
 		p.Advance(time.Second)
 	}
 	p.Pass(5, refresh)
+	p.Pass(1, orders.Claims(session))
+
+	wantRevoked(p, refresh)
+	p.Advance(30*day - time.Second)
+	wantRevoked(p, orders.Claims(session))
+	p.Advance(time.Second)
+	p.Pass(1, orders.Claims(session))
+}
+
+func wantRevoked(p *wasmhost.Proxy, r wasmhost.Request) {
+	p.Do(r).WantStopped(401).WantHeader("retry-after", "").WantNoQuota().
+		WantJSON(`{"code": "session_revoked", "message": "This session has been revoked. Sign in again."}`)
+}
+
+func TestStrictLimitsEveryAuthRouteAndEveryAddress(t *testing.T) {
+	p := start(t, "strict.json")
+	p.Limit(30, get("/auth/login")).WantRetryAfter(60)
+	for i := range 2970 {
+		p.Pass(1, orders.Claims(user(fmt.Sprint("user", i%30))))
+	}
+	p.Refuse(orders.Claims(user("newcomer"))).WantQuota(3000, 0)
 }
 
 func TestStrictTakesNoSessionFromTheClientsWord(t *testing.T) {
@@ -101,10 +122,10 @@ func TestStrictTakesNoSessionFromTheClientsWord(t *testing.T) {
 func TestStrictRefusesAReusedSessionEverywhereFor30Days(t *testing.T) {
 	p := start(t, "strict.json")
 	p.Pass(1, refresh.Answer(401, "x-refresh-token-reused", "true")).WantHeader("x-refresh-token-reused", "")
-	p.Refuse(refresh).WantRetryAfter(30 * 86400)
+	wantRevoked(p, refresh)
 	p.Pass(1, orders.Claims(`{"sub": "ana", "sid": "s2"}`))
 	p.Advance(30*day - time.Second)
-	p.Refuse(orders.Claims(session).From(address(1)))
+	wantRevoked(p, orders.Claims(session).From(address(1)))
 	p.Advance(time.Second)
 	p.Pass(1, orders.Claims(session))
 }
@@ -192,7 +213,7 @@ func TestStrictEnforcesTheSearchLimitForAQuarterOfUsers(t *testing.T) {
 	p := start(t, "strict.json")
 	refused := 0
 	for i := range 100 {
-		search := get("/api/search").Claims(user(fmt.Sprint("user", i)))
+		search := get("/api/search").Claims(user(fmt.Sprint("user", i))).From(address(i))
 		if p.Pass(30, search); !p.Do(search).Passed() {
 			refused++
 		}
@@ -208,7 +229,7 @@ func TestStrictKnobs(t *testing.T) {
 		"LOGIN_LIMIT": post("/auth/login"), "LOCKOUT_LIMIT": guess(ana),
 		"CODE_ACCOUNT_LIMIT": withEmail("/auth/otp", ana), "CODE_ACCOUNT_DAILY_LIMIT": withEmail("/auth/otp", ana), "CODE_IP_LIMIT": post("/auth/otp"),
 		"RESET_ACCOUNT_LIMIT": withEmail("/auth/password-reset", ana), "RESET_IP_LIMIT": post("/auth/password-reset"),
-		"API_LIMIT": orders, "PAID_API_LIMIT": orders.Claims(paid),
+		"AUTH_OTHER_LIMIT": get("/auth/me"), "API_LIMIT": orders, "PAID_API_LIMIT": orders.Claims(paid),
 	} {
 		start(t, "strict.json", env(variable, "1/7m")).Limit(1, r).WantRetryAfter(420)
 	}
@@ -220,5 +241,12 @@ func TestStrictKnobs(t *testing.T) {
 		p.Advance(3 * time.Second)
 	}
 	p.Pass(1, refresh.Answer(401, "x-refresh-token-reused", "1"))
-	p.Refuse(orders.Claims(session)).WantRetryAfter(9)
+	p.Advance(8 * time.Second)
+	wantRevoked(p, orders.Claims(session))
+	p.Advance(time.Second)
+	p.Pass(1, orders.Claims(session))
+
+	p = start(t, "strict.json", env("REVOKE_AT_BREACH", "1"))
+	p.Pass(5, refresh)
+	wantRevoked(p, refresh)
 }

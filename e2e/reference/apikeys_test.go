@@ -21,7 +21,7 @@ func withKey(key string) request {
 }
 
 func TestAPIKeys(t *testing.T) {
-	variables := env{"PROBLEM_TYPE_URL": "https://example.com/slow-down", "API_KEY_LIMITS": `{"hourly": ["0/s", "3/h"], "local": "2/h"}`}
+	variables := env{"PROBLEM_TYPE_URL": "https://example.com/slow-down", "API_KEY_LIMITS": `{"hourly": ["0/s", "3/h"], "local": "2/h", "eager": "2/h", "spared": "2/h"}`}
 	onBothStores(t, "api-keys.json", variables, func(t *testing.T, d deployment) {
 		t.Run("50 a second", func(t *testing.T) { testPerSecond(t, d) })
 		t.Run("500 a minute, refusals by key included", func(t *testing.T) {
@@ -35,6 +35,11 @@ func TestAPIKeys(t *testing.T) {
 			refusal := d.Expect(t, r, 429)
 			wantJSON(t, refusal, problem("501 requests per minute exceeded (limit: 500)"))
 			wantAbout(t, refusal, "X-RateLimit-Reset", 60-time.Now().Unix()%60+1)
+
+			// What the address refuses does not count for the key.
+			d.Expect(t, withKey("spared").SentFrom(r.From), 429, 429, 429)
+			time.Sleep(100 * time.Millisecond) // On Redis, a refund follows its refusal by a moment.
+			d.limit(t, 2, 200, withKey("spared"))
 		})
 		t.Run("20 at once", func(t *testing.T) {
 			r := request{Path: "/slow", From: harness.NewClientIP(), Reply: harness.Reply{Delay: 2 * time.Second}}
@@ -43,6 +48,15 @@ func TestAPIKeys(t *testing.T) {
 		t.Run("a key's own limit, from any address", func(t *testing.T) {
 			awaitRoomIn(time.Hour, 10*time.Second)
 			wantJSON(t, d.limitAcrossAddresses(t, 3, 200, withKey("hourly")), problem("4 requests per hour exceeded (limit: 3)"))
+		})
+		t.Run("what a key's limit refuses counts for the key", func(t *testing.T) {
+			awaitRoomIn(time.Hour, 10*time.Second)
+			d.limit(t, 2, 200, withKey("eager"))
+			for range 3 {
+				d.Expect(t, withKey("eager"), 429)
+			}
+			time.Sleep(2 * time.Second) // Refusals from a proxy's cache reach Redis within this time.
+			wantJSON(t, d.Expect(t, withKey("eager"), 429), problem("7 requests per hour exceeded (limit: 2)"))
 		})
 		t.Run("loopback skips the address limits but not its key's", func(t *testing.T) {
 			wantHeader(t, d.Expect(t, request{}, 200), "X-RateLimit-Limit", "")

@@ -1,6 +1,7 @@
 package reference_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -27,6 +28,7 @@ func TestLogin(t *testing.T) {
 			d.limit(t, 10, 200, from(t, "POST", "/auth/sso/callback", nil))
 			d.limitAcrossAddresses(t, 10, 401, from(t, "POST", "/webauthn/login/finish", claims{"sub": "ana"}))
 		})
+		t.Run("a passkey login by its assertion", func(t *testing.T) { testPasskeys(t, d) })
 		t.Run("the API takes a burst, but not a minute's worth at once", func(t *testing.T) {
 			write := from(t, "POST", "/api/v1/boards", nil)
 			harness.Parallel(t, 15, write, d).Want(t, harness.Tally{200: 15})
@@ -55,4 +57,27 @@ func TestLogin(t *testing.T) {
 			d.pass(t, 11, 401, harness.Login("/auth/login", "cy@example.com", "guess").SentFrom(harness.NewClientIP()))
 		})
 	})
+}
+
+func testPasskeys(t *testing.T, d deployment) {
+	assertion := func(id, userHandle string) request {
+		r := from(t, "POST", "/webauthn/login/finish", nil)
+		r.Header, r.Reply = harness.Header{"Content-Type": "application/json"}, harness.Reply{Status: 401}
+		r.Body = fmt.Sprintf(`{"id": %q, "type": "public-key", "response": {"signature": "c2ln", "userHandle": %s}}`, id, userHandle)
+		return r
+	}
+	for i := range 10 {
+		d.Expect(t, assertion(fmt.Sprint("key-", i), `"YW5h"`), 401)
+	}
+	d.Expect(t, assertion("key-10", `"YW5h"`), 429)
+	d.Expect(t, assertion("key-11", `"Ym8"`), 401)
+
+	d.limitAcrossAddresses(t, 10, 401, assertion("key-12", "null"))
+	d.Expect(t, assertion("key-13", `""`), 401)
+
+	address := harness.NewClientIP()
+	for i := range 100 {
+		d.Expect(t, assertion(fmt.Sprint("made-up-", i), "null").SentFrom(address), 401)
+	}
+	d.Expect(t, assertion("made-up", "null").SentFrom(address), 429)
 }

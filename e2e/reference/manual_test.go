@@ -46,5 +46,5 @@ func TestManualsJWTFilterCountsAndRevokesByRefreshToken(t *testing.T) {
 	reused := refresh("s2")
 	reused.Reply = harness.Reply{Status: 401, Header: harness.Header{"X-Refresh-Token-Reused": "true"}}
 	d.Expect(t, reused, 401)
-	d.Expect(t, api, 429)
+	wantRevoked(t, d.Do(t, api))
 }

@@ -36,7 +36,9 @@ func TestStrict(t *testing.T) {
 			reused := r
 			reused.Reply = harness.Reply{Status: 401, Header: harness.Header{"X-Refresh-Token-Reused": "true"}}
 			wantHeader(t, d.Expect(t, reused, 401), "X-Refresh-Token-Reused", "")
-			wantAbout(t, d.Expect(t, at(r, "GET", "/api/orders"), 429), "Retry-After", 30*86400)
+			d.awaitRevoked(t, at(r, "GET", "/api/orders"))
+			wantFields(t, d.AwaitEvent(t, "blocked", "revoked"), map[string]string{"reason": "block_on", "retry_after": "2592000"})
+			d.AwaitMetric(t, `weir_backend_blocks_total{rule="revoked"}`, 1)
 			d.Expect(t, from(t, "GET", "/api/orders", claims{"sub": "bo", "sid": "session-3"}), 200)
 		})
 		t.Run("the API by tier, with quotas", func(t *testing.T) {

@@ -23,6 +23,8 @@ func TestTiers(t *testing.T) {
 			wantAbout(t, d.pass(t, 10, 200, r), "X-RateLimit-Reset", time.Now().Unix()+60)
 			wantTier(t, d.Expect(t, at(r, "POST", "/api/auth/register"), 429), "auth")
 			wantTier(t, d.limit(t, 50, 200, r), "general")
+			wantFields(t, d.AwaitEvent(t, "refused", "auth"), map[string]string{"limit": "10", "window": "1m"})
+			wantFields(t, d.AwaitEvent(t, "refused", "general"), map[string]string{"limit": "60", "window": "1m"})
 			d.Expect(t, at(r, "GET", "/health"), 200)
 			d.Expect(t, at(r, "OPTIONS", "/api/models"), 200)
 			refusal := d.Expect(t, at(r, "POST", "/api/oauth/token"), 429)
@@ -70,6 +72,18 @@ func TestTiers(t *testing.T) {
 				t.Errorf("the outage is logged %d times", n)
 			}
 		})
+	})
+}
+
+func TestTiersVariableReachesTheAuthRoutes(t *testing.T) {
+	variables := env{"RATE_LIMIT_TIERS": `{"/api/auth/login": 3, "POST /api/auth/register": 12, "/api/auth/refresh": 4, "/api/": 500}`}
+	onBothStores(t, "tiers.json", variables, func(t *testing.T, d deployment) {
+		for path, limit := range map[string]int{"/api/auth/login": 3, "/api/auth/register": 12, "/api/auth/refresh": 4} {
+			r := from(t, "POST", path, claims{"sub": "root", "role": "admin"})
+			r.Reply.Status = 200
+			wantTier(t, d.limit(t, limit, 200, r), "auth")
+		}
+		wantHeader(t, d.Expect(t, from(t, "GET", "/api/auth/register", nil), 200), "X-RateLimit-Limit", "10")
 	})
 }
 
