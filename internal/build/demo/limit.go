@@ -115,12 +115,14 @@ func (p *probe) findLimit(policy *config.Policy) {
 	if p.isLogin() {
 		answer.Status = 401
 	}
-	refusesWith429 := !slices.ContainsFunc(policy.Responses, func(r config.Response) bool { return r.Status != config.DefaultResponse.Status })
+	var path route.Path
+	path.Set(p.path, policy.StrictPaths)
 	for _, explained := range explain.Request(policy, nil, request).Rules {
 		rule := policy.Rules.Named(explained.Name)
 		if rule.IsConcurrency() || rule.Delay > 0 || rule.Count != nil && !rule.Count.Fit(answer) {
 			continue
 		}
+		refusesWith429 := policy.ResponseFor(rule.Name, p.method, &path).Status == config.DefaultResponse.Status
 		for _, check := range explained.Checks {
 			for _, quota := range check.Quotas {
 				if check.Action == limiter.Deny.String() && (p.rule == "" || quota.Capacity < p.quota.Capacity) {
