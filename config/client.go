@@ -70,7 +70,8 @@ func isPort(text string) bool {
 	return err == nil
 }
 
-func parseNetwork(text string) (netip.Prefix, bool) {
+// ParseNetwork reads a CIDR range, or an address as the range of itself alone.
+func ParseNetwork(text string) (netip.Prefix, bool) {
 	if network, err := netip.ParsePrefix(text); err == nil {
 		if network.Addr().Is4In6() && network.Bits() >= 96 {
 			network = netip.PrefixFrom(network.Addr().Unmap(), network.Bits()-96)

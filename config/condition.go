@@ -69,7 +69,7 @@ func (p *parser) parseConditions(n node) (conditions []Condition) {
 					c.values[text] = true // for the path as sent
 				}
 			default:
-				network, ok := parseNetwork(strings.TrimSpace(text))
+				network, ok := ParseNetwork(strings.TrimSpace(text))
 				if !ok {
 					item.mismatch(`an address or a CIDR range such as "10.0.0.0/8"`)
 				}

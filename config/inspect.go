@@ -14,7 +14,7 @@ func (c *Condition) AcceptsAnything() bool { return c.anyValue }
 
 // IsOneClient reports whether text is a single address, or an IPv6 prefix that keys treat as one client.
 func (p *Policy) IsOneClient(text string) bool {
-	network, ok := parseNetwork(text)
+	network, ok := ParseNetwork(text)
 	return ok && (network.IsSingleIP() || network.Addr().Is6() && network.Bits() == p.Client.IPv6Prefix)
 }
 

@@ -43,12 +43,12 @@ func (s *Source) Network(address netip.Addr) netip.Prefix {
 
 // IsOneNetwork reports whether text is an address or a range that lies within one value of a network source.
 func (s *Source) IsOneNetwork(text string) bool {
-	network, ok := parseNetwork(text)
+	network, ok := ParseNetwork(text)
 	return ok && network.Bits() >= s.Network(network.Addr()).Bits()
 }
 
 // ParseRange reads an address range, as an override by ip takes it. It reports false for one client's address.
 func (p *Policy) ParseRange(by *Source, text string) (netip.Prefix, bool) {
-	network, ok := parseNetwork(strings.TrimSpace(text))
+	network, ok := ParseNetwork(strings.TrimSpace(text))
 	return network, ok && by.Kind == SourceIP && !p.IsOneClient(strings.TrimSpace(text))
 }

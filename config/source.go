@@ -157,11 +157,11 @@ func (p *Policy) Normalize(source *Source, value string) string {
 	}
 	switch source.Kind {
 	case SourceNetwork:
-		if network, ok := parseNetwork(value); ok && network.Bits() >= source.Network(network.Addr()).Bits() {
+		if network, ok := ParseNetwork(value); ok && network.Bits() >= source.Network(network.Addr()).Bits() {
 			return source.Network(network.Addr()).String()
 		}
 	case SourceIP:
-		if network, ok := parseNetwork(value); ok && (network.IsSingleIP() || network.Bits() == p.Client.IPv6Prefix && network.Addr().Is6()) {
+		if network, ok := ParseNetwork(value); ok && (network.IsSingleIP() || network.Bits() == p.Client.IPv6Prefix && network.Addr().Is6()) {
 			return string(p.Client.AppendKey(nil, network.Addr()))
 		}
 	case SourceBody, SourceGraphQL:

@@ -14,8 +14,6 @@ const (
 	// unusedPolls bounds the failed polls of a plugin that has served nothing.
 	// Envoy's main thread runs one too, and cannot reach an internal listener.
 	unusedPolls = 3
-	// pollsToReport is how many polls in a row must fail before that is logged.
-	pollsToReport = 3
 	// maxBadOverrideLines bounds the log lines about bad overrides.
 	maxBadOverrideLines = 100
 )
@@ -31,14 +29,12 @@ type overrideWatch struct {
 	// One that has ended meanwhile stays listed, and ignores the news.
 	waiting  []*engine.Request
 	badLines int
-	// down says that polls are failing. reported is what this worker last set it to, if hasReported.
-	down                  sharedFlag
-	reported, hasReported bool
+	health   pollHealth
 }
 
-func (w *overrideWatch) start(p *Plugin, down sharedFlag) {
+func (w *overrideWatch) start(p *Plugin, health pollHealth) {
 	*w = overrideWatch{
-		plugin: p, down: down, copy: p.worker.acquireOverrides(p.policy),
+		plugin: p, health: health, copy: p.worker.acquireOverrides(p.policy),
 		wanted: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
 	}
 	w.copy.OnBadEntry, w.copy.follower.OnPolled = w.logBadEntry, w.wakeIfWaiting
@@ -48,26 +44,11 @@ func (w *overrideWatch) start(p *Plugin, down sharedFlag) {
 func (w *overrideWatch) tick(now limiter.Instant) {
 	if w.wanted && w.plugin.retiredAt == 0 && (w.firstUse != 0 || w.copy.follower.Failures() < unusedPolls) {
 		w.copy.follower.Tick(w.plugin.remote.store, now)
-		w.report()
+		if w.firstUse != 0 {
+			w.health.report(w.plugin, &w.copy.follower)
+		}
 	}
 	w.release(now)
-}
-
-// report logs when polls start to fail, and when they work again. Only a plugin that serves requests can tell.
-func (w *overrideWatch) report() {
-	follower := &w.copy.follower
-	failing, working := follower.Failures() >= pollsToReport, follower.Loaded() && follower.Err() == nil
-	if w.firstUse == 0 || !failing && !working || w.hasReported && w.reported == failing {
-		return
-	}
-	w.reported, w.hasReported = failing, true
-	switch {
-	case !w.down.set(failing):
-	case failing:
-		w.plugin.journal.note(Warn, "overrides_down", fmt.Sprintf("cannot read the run-time overrides: %v; the last ones read still apply", follower.Err()))
-	default:
-		w.plugin.journal.note(Warn, "overrides_up", "the run-time overrides can be read again")
-	}
 }
 
 // await reports whether the request must wait for the first copy.

@@ -20,6 +20,7 @@ type remote struct {
 	// down is the breaker's state.
 	down      sharedFlag
 	overrides overrideWatch
+	addresses addressWatch
 }
 
 const (
@@ -30,20 +31,22 @@ const (
 )
 
 func newRemote(p *Plugin, tablePrefix string) *remote {
-	settings := p.policy.Store
+	settings, flags := p.policy.Store, "weir/1/"+tablePrefix+"/"
 	r := &remote{
 		plugin:   p,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
-		down:     sharedFlag{p.host, "weir/1/" + tablePrefix + "/store_down"},
+		down:     sharedFlag{p.host, flags + "store_down"},
 	}
-	r.overrides.start(p, sharedFlag{p.host, "weir/1/" + tablePrefix + "/overrides_down"})
+	layout := redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer}
+	r.overrides.start(p, newPollHealth(p.host, flags, "overrides"))
+	r.addresses.start(p, r.overrides.copy, layout, newPollHealth(p.host, flags, "addresses"))
 
 	var wire redis.Wire = redis.Bridge{}
 	if settings.Type == config.WebdisStore {
 		wire = webdis.Wire{Authorization: settings.Authorization}
 	}
 	r.store = redis.New(redis.Options{
-		Layout: redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer},
+		Layout: layout,
 		Wire:   wire, Transport: r, Observer: r, Timeout: settings.Timeout, Wake: r.wake, Sharded: settings.Sharded,
 	})
 	return r
@@ -65,6 +68,7 @@ func (r *remote) flush(now limiter.Instant) {
 // tick does what is due, and returns the tick period that the store needs.
 func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	r.overrides.tick(now)
+	r.addresses.tick(now)
 	r.store.Tick(now)
 	if !r.store.Idle() || len(r.overrides.waiting) > 0 {
 		r.lastBusy = now

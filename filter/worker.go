@@ -54,10 +54,13 @@ type overrideScope struct {
 	sources         config.Digest
 }
 
+// An overrideCopy is what operators have set at run time: the overrides, and the address ranges.
 type overrideCopy struct {
 	plan.Overrides
-	follower redis.Follower
-	users    int
+	follower        redis.Follower
+	addresses       plan.Addresses
+	addressFollower redis.Follower
+	users           int
 }
 
 func scopeOf(policy *config.Policy) overrideScope {
@@ -68,7 +71,7 @@ func (w *Worker) acquireOverrides(policy *config.Policy) *overrideCopy {
 	shared := w.overrides[scopeOf(policy)]
 	if shared == nil {
 		shared = &overrideCopy{}
-		shared.follower.Sink = &shared.Overrides
+		shared.follower.Sink, shared.addressFollower.Sink = &shared.Overrides, &shared.addresses
 		if w.overrides == nil {
 			w.overrides = map[overrideScope]*overrideCopy{}
 		}

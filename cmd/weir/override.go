@@ -2,11 +2,14 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"weir/config"
 	"weir/internal/command/admin"
+	"weir/limiter"
 )
 
 func newOverrideCommand() *cobra.Command {
@@ -17,27 +20,38 @@ func newOverrideCommand() *cobra.Command {
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(
-		withRedis(&cobra.Command{
-			Use:   "set POLICY SOURCE VALUE LIMIT",
-			Short: "Set an override in every rule whose override is by SOURCE",
-			Long: "Set an override in every rule whose override is by SOURCE. Proxies see the change within two seconds.\n" +
-				"A secret value is hashed before it goes to Redis; it may also be given as sha256:HEX.",
-			Example: "  weir override set policy.yaml claim:org acme 10/s,500/1m --redis 127.0.0.1:6379",
-			Args:    argCount(4, 4),
-		}, setOverride),
+		newSetOverrideCommand(),
 		withRedis(&cobra.Command{Use: "unset POLICY SOURCE VALUE", Short: "Remove an override", Args: argCount(3, 3)}, unsetOverride),
 		withRedis(&cobra.Command{Use: "list POLICY", Short: "List the overrides that were set at run time", Args: argCount(1, 1)}, listOverrides),
 	)
 	return cmd
 }
 
-func setOverride(s session, args []string) error {
-	o, err := s.SetOverride(s.cmd.Context(), args[0], args[1], args[2])
-	if err != nil {
-		return err
+func newSetOverrideCommand() *cobra.Command {
+	var duration string
+	cmd := &cobra.Command{
+		Use:   "set POLICY SOURCE VALUE LIMIT",
+		Short: "Set an override in every rule whose override is by SOURCE",
+		Long: "Set an override in every rule whose override is by SOURCE. Proxies see the change within two seconds.\n" +
+			"A secret value is hashed before it goes to Redis; it may also be given as sha256:HEX.",
+		Example: "  weir override set policy.yaml claim:org acme 10/s,500/1m --redis 127.0.0.1:6379",
+		Args:    argCount(4, 4),
 	}
-	s.warnOfOverrides(o)
-	return s.print(o, func() error { return s.printOverrides(o) })
+	cmd.Flags().StringVar(&duration, "for", "", "end the override after this `duration`, such as 15m or 7d")
+	return withRedis(cmd, func(s session, args []string) (err error) {
+		var length limiter.Duration
+		if cmd.Flags().Changed("for") {
+			if length, err = config.ParseDuration(duration); err != nil {
+				return fmt.Errorf("--for: %w", err)
+			}
+		}
+		o, err := s.SetOverrideFor(cmd.Context(), args[0], args[1], args[2], length)
+		if err != nil {
+			return err
+		}
+		s.warnOfOverrides(o)
+		return s.print(o, func() error { return s.printOverrides(o) })
+	})
 }
 
 func unsetOverride(s session, args []string) error {
@@ -80,7 +94,11 @@ func (s session) printOverrides(overrides ...admin.Override) error {
 	}
 	table := newTable(s.cmd.OutOrStdout(), "SOURCE", "VALUE", "LIMIT", "RULES")
 	for _, o := range overrides {
-		table.row(o.By, o.Value, o.Limit, cmp.Or(strings.Join(o.Rules, ","), "none: "+o.Problem))
+		limit := o.Limit
+		if !o.Until.IsZero() {
+			limit += " for " + timeLeft(o.Until)
+		}
+		table.row(o.By, o.Value, limit, cmp.Or(strings.Join(o.Rules, ","), "none: "+o.Problem))
 	}
 	return table.Flush()
 }

@@ -58,8 +58,8 @@ func (p *Planner) overrideByValue(rule *config.Rule, value identity.Value) ([]li
 		return nil, false
 	}
 	digest := config.DigestOf(written(rule.Override.By, value))
-	if index, ok := atRunTime[digest]; ok {
-		if limit := p.parseLimit(rule, p.Overrides.current.limits[index]); limit.valid {
+	if set, ok := atRunTime[digest]; ok && p.Now < set.until {
+		if limit := p.parseLimit(rule, p.Overrides.current.limits[set.index]); limit.valid {
 			return limit.quotas, true
 		}
 	}

@@ -2,16 +2,18 @@ package plan
 
 import (
 	"errors"
+	"math"
 	"strings"
 
 	"weir/config"
 	"weir/internal/module/ranges"
+	"weir/limiter"
 )
 
 // MaxOverrides bounds the overrides that a worker keeps.
 const MaxOverrides = 1_000_000
 
-// Overrides is a copy of the overrides set at run time. It implements redis.OverrideSink.
+// Overrides is a copy of the overrides set at run time. It implements redis.TimedSink.
 type Overrides struct {
 	// Policy says how values are normalized.
 	Policy *config.Policy
@@ -23,15 +25,23 @@ type Overrides struct {
 
 // An overrideTable's large maps contain no pointers, so the garbage collector does not scan them.
 type overrideTable struct {
-	bySource map[string]map[config.Digest]uint32
+	bySource map[string]map[config.Digest]timedLimit
 	size     int
 	// ranges is the overrides by ip that are for more than one client.
-	ranges  ranges.Table[uint32]
+	ranges  ranges.Table[timedLimit]
 	limits  []string
 	indexOf map[string]uint32
 }
 
-func (o *Overrides) of(source *config.Source) map[config.Digest]uint32 {
+// A timedLimit is an index into limits, and when the override ends.
+type timedLimit struct {
+	index uint32
+	until limiter.Instant
+}
+
+const never = limiter.Instant(math.MaxInt64)
+
+func (o *Overrides) of(source *config.Source) map[config.Digest]timedLimit {
 	if o == nil || o.current == nil {
 		return nil
 	}
@@ -40,7 +50,7 @@ func (o *Overrides) of(source *config.Source) map[config.Digest]uint32 {
 
 // Restart begins a new copy. The old one, if any, stays in use until CaughtUp.
 func (o *Overrides) Restart() {
-	o.loading = &overrideTable{bySource: map[string]map[config.Digest]uint32{}, indexOf: map[string]uint32{}}
+	o.loading = &overrideTable{bySource: map[string]map[config.Digest]timedLimit{}, indexOf: map[string]uint32{}}
 	if o.current == nil {
 		o.current = o.loading
 	}
@@ -50,16 +60,19 @@ func (o *Overrides) Restart() {
 func (o *Overrides) CaughtUp() { o.current = o.loading }
 
 // Set records one override. A limit that is empty or malformed unsets it.
-func (o *Overrides) Set(by, value, limit string) {
+func (o *Overrides) Set(by, value, limit string) { o.SetUntil(by, value, limit, never) }
+
+// SetUntil is Set for an override that ends when the Planner's Now reaches until.
+func (o *Overrides) SetUntil(by, value, limit string, until limiter.Instant) {
 	if o.loading == nil {
 		o.Restart()
 	}
-	if err := o.set(by, value, limit); err != nil && o.OnBadEntry != nil {
+	if err := o.set(by, value, limit, until); err != nil && o.OnBadEntry != nil {
 		o.OnBadEntry(by, err)
 	}
 }
 
-func (o *Overrides) set(by, value, limit string) error {
+func (o *Overrides) set(by, value, limit string, until limiter.Instant) error {
 	source, err := o.Policy.Source(by)
 	if err != nil {
 		return err
@@ -69,7 +82,7 @@ func (o *Overrides) set(by, value, limit string) error {
 		t.ranges.Delete(network)
 		index, isSet, err := t.indexOfLimit(limit)
 		if isSet {
-			t.ranges.Set(network, index)
+			t.ranges.Set(network, timedLimit{index, until})
 		}
 		return err
 	}
@@ -87,10 +100,10 @@ func (o *Overrides) set(by, value, limit string) error {
 		return err
 	}
 	if values == nil {
-		values = map[config.Digest]uint32{}
+		values = map[config.Digest]timedLimit{}
 		t.bySource[strings.Clone(source.String())] = values
 	}
-	values[digest] = index
+	values[digest] = timedLimit{index, until}
 	t.size++
 	return nil
 }

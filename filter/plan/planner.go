@@ -19,8 +19,10 @@ type Planner struct {
 	Concealer *limiter.Concealer
 	// Overrides has the overrides that were set at run time, or is nil.
 	Overrides *Overrides
+	// Addresses has the ranges that were denied or allowed at run time, or is nil.
+	Addresses *Addresses
 
-	// Now is the time by which device cookies expire. Set it before Begin and AddBody.
+	// Now is the time by which device cookies, overrides and ranges expire. Set it before Begin and AddBody.
 	Now limiter.Instant
 
 	limits       map[limitText]parsedLimit
@@ -48,7 +50,7 @@ func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
 	plan.clear(route)
 	p.plan, p.request = plan, request
 	plan.Exempt = route.Config != nil && route.Config.Disabled || p.isExempt()
-	if plan.Exempt {
+	if plan.Exempt || p.decideByAddress() {
 		return
 	}
 	p.addCandidates(&p.Policy.Rules, route.Config)

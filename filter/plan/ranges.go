@@ -14,8 +14,8 @@ func (p *Planner) overrideByAddress(rule *config.Rule, address netip.Addr, value
 	quotas, longest := rule.Override.Range(address)
 	if p.Overrides != nil && p.Overrides.current != nil {
 		table := p.Overrides.current
-		if index, bits := table.ranges.Longest(address); bits >= max(longest, 0) {
-			if limit := p.parseLimit(rule, table.limits[index]); limit.valid {
+		if set, bits := table.ranges.LongestFunc(address, func(set timedLimit) bool { return p.Now < set.until }); bits >= max(longest, 0) {
+			if limit := p.parseLimit(rule, table.limits[set.index]); limit.valid {
 				quotas, longest = limit.quotas, bits
 			}
 		}

@@ -41,5 +41,11 @@ func UsesCountsKey(op *limiter.Op) bool {
 // OverridesKey returns the name of the stream to which applications add overrides.
 func (l Layout) OverridesKey() string { return l.Root() + "{overrides}" }
 
-// OverridesIndexKey returns the name of that stream's index, which shares its Cluster slot.
-func (l Layout) OverridesIndexKey() string { return l.OverridesKey() + ":index" }
+// AddressesKey returns the name of the stream of denied and allowed address ranges.
+func (l Layout) AddressesKey() string { return l.Root() + "{addresses}" }
+
+// IndexKey returns the name of a stream's index, which shares its Cluster slot.
+func IndexKey(stream string) string { return stream + ":index" }
+
+// OverridesIndexKey returns the name of the index of the overrides.
+func (l Layout) OverridesIndexKey() string { return IndexKey(l.OverridesKey()) }

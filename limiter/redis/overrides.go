@@ -20,6 +20,17 @@ const (
 // An Override is one entry of the stream, as the application wrote it. An empty Limit unsets it.
 type Override struct {
 	By, Value, Limit string
+	// Left is how long the entry still lasts, or 0 if it has no end. One that has ended has no Limit.
+	Left limiter.Duration
+}
+
+func newOverride(by, value, limit string) Override {
+	if text, digits, isTimed := strings.Cut(limit, "@"); isTimed {
+		if left, err := strconv.ParseUint(digits, 10, 48); err == nil && left > 0 {
+			return Override{by, value, text, limiter.Duration(left)}
+		}
+	}
+	return Override{By: by, Value: value, Limit: limit}
 }
 
 // A Cursor is a reader's place in the override stream. The zero Cursor is the start.
@@ -44,7 +55,7 @@ func ParseOverridePage(answer string) (next Cursor, overrides []Override, err er
 	}
 	next = Cursor{Generation: field(), LastID: field()}
 	for answer != "" {
-		overrides = append(overrides, Override{By: field(), Value: field(), Limit: field()})
+		overrides = append(overrides, newOverride(field(), field(), field()))
 	}
 	if err != nil {
 		return Cursor{}, nil, err
@@ -60,10 +71,18 @@ type OverrideSink interface {
 	CaughtUp()
 }
 
-// A Follower copies the override stream to a sink, so that requests need no
+// A TimedSink can also keep an entry that ends by itself. Any other sink never hears of the end.
+type TimedSink interface {
+	OverrideSink
+	SetUntil(by, value, limit string, until limiter.Instant)
+}
+
+// A Follower copies a stream of overrides to a sink, so that requests need no
 // lookup. While Redis fails, the sink keeps what it has.
 type Follower struct {
 	Sink OverrideSink
+	// Stream is the stream's name. The default is the layout's OverridesKey.
+	Stream string
 	// OnPolled, if set, is called after each answer or failure that comes back.
 	OnPolled func(now limiter.Instant)
 
@@ -108,9 +127,9 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	if f.script == nil {
 		f.script = OverridesScript()
 	}
-	layout, wire := s.options.Layout, s.options.Wire
+	stream, wire := cmp.Or(f.Stream, s.options.Layout.OverridesKey()), s.options.Wire
 	command, script := f.script.invocation(withSource)
-	body := wire.AppendCommand(nil, command, script, []byte("2"), []byte(layout.OverridesKey()), []byte(layout.OverridesIndexKey()),
+	body := wire.AppendCommand(nil, command, script, []byte("2"), []byte(stream), []byte(IndexKey(stream)),
 		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, OverridePageSize, 10))
 
 	f.poller, f.nextPoll = s, now.Add(f.calloutTimeout(s)+pollInterval/2)
@@ -146,7 +165,11 @@ func (f *Follower) receive(s *Store, response Response, withSource bool, now lim
 	}
 	f.cursor, f.failures = Cursor{strings.Clone(next.Generation), strings.Clone(next.LastID)}, 0
 	for _, override := range overrides {
-		f.Sink.Set(override.By, override.Value, override.Limit)
+		if timed, ok := f.Sink.(TimedSink); ok && override.Left > 0 {
+			timed.SetUntil(override.By, override.Value, override.Limit, now.Add(override.Left))
+		} else {
+			f.Sink.Set(override.By, override.Value, override.Limit)
+		}
 	}
 	if len(overrides) == OverridePageSize {
 		f.poll(s, false, now)

@@ -9,8 +9,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
-
-	goredis "github.com/redis/go-redis/v9"
+	"time"
 
 	"weir/config"
 	"weir/filter/plan"
@@ -24,6 +23,8 @@ type Override struct {
 	By    string `json:"by"`
 	Value string `json:"value"`
 	Limit string `json:"limit"`
+	// Until is when the override ends, if it does.
+	Until time.Time `json:"until,omitzero"`
 	// Rules names the rules that use the override. If there are none, Problem says why.
 	Rules   []string `json:"rules"`
 	Problem string   `json:"problem,omitempty"`
@@ -33,17 +34,22 @@ type Override struct {
 
 // SetOverride gives a value a limit of its own. It fails unless some rule would use it.
 func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Override, error) {
+	return a.SetOverrideFor(ctx, by, value, limit, 0)
+}
+
+// SetOverrideFor is SetOverride for an override that ends by itself, unless length is 0.
+func (a *Admin) SetOverrideFor(ctx context.Context, by, value, limit string, length limiter.Duration) (Override, error) {
 	o, _, err := a.newOverride(by, value)
 	if err != nil {
-		return o, err
+		return o, BadValueError{err}
 	}
-	o.Limit = limit
+	o.Limit, o.Until = limit, endAfter(length)
 	o.Rules, err = a.rulesUsing(o)
 	if err != nil {
-		return o, err
+		return o, BadValueError{err}
 	}
 	o.Warnings = a.overrideWarnings(o.By, value, limit)
-	return o, a.addOverride(ctx, o)
+	return o, a.addOverride(ctx, redis.Override{By: o.By, Value: o.Value, Limit: o.Limit, Left: length})
 }
 
 func (a *Admin) overrideWarnings(by, value, limit string) []string {
@@ -58,7 +64,7 @@ func (a *Admin) overrideWarnings(by, value, limit string) []string {
 func (a *Admin) UnsetOverride(ctx context.Context, by, value string) (_ Override, existed bool, err error) {
 	o, id, err := a.newOverride(by, value)
 	if err != nil {
-		return o, false, err
+		return o, false, BadValueError{err}
 	}
 	current, err := a.currentOverrides(ctx)
 	if err != nil {
@@ -69,7 +75,7 @@ func (a *Admin) UnsetOverride(ctx context.Context, by, value string) (_ Override
 		return o, false, nil
 	}
 	// The value is written exactly as it was set, so that this entry replaces the old one in the stream.
-	return had, true, a.addOverride(ctx, Override{By: had.By, Value: had.Value})
+	return had, true, a.addOverride(ctx, redis.Override{By: had.By, Value: had.Value})
 }
 
 // Overrides lists the current overrides, sorted by source and value.
@@ -140,20 +146,19 @@ func (a *Admin) rulesUsing(o Override) (names []string, err error) {
 	return names, err
 }
 
-func (a *Admin) addOverride(ctx context.Context, o Override) error {
-	fields := []string{"by", o.By, "value", o.Value, "limit", o.Limit}
-	return a.client.XAdd(ctx, &goredis.XAddArgs{Stream: a.layout.OverridesKey(), Values: fields}).Err()
+func (a *Admin) addOverride(ctx context.Context, entry redis.Override) error {
+	return a.client.XAdd(ctx, newEntry(a.layout.OverridesKey(), entry)).Err()
 }
 
 func (a *Admin) currentOverrides(ctx context.Context) (map[overrideID]Override, error) {
-	entries, err := a.readStream(ctx)
+	entries, err := a.readStream(ctx, a.layout.OverridesKey())
 	current := map[overrideID]Override{}
 	for _, entry := range entries {
 		o, id, problem := a.newOverride(entry.By, entry.Value)
 		if problem != nil {
 			o.By, o.Rules, id = entry.By, []string{}, overrideID{entry.By, config.DigestOf(entry.Value)}
 		}
-		o.Value, o.Limit = entry.Value, entry.Limit
+		o.Value, o.Limit, o.Until = entry.Value, entry.Limit, endAfter(entry.Left)
 		if problem == nil {
 			o.Rules, problem = a.rulesUsing(o)
 		}
@@ -173,7 +178,7 @@ func (a *Admin) loadOverrides(ctx context.Context) error {
 	if a.planner.Overrides != nil {
 		return nil
 	}
-	entries, err := a.readStream(ctx)
+	entries, err := a.readStream(ctx, a.layout.OverridesKey())
 	if err != nil {
 		return err
 	}
@@ -182,27 +187,4 @@ func (a *Admin) loadOverrides(ctx context.Context) error {
 		a.planner.Overrides.Set(entry.By, entry.Value, entry.Limit)
 	}
 	return nil
-}
-
-// readStream pages through the overrides with the proxies' own script.
-func (a *Admin) readStream(ctx context.Context) (entries []redis.Override, err error) {
-	script := goredis.NewScript(string(redis.OverridesScript().Source))
-	keys := []string{a.layout.OverridesKey(), a.layout.OverridesIndexKey()}
-	for cursor := (redis.Cursor{Generation: "none", LastID: "0-0"}); ; {
-		answer, err := script.Run(ctx, a.client, keys, cursor.Generation, cursor.LastID, redis.OverridePageSize).Text()
-		if err != nil {
-			return nil, err
-		}
-		next, page, err := redis.ParseOverridePage(answer)
-		if err != nil {
-			return nil, err
-		}
-		if next.Generation != cursor.Generation {
-			entries = nil
-		}
-		cursor, entries = next, append(entries, page...)
-		if len(page) < redis.OverridePageSize {
-			return entries, nil
-		}
-	}
 }

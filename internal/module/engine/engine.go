@@ -66,6 +66,9 @@ func New(options Options) *Engine {
 	return &Engine{options: options, policy: options.Planner.Policy}
 }
 
+// Arrivals returns how many requests have begun.
+func (e *Engine) Arrivals() uint64 { return e.arrivals }
+
 // NextDue returns when Tick next has something to do. It reports false if no request waits for a time.
 func (e *Engine) NextDue() (due limiter.Instant, ok bool) {
 	if len(e.timers.heap) == 0 {

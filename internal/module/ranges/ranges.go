@@ -2,6 +2,7 @@
 package ranges
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 )
@@ -50,10 +51,18 @@ func (t *Table[V]) Set(network netip.Prefix, value V) {
 // Delete removes a range, if it is there.
 func (t *Table[V]) Delete(network netip.Prefix) { delete(t.values, keyOf(network)) }
 
+// DeleteFunc removes the ranges whose values it is true of.
+func (t *Table[V]) DeleteFunc(isGone func(V) bool) {
+	maps.DeleteFunc(t.values, func(_ key, value V) bool { return isGone(value) })
+}
+
 // Longest returns the value and the prefix length of the longest range that contains the address. The length is -1 if none does.
-func (t *Table[V]) Longest(address netip.Addr) (value V, bits int) {
+func (t *Table[V]) Longest(address netip.Addr) (value V, bits int) { return t.LongestFunc(address, nil) }
+
+// LongestFunc is Longest among the values that counts accepts. A nil counts accepts all.
+func (t *Table[V]) LongestFunc(address netip.Addr, counts func(V) bool) (value V, bits int) {
 	for _, bits := range *t.lengthsFor(address) {
-		if value, ok := t.values[keyOf(netip.PrefixFrom(address, bits))]; ok {
+		if value, ok := t.values[keyOf(netip.PrefixFrom(address, bits))]; ok && (counts == nil || counts(value)) {
 			return value, bits
 		}
 	}

@@ -1,6 +1,7 @@
--- Returns a page of the override stream KEYS[1], after the entry ARGV[2] of the
+-- Returns a page of a stream of overrides or of address ranges, KEYS[1], after the entry ARGV[2] of the
 -- generation ARGV[1]. The answer is length-prefixed strings: the generation,
--- the last entry's id, then by, value and limit for each entry.
+-- the last entry's id, then by, value and limit for each entry. The limit of an
+-- entry with for_ms ends in "@" and the milliseconds that it has left.
 --
 -- KEYS[2] indexes the entries that have been read. The first reader of an entry
 -- deletes the one that it replaces, so the stream keeps one entry for each override.
@@ -18,6 +19,19 @@ local function is_after(a, b)
   local b_time, b_sequence = b:match('^(%d+)-(%d+)$')
   if a_time ~= b_time then return tonumber(a_time) > tonumber(b_time) end
   return tonumber(a_sequence) > tonumber(b_sequence)
+end
+
+local now
+local function limit_of(id, fields)
+  local length = fields.for_ms
+  if not length or fields.limit == '' then return fields.limit end
+  if not length:match('^%d+$') or #length > 12 then return fields.limit .. '@for_ms=' .. length end -- Readers report it.
+  if not now then
+    local time = redis.call('TIME')
+    now = time[1] * 1000 + math.floor(time[2] / 1000)
+  end
+  local left = id:match('^%d+') + length - now
+  return left > 0 and string.format('%s@%d', fields.limit, left) or ''
 end
 
 -- A stream that has been deleted or flushed starts a new generation, which readers load afresh.
@@ -42,7 +56,7 @@ for _, entry in ipairs(entries) do
   for i = 1, #entry[2], 2 do fields[entry[2][i]] = entry[2][i + 1]:sub(1, 8192) end
   put(fields.by)
   put(fields.value)
-  put(fields.limit)
+  put(limit_of(id, fields))
   if is_after(id, indexed) then
     local name = redis.sha1hex(fields.by .. '=' .. fields.value)
     local replaced = redis.call('HGET', index, name)
