@@ -29,7 +29,8 @@ func (w *addressWatch) tick(now limiter.Instant) {
 		w.isUsed = true
 		follower.Retry()
 	}
-	if w.plugin.retiredAt != 0 || !w.isUsed && follower.Failures() >= unusedPolls {
+	// A plugin that has once reached Redis is a worker's, and keeps polling through an outage even if it is idle.
+	if w.plugin.retiredAt != 0 || !w.isUsed && !follower.Loaded() && follower.Failures() >= unusedPolls {
 		return
 	}
 	follower.Tick(w.plugin.remote.store, now)

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/redis/go-redis/v9"
+
 	"weir/e2e/harness"
 	"weir/internal/testbed/testserver"
 	"weir/render"
@@ -48,6 +50,9 @@ func TestTheManualsACL(t *testing.T) {
 		f.a.Expect(t, harness.Request{Path: "/blocks"}, 200, 429)
 		f.b.Expect(t, harness.Login("/login", "ana@example.com", "wrong"), 401, 401, 401, 429)
 		checkOneOverride(t, f, server.Client)
+		operator := redis.NewClient(&redis.Options{Addr: server.Addr, Username: "weir-cli", Password: password, Protocol: 2, DisableIdentity: true})
+		defer operator.Close()
+		checkOneRange(t, f, operator)
 		if denied := server.Client.ACLLog(t.Context(), 1).Val(); len(denied) > 0 {
 			t.Errorf("Redis denied %+v", denied[0])
 		}

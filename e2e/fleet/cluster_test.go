@@ -21,6 +21,7 @@ func TestCluster(t *testing.T) {
 	t.Run("exact", func(t *testing.T) { harness.CheckExactness(t, f.both()...) })
 	t.Run("flushed scripts", func(t *testing.T) { checkFlushedScripts(t, f, cluster.Masters...) })
 	t.Run("overrides", func(t *testing.T) { checkOneOverride(t, f, cluster.Client) })
+	t.Run("address ranges", func(t *testing.T) { checkOneRange(t, f, cluster.Client) })
 
 	t.Run("one login under two rules, with braces in its account", func(t *testing.T) {
 		f.apply(t, harness.Setup{Policy: `{"hash": "none", "on_store_error": "deny", "rules": [

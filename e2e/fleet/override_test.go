@@ -90,8 +90,8 @@ func TestOverridesAtRunTime(t *testing.T) {
 		n.set(t, "busy", "100000/h")
 		n.awaitLimit(t, "busy", "100000")
 		calls, seconds := countScriptCalls(t, f.redis, func() { f.a.Expect(t, as("busy"), slices.Repeat([]int{200}, 300)...) })
-		// Six threads poll twice a second, and four may have earlier refusals to report.
-		if most := 300 + 12*(seconds+1) + 40; calls > most {
+		// Two streams are polled, and four workers may have earlier refusals to report.
+		if most := 300 + 2*pollsPerSecond*(seconds+1) + 40; calls > most {
 			t.Errorf("300 requests in %d s ran %d scripts, want %d at most", seconds, calls, most)
 		}
 	})

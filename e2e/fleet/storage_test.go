@@ -165,7 +165,8 @@ func TestARefusedFloodIsNoLoadOnRedis(t *testing.T) {
 		envoy.Expect(t, request, 200)
 		calls, seconds := countScriptCalls(t, f.redis, func() { envoy.Expect(t, request, slices.Repeat([]int{429}, 1000)...) })
 		// Each second, a worker checks both rules, refunds one, and reports the refusals that it answered from its cache.
-		if most := 2 * 4 * (seconds + 1); calls > most {
+		// The fleet also polls for address ranges.
+		if most := (2*4 + pollsPerSecond) * (seconds + 1); calls > most {
 			t.Errorf("1000 refusals in %d s ran %d scripts, want %d at most", seconds, calls, most)
 		}
 	})

@@ -1,13 +1,17 @@
 package fleet
 
 import (
+	"net/netip"
 	"testing"
 
 	"github.com/redis/go-redis/v9"
 
+	"weir/config"
 	"weir/e2e/harness"
 	"weir/internal/build/lastrelease"
+	"weir/internal/command/admin"
 	"weir/internal/testbed/testserver"
+	"weir/limiter"
 )
 
 // The windows are so long that no count fades during a test.
@@ -38,7 +42,7 @@ func TestUpgradeFromVersion1(t *testing.T) {
 	})
 }
 
-func checkUpgrade(t *testing.T, released string, store harness.Store, client redis.Cmdable) {
+func checkUpgrade(t *testing.T, released string, store harness.Store, client redis.UniversalClient) {
 	backend := harness.NewBackend(t)
 	options := harness.Options{Policy: upgradePolicy, Store: store, StoreTimeout: generous, Backend: backend}
 	current := harness.Borrow(t, options)
@@ -103,5 +107,19 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 		n.awaitAll(t, func() harness.Request {
 			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "acme"}}
 		}, hasLimit("50"))
+
+		// The old proxy reads an override that has an end, and passes over the stream of ranges.
+		policy, err := config.Parse([]byte(upgradePolicy), nil)
+		check(t, err)
+		operator, asBrief := admin.New(client, policy, nil), func() harness.Request {
+			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "brief"}, From: "203.0.113.7"}
+		}
+		_, err = operator.SetOverrideFor(t.Context(), "header:x-org", "brief", "60/h", limiter.Hour)
+		check(t, err)
+		n.awaitAll(t, asBrief, hasLimit("60"))
+		_, err = operator.SetAddresses(t.Context(), []netip.Prefix{cidr("203.0.113.0/24")}, admin.Deny, limiter.Hour)
+		check(t, err)
+		fleet{a: current, b: current}.awaitAll(t, asBrief, denied.accept)
+		fleet{a: old, b: old}.awaitAll(t, asBrief, hasLimit("60"))
 	})
 }

@@ -15,6 +15,7 @@ func TestWebdis(t *testing.T) {
 	t.Run("exact", func(t *testing.T) { harness.CheckExactness(t, f.both()...) })
 	t.Run("flushed scripts", func(t *testing.T) { checkFlushedScripts(t, f, redis) })
 	t.Run("overrides", func(t *testing.T) { checkOneOverride(t, f, redis.Client) })
+	t.Run("address ranges", func(t *testing.T) { checkOneRange(t, f, redis.Client) })
 	t.Run("text stays text", func(t *testing.T) { checkTextStaysText(t, f, redis) })
 
 	f.apply(t, harness.Setup{Policy: outagePolicy})

@@ -21,8 +21,10 @@ const (
 	sweepInterval    = 10 * limiter.Minute
 )
 
-// addressRule is the rule that logs, metrics and templates name for a denied range.
-var addressRule = &config.Rule{Name: "address-range", EnforcedShare: config.WholeShare}
+// AddressRuleName is the rule that logs, metrics and templates name for a denied range.
+const AddressRuleName = "address-range"
+
+var addressRule = &config.Rule{Name: AddressRuleName, EnforcedShare: config.WholeShare}
 
 // Addresses is a copy of the ranges that operators have denied or allowed. It implements redis.TimedSink.
 type Addresses struct {
@@ -30,7 +32,8 @@ type Addresses struct {
 	OnBadEntry func(by string, err error)
 
 	current, loading *ranges.Table[rangeVerdict]
-	lastSweep        limiter.Instant
+	// No range ends before firstEnd.
+	lastSweep, firstEnd limiter.Instant
 }
 
 type rangeVerdict struct {
@@ -69,36 +72,53 @@ func (a *Addresses) SetUntil(by, value, action string, until limiter.Instant) {
 		err = errors.New("there are too many address ranges")
 	default:
 		a.loading.Set(network, rangeVerdict{until, action == DenyRange})
+		a.firstEnd = min(a.firstEnd, until)
 	}
 	if err != nil && a.OnBadEntry != nil {
 		a.OnBadEntry(by, err)
 	}
 }
 
+// Len returns the number of ranges in use, with those that have ended since the last sweep.
+func (a *Addresses) Len() int {
+	if a == nil || a.current == nil {
+		return 0
+	}
+	return a.current.Len()
+}
+
 // Sweep now and then frees the ranges that have ended.
 func (a *Addresses) Sweep(now limiter.Instant) {
-	if since := now.Sub(a.lastSweep); a.current != nil && (since < 0 || since >= sweepInterval) {
-		a.lastSweep = now
-		a.current.DeleteFunc(func(v rangeVerdict) bool { return now >= v.until })
+	if since := now.Sub(a.lastSweep); a.loading == nil || now < a.firstEnd || since >= 0 && since < sweepInterval {
+		return
 	}
+	a.lastSweep, a.firstEnd = now, never
+	a.loading.DeleteFunc(func(v rangeVerdict) bool {
+		if now < v.until {
+			a.firstEnd = min(a.firstEnd, v.until)
+		}
+		return now >= v.until
+	})
 }
 
 // decideByAddress exempts or denies a request whose client is in a range, and reports whether it is.
 func (p *Planner) decideByAddress() bool {
-	if p.Addresses == nil || p.Addresses.current == nil || p.Addresses.current.Len() == 0 {
+	if p.Addresses.Len() == 0 {
 		return false
 	}
 	address, fromHeader := p.request.Address()
 	if !address.IsValid() {
 		return false
 	}
-	verdict, bits := p.Addresses.current.LongestFunc(address, func(v rangeVerdict) bool { return p.Now < v.until })
+	// A loopback address in a header may be forged, so it gains nothing from an allowed range.
+	mayBeAllowed := !fromHeader || !address.IsLoopback()
+	verdict, bits := p.Addresses.current.LongestFunc(address, func(v rangeVerdict) bool { return p.Now < v.until && (v.denied || mayBeAllowed) })
 	switch plan := p.plan; {
 	case bits < 0:
 		return false
 	case !verdict.denied:
-		plan.Exempt = !fromHeader || !address.IsLoopback() // A loopback address in a header may be forged.
-		return plan.Exempt
+		plan.Exempt = true
+		return true
 	default:
 		plan.keys = plan.keys.AppendCounter(addressRule.Name).AppendPart("ip", netip.PrefixFrom(address, bits).Masked().String())
 		plan.Candidates = append(plan.Candidates, Candidate{Rule: addressRule, Fit: Applies})

@@ -57,7 +57,9 @@ func (t *Table[V]) DeleteFunc(isGone func(V) bool) {
 }
 
 // Longest returns the value and the prefix length of the longest range that contains the address. The length is -1 if none does.
-func (t *Table[V]) Longest(address netip.Addr) (value V, bits int) { return t.LongestFunc(address, nil) }
+func (t *Table[V]) Longest(address netip.Addr) (value V, bits int) {
+	return t.LongestFunc(address, nil)
+}
 
 // LongestFunc is Longest among the values that counts accepts. A nil counts accepts all.
 func (t *Table[V]) LongestFunc(address netip.Addr, counts func(V) bool) (value V, bits int) {

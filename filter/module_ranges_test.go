@@ -1,0 +1,53 @@
+package filter_test
+
+import (
+	"testing"
+	"time"
+
+	"weir/internal/testbed/wasmhost"
+)
+
+// addEntry adds to a stream an entry that lasts a minute from the proxy's present.
+func addEntry(t *testing.T, p *wasmhost.Proxy, stream, by, value, limit string) {
+	t.Helper()
+	if err := p.Redis().Do(t.Context(), "XADD", stream, p.Now().UnixMilli(), "by", by, "value", value, "limit", limit, "for_ms", 60_000).Err(); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestRangeAndOverrideEndOnTimeWhileRedisIsDown(t *testing.T) {
+	p := startRule(t, `"key": "claim:sub", "limit": "100/h", "override": {"by": "claim:sub"}`, wasmhost.OnRedis())
+	addEntry(t, p, "rl:v1:{addresses}", "ip", "198.51.100.0/24", "deny")
+	addEntry(t, p, "rl:v1:{overrides}", "claim:sub", "ana", "deny")
+	p.Advance(2 * time.Second)
+	p.CutRedis(true)
+	p.Advance(57 * time.Second)
+	p.Refuse(root.From(otherClient)).WantHeader("retry-after", "")
+	p.Refuse(asUser("ana"))
+	if events := p.Events("refused"); events[0].Rule != "address-range" || events[0].Key != "ip=198.51.100.0/24" || events[0].Address != otherClient {
+		t.Errorf("the refusal was logged as %+v", events[0])
+	}
+	p.Advance(time.Second)
+	p.Pass(1, root.From(otherClient))
+	p.Pass(1, asUser("ana"))
+}
+
+func TestAnIdleWorkerLearnsOfARangeAfterAnOutage(t *testing.T) {
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis())
+	p.CutRedis(true)
+	p.Advance(10 * time.Second)
+	p.CutRedis(false)
+	addEntry(t, p, "rl:v1:{addresses}", "ip", "198.51.100.0/24", "deny")
+	p.Advance(2 * time.Second)
+	p.Refuse(root.From(otherClient))
+}
+
+func TestABadRangeIsLogged(t *testing.T) {
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis(), wasmhost.Workers(1))
+	addEntry(t, p, "rl:v1:{addresses}", "ip", "198.51.100.0/24\n\"", "deny")
+	p.Advance(2 * time.Second)
+	p.Pass(1, root.From(otherClient))
+	if events := p.Events("bad_address"); len(events) != 1 {
+		t.Errorf("%d lines were logged, want 1", len(events))
+	}
+}

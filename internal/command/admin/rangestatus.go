@@ -1,0 +1,66 @@
+package admin
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+
+	"weir/config"
+	"weir/filter/plan"
+)
+
+// The states of an address in a range. They come before those of its records.
+const (
+	Denied State = "denied"
+	Exempt State = "exempt"
+)
+
+// IsByRange reports whether the state comes from an address range, and not from a record.
+func (s State) IsByRange() bool { return s == Denied || s == Exempt }
+
+// StatusWithRanges is Status, after the caller's RangeStandings.
+func (a *Admin) StatusWithRanges(ctx context.Context, query Query) ([]Standing, error) {
+	standings, err := a.RangeStandings(ctx, query.Caller)
+	if err != nil {
+		return nil, err
+	}
+	records, err := a.Status(ctx, query)
+	return append(standings, records...), err
+}
+
+// RangeStandings returns the range that denies or exempts each of the caller's addresses. RetryAfter is the time until it ends.
+func (a *Admin) RangeStandings(ctx context.Context, caller Caller) ([]Standing, error) {
+	standings := []Standing{}
+	for _, t := range caller {
+		address, isAddress := t.address()
+		if !isAddress {
+			continue
+		}
+		rule, found, err := a.AddressRuleFor(ctx, address)
+		if err != nil {
+			return nil, fmt.Errorf("read the address ranges: %w", err)
+		}
+		if !found {
+			continue
+		}
+		s := Standing{Rule: plan.AddressRuleName, Key: "ip=" + rule.Range.String(), RetryAfter: rule.left.Seconds(), RedisKey: a.layout.AddressesKey()}
+		s.State, s.Limit = Denied, "deny"
+		if rule.Action == Allow {
+			s.State, s.Limit = Exempt, "unlimited"
+		}
+		standings = append(standings, s)
+	}
+	return standings, nil
+}
+
+// address returns the client's address, if the term may be one. A network stands for its first address.
+func (t *term) address() (netip.Addr, bool) {
+	if t.source != nil && !t.source.IsAddress() {
+		return netip.Addr{}, false
+	}
+	if network, ok := config.ParseNetwork(t.value); ok {
+		return network.Addr(), true
+	}
+	address, _, ok := config.ParseAddress(t.value)
+	return address, ok
+}
