@@ -8,13 +8,14 @@ import (
 // fields lists the fields of each kind of object, besides "description" and "$schema".
 var fields = map[string][]string{
 	"policy": {
-		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths",
+		"rules", "exempt", "store", "on_store_error", "client", "jwt", "body", "paths", "admin",
 		"headers", "responses", "secret", "hash", "role", "behind_weir", "sources", "log",
 	},
 	"route":     {"rules", "inherit", "disabled"},
 	"store":     {"type", "cluster", "authorization", "timeout", "max_keys", "prefix", "sharded"},
 	"client":    {"header", "hops", "ipv6_prefix"},
 	"jwt":       {"metadata_key"},
+	"admin":     {"path", "token"},
 	"body":      {"max_bytes", "hold_headers"},
 	"paths":     {"strict"},
 	"headers":   {"reset", "x_ratelimit", "ietf"},

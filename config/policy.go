@@ -30,6 +30,8 @@ type Policy struct {
 	BehindWeir bool
 	Secret     string
 	Hashing    limiter.Hashing
+	// Admin is nil unless the policy gives a token.
+	Admin *Admin
 
 	env   Env
 	named map[string]*Source
@@ -151,6 +153,7 @@ func (p *parser) parsePolicy(root node) {
 		policy.Headers.IETF = headers.field("ietf").exists() && headers.field("ietf").choice("draft-10", "none") == 0
 	}
 
+	policy.Admin = parseAdmin(top.field("admin"))
 	p.parseNamedSources(top.field("sources"))
 	policy.Log = p.parseLog(top.field("log"))
 	p.parseExempt(top.field("exempt"))

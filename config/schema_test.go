@@ -34,6 +34,7 @@ var schemaHomes = map[string]schemaHome{
 	"store":              {`{"rules": [], "store": %s}`, `{"type": "webdis"}`},
 	"client":             {`{"rules": [], "client": %s}`, `{"header": "x-real-ip"}`},
 	"jwt":                {`{"rules": [], "jwt": %s}`, `{}`},
+	"admin":              {`{"rules": [], "admin": %s}`, `{"token": "0123456789abcdef0123456789abcdef"}`},
 	"body":               {`{"rules": [], "body": %s}`, `{}`},
 	"paths":              {`{"rules": [], "paths": %s}`, `{}`},
 	"headers":            {`{"rules": [], "headers": %s}`, `{}`},

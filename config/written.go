@@ -56,5 +56,8 @@ func (w Written) Text() string {
 	return text
 }
 
+// HasVariable reports whether any of the value comes from a variable.
+func (w Written) HasVariable() bool { return w.node.expanded || w.node.fromVariable }
+
 // Path returns where the value is, in the two forms that a [Fault] has.
 func (w Written) Path() (path string, steps []string) { return w.node.place.path() }

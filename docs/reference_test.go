@@ -61,6 +61,7 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"Distinct route configurations in use":                 filter.MaxRouteConfigs,
 		"Their bytes in all":                                   filter.MaxRouteConfigsBytes,
 		"Run-time overrides":                                   plan.MaxOverrides,
+		"Address ranges":                                       plan.MaxAddressRanges,
 	} {
 		if row := fmt.Sprintf("| %s | %s |", what, withCommas(bound)); !strings.Contains(page, row) {
 			t.Errorf("policy.md lacks the row %s", row)

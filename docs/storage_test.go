@@ -16,7 +16,8 @@ func TestStoragePageNamesRealKeys(t *testing.T) {
 	example := string(layout.AppendRecordKey(nil, ana))
 	layout.Prefix = "PREFIX"
 	counts := string(layout.AppendCountsKey(nil, []byte(layout.Root()+"COUNTER:CALLER")))
-	for _, key := range []string{"\n" + example + "\n", "`" + counts + "`", "`" + layout.OverridesKey() + "`", "`" + layout.OverridesIndexKey() + "`"} {
+	for _, key := range []string{"\n" + example + "\n", "`" + counts + "`", "`" + layout.OverridesKey() + "`", "`" + layout.OverridesIndexKey() + "`",
+		"`" + layout.AddressesKey() + "`", "`" + redis.IndexKey(layout.AddressesKey()) + "`"} {
 		if !strings.Contains(page, key) {
 			t.Errorf("the page lacks %q", key)
 		}

@@ -40,6 +40,8 @@ func (s *Stream) obey() (goesOn bool) {
 		s.owed = none
 		s.request.HeadersKept()
 		return false
+	case s.adminAnswer != nil:
+		s.sendAdminAnswer()
 	case o == reply:
 		s.sendRefusal()
 	case s.obeyed == none:

@@ -5,6 +5,7 @@ import (
 
 	"weir/config"
 	"weir/filter/plan"
+	"weir/internal/module/adminpath"
 	"weir/internal/module/engine"
 	"weir/limiter"
 	"weir/limiter/table"
@@ -22,6 +23,8 @@ type Plugin struct {
 	local        *table.Table
 	// remote is nil if the policy counts in shared data.
 	remote *remote
+	// admin is nil if the policy has no admin path.
+	admin *adminpath.Server
 
 	batches
 	routes    routeConfigs
@@ -65,6 +68,10 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+
+	if policy.Admin != nil {
+		p.admin = &adminpath.Server{Planner: p.planner, Table: p.local, Routes: adminpath.NewRoutes(host, "weir/1/"+prefix+"/")}
 	}
 
 	options := engine.Options{Planner: p.planner, Store: p.local, Local: p.local}

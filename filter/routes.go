@@ -30,6 +30,7 @@ type routeConfigs struct {
 }
 
 type routeConfig struct {
+	text string
 	// compiled is nil if the text is bad.
 	compiled *config.RouteConfig
 	// digest names the route, if Envoy does not.
@@ -57,7 +58,11 @@ func (p *Plugin) routeOf(s *Stream, now limiter.Instant) plan.Route {
 	if len(c.compiled.Rules.All) == 0 {
 		return plan.Route{Config: c.compiled}
 	}
-	return plan.Route{Config: c.compiled, Name: c.nameOf(s.request.View.Property(virtualHostProperty), s.request.View.RouteName())}
+	route := plan.Route{Config: c.compiled, Name: c.nameOf(s.request.View.Property(virtualHostProperty), s.request.View.RouteName())}
+	if p.admin != nil {
+		p.admin.Routes.Note(route, c.text)
+	}
+	return route
 }
 
 // nameOf returns "VIRTUAL_HOST/ROUTE".
@@ -98,7 +103,7 @@ func (p *Plugin) compileRoute(text string, s *Stream, now limiter.Instant) *rout
 		p.journal.note(Error, "bad_route_config", fmt.Sprintf("route %q: %v; the policy's rules apply", s.request.View.RouteName(), err))
 	}
 	digest := config.DigestOf(text)
-	c := &routeConfig{compiled: compiled, digest: fmt.Sprintf("%x", digest[:8])}
+	c := &routeConfig{text: text, compiled: compiled, digest: fmt.Sprintf("%x", digest[:8])}
 	if r.byText == nil {
 		r.byText = map[string]*routeConfig{}
 	}

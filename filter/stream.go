@@ -2,6 +2,7 @@ package filter
 
 import (
 	"weir/filter/identity"
+	"weir/internal/module/adminpath"
 	"weir/internal/module/engine"
 	"weir/limiter"
 )
@@ -21,6 +22,8 @@ type progress struct {
 	// owed is what the engine has ordered and Envoy has not been told, and obeyed the last order that it has.
 	owed, obeyed order
 	body         requestBody
+	// adminAnswer is the reply, if the request is for the admin path.
+	adminAnswer *adminpath.Answer
 
 	isOpen  bool
 	hasBody bool
@@ -51,7 +54,12 @@ func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 
 func (s *Stream) serveHeaders(now limiter.Instant) {
 	p := s.plugin
-	s.request.View.Start(p.policy, properties{s}, s.withoutForgedHeaders(p.host.RequestHeaders()))
+	headers := p.host.RequestHeaders()
+	if p.admin != nil && p.policy.Admin.Takes(headers) {
+		s.serveAdmin(headers, now)
+		return
+	}
+	s.request.View.Start(p.policy, properties{s}, s.withoutForgedHeaders(headers))
 	s.request.Begin(engine.Arrival{Route: p.routeOf(s, now), HasBody: s.hasBody, Earlier: p.redirects.claim(s, now)}, now)
 }
 

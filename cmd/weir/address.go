@@ -108,6 +108,19 @@ func listAddresses(s session, _ []string) error {
 	})
 }
 
+// noteDeniedRanges follows an unlock, which lifts no range.
+func (s session) noteDeniedRanges(caller admin.Caller) {
+	standings, err := s.RangeStandings(s.cmd.Context(), caller)
+	if err != nil {
+		s.cmd.PrintErrln("warning:", err)
+	}
+	for _, standing := range standings {
+		if standing.State == admin.Denied {
+			s.cmd.PrintErrf("note: %s is still denied; see weir address remove, and weir address allow\n", strings.TrimPrefix(standing.Key, "ip="))
+		}
+	}
+}
+
 // readRanges returns all the ranges or none, so that a bad line changes nothing.
 func (s session) readRanges(args []string) (ranges []netip.Prefix, err error) {
 	if len(args) > 0 && !slices.Equal(args, []string{stdinPath}) {
@@ -121,6 +134,9 @@ func (s session) readRanges(args []string) (ranges []netip.Prefix, err error) {
 		return ranges, nil
 	}
 
+	if s.cmd.Flags().Arg(0) == stdinPath {
+		return nil, errors.New("the policy comes from standard input, so give the ranges as arguments")
+	}
 	lines := bufio.NewScanner(s.cmd.InOrStdin())
 	for number := 1; lines.Scan(); number++ {
 		text := strings.TrimPrefix(lines.Text(), "\ufeff")
@@ -147,7 +163,7 @@ func (s session) readRanges(args []string) (ranges []netip.Prefix, err error) {
 
 func (s session) printChange(verb string, rules []admin.AddressRule) error {
 	if len(rules) == 0 || len(rules) > mostRowsAfterChange {
-		return s.say("%s %d ranges.", verb, len(rules))
+		return s.say("%s %s.", verb, pluralize(len(rules), "range"))
 	}
 	return s.printAddresses(rules)
 }

@@ -74,8 +74,12 @@ func (f *findings) check(cmd *cobra.Command, out io.Writer, flags *policyFlags, 
 		file := policy.routeFiles[name]
 		f.warn(out, file, lint.Route(policy.Policy, policy.routes[name], file.JSON))
 	}
-	fmt.Fprintf(out, "%s: ok, %s on the %s store, %s\n",
-		policy.file.Name, pluralize(len(policy.Rules.All), "rule"), policy.Store.Type, pluralize(len(f.Warnings)-before, "warning"))
+	admin := ""
+	if policy.Admin != nil {
+		admin = ", an admin path at " + policy.Admin.Path
+	}
+	fmt.Fprintf(out, "%s: ok, %s on the %s store%s, %s\n",
+		policy.file.Name, pluralize(len(policy.Rules.All), "rule"), policy.Store.Type, admin, pluralize(len(f.Warnings)-before, "warning"))
 	return nil
 }
 

@@ -11,11 +11,17 @@ import (
 
 	"weir/config"
 	"weir/internal/command/admin"
+	"weir/limiter"
 )
 
 const keyHelp = `
 KEY is a plain value such as an email or an address, SOURCE=VALUE, or a key as a log line shows it.
 Several are the parts of one key. A part that is left out stands for any.`
+
+const (
+	noRecord       = "No rule has a record of this key."
+	nothingRefuses = "Nothing refuses this key. To clear its counts all the same, name a --rule."
+)
 
 // queryFlags narrow down which records a KEY selects.
 type queryFlags struct {
@@ -48,19 +54,19 @@ func newStatusCommand() *cobra.Command {
 		Args:    argCount(2, math.MaxInt),
 	}
 	f.addTo(cmd)
-	return withRedis(cmd, func(s session, keys []string) error {
+	return withRedisOrProxies(cmd, f.statusOnProxies, func(s session, keys []string) error {
 		query, err := f.query(s.policy, keys)
 		if err != nil {
 			return err
 		}
-		standings, err := s.Status(cmd.Context(), query)
+		standings, err := s.StatusWithRanges(cmd.Context(), query)
 		if err == nil && len(standings) == 0 {
 			err = s.explainNoRecords(query, keys)
 		}
 		if err != nil {
 			return err
 		}
-		return s.print(standings, func() error { return s.printStandings(standings, "No rule has a record of this key.") })
+		return s.print(standings, func() error { return s.printStandings(standings, noRecord) })
 	})
 }
 
@@ -75,7 +81,7 @@ func newUnlockCommand() *cobra.Command {
 		Args:    argCount(2, math.MaxInt),
 	}
 	f.addTo(cmd)
-	return withRedis(cmd, func(s session, keys []string) error {
+	return withRedisOrProxies(cmd, f.unlockOnProxies, func(s session, keys []string) error {
 		query, err := f.query(s.policy, keys)
 		if err != nil {
 			return err
@@ -87,21 +93,39 @@ func newUnlockCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		s.noteDeniedRanges(query.Caller)
 		return s.print(map[string][]admin.Standing{"cleared": cleared, "kept": kept}, func() error {
 			if len(kept) > 0 && len(cleared) == 0 {
-				return s.say("Nothing refuses this key. To clear its counts all the same, name a --rule.")
+				return s.say(nothingRefuses)
 			}
 			if len(cleared) > 0 {
 				_ = s.say("Cleared:") // Printing the table would return the same error.
 			}
-			return s.printStandings(cleared, "No rule has a record of this key.")
+			return s.printStandings(cleared, noRecord)
 		})
 	})
 }
 
+type blockFlags struct {
+	queryFlags
+	duration, virtualHost string
+}
+
+func (f *blockFlags) blockQuery(policy *config.Policy, keys []string) (query admin.Query, length limiter.Duration, err error) {
+	if f.rule == "" || f.duration == "" {
+		return query, 0, errors.New("a block needs --rule NAME and --for DURATION")
+	}
+	length, err = config.ParseDuration(f.duration)
+	if err != nil {
+		return query, 0, fmt.Errorf("--for: %w", err)
+	}
+	query, err = f.query(policy, keys)
+	query.VirtualHost = f.virtualHost
+	return query, length, err
+}
+
 func newBlockCommand() *cobra.Command {
-	var f queryFlags
-	var duration, virtualHost string
+	var f blockFlags
 	cmd := &cobra.Command{
 		Use:     "block POLICY KEY... --rule NAME --for DURATION",
 		Short:   "Block a caller's requests under one rule for a time",
@@ -110,21 +134,13 @@ func newBlockCommand() *cobra.Command {
 		Args:    argCount(2, math.MaxInt),
 	}
 	f.addTo(cmd)
-	cmd.Flags().StringVar(&duration, "for", "", "the block's `duration`, such as 15m or 7d")
-	cmd.Flags().StringVar(&virtualHost, "virtual-host", "", "for a route's rule, the `name` of Envoy's virtual host (default: all in which it has counted)")
-	return withRedis(cmd, func(s session, keys []string) error {
-		if f.rule == "" || duration == "" {
-			return errors.New("a block needs --rule NAME and --for DURATION")
-		}
-		length, err := config.ParseDuration(duration)
-		if err != nil {
-			return fmt.Errorf("--for: %w", err)
-		}
-		query, err := f.query(s.policy, keys)
+	cmd.Flags().StringVar(&f.duration, "for", "", "the block's `duration`, such as 15m or 7d")
+	cmd.Flags().StringVar(&f.virtualHost, "virtual-host", "", "for a route's rule, the `name` of Envoy's virtual host (default: all in which it has counted)")
+	return withRedisOrProxies(cmd, f.blockOnProxies, func(s session, keys []string) error {
+		query, length, err := f.blockQuery(s.policy, keys)
 		if err != nil {
 			return err
 		}
-		query.VirtualHost = virtualHost
 		blocking, err := s.Block(cmd.Context(), query, length)
 		if err != nil {
 			return err

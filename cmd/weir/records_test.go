@@ -274,7 +274,7 @@ func TestKeysAreFoundWhenEverythingIsHashed(t *testing.T) {
 func TestNoRedisToTalkTo(t *testing.T) {
 	t.Setenv(addressVariable, "")
 	local := tempFile(t, "p.yaml", "rules: []")
-	weir(t, "top", local).want(t, 1, "local store, which no command can reach")
+	weir(t, "top", local).want(t, 1, "local store, which only status, unlock and block can reach, with --proxy")
 	weir(t, "top", local, "--redis", testserver.FreeAddr(t)).want(t, 1, "connection refused")
 	weir(t, "top", local, "--redis", "redis://127.0.0.1:1").want(t, 1, "as HOST:PORT")
 }

@@ -35,7 +35,13 @@ type session struct {
 // withRedis adds the Redis flags to a command, and connects before it calls run.
 // The command's first argument is the policy, and run gets the rest.
 func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *cobra.Command {
-	var f redisFlags
+	f := addRedisFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return f.run(cmd, args, run) }
+	return cmd
+}
+
+func addRedisFlags(cmd *cobra.Command) *redisFlags {
+	f := &redisFlags{}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.server.Addresses, "redis", nil, "Redis's `HOST:PORT`, or any nodes of a Cluster (default $"+addressVariable+")")
 	flags.BoolVar(&f.server.Cluster, "redis-cluster", false, "it is a Redis Cluster; needed only where INFO is forbidden")
@@ -45,23 +51,23 @@ func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *co
 	flags.StringVar(&f.server.Username, "redis-username", "", "the `name` of a Redis ACL user")
 	flags.StringVar(&f.passwordEnv, "redis-password-env", passwordVariable, "the environment `variable` that contains Redis's password")
 	f.addTo(cmd)
+	return f
+}
 
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		policy, err := f.load(cmd, args[0])
-		if err != nil {
-			return err
-		}
-		if err := f.complete(policy.Policy); err != nil {
-			return err
-		}
-		client, err := admin.Connect(cmd.Context(), f.server)
-		if err != nil {
-			return err
-		}
-		defer client.Close()
-		return run(session{admin.New(client, policy.Policy, policy.routes), cmd, policy.Policy, f.json}, args[1:])
+func (f *redisFlags) run(cmd *cobra.Command, args []string, run func(s session, args []string) error) error {
+	policy, err := f.load(cmd, args[0])
+	if err != nil {
+		return err
 	}
-	return cmd
+	if err := f.complete(policy.Policy); err != nil {
+		return err
+	}
+	client, err := admin.Connect(cmd.Context(), f.server)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	return run(session{admin.New(client, policy.Policy, policy.routes), cmd, policy.Policy, f.json}, args[1:])
 }
 
 // complete fills in the address and the password from the environment.
@@ -72,7 +78,8 @@ func (f *redisFlags) complete(policy *config.Policy) error {
 	f.server.Password = os.Getenv(f.passwordEnv)
 	switch {
 	case f.server.Addresses == nil && policy.Store.Type == config.LocalStore:
-		return errors.New("this policy counts in each proxy's local store, which no command can reach; if the proxies run it on Redis, give --redis HOST:PORT")
+		return errors.New("this policy counts in each proxy's local store, which only status, unlock and block can reach, with --proxy URL; " +
+			"if the proxies run it on Redis, give --redis HOST:PORT")
 	case f.server.Addresses == nil:
 		return errors.New("give --redis HOST:PORT, or set " + addressVariable)
 	case f.server.Password == "" && (f.passwordEnv != passwordVariable || f.server.Username != ""):

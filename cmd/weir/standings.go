@@ -14,6 +14,22 @@ func (s session) printStandings(standings []admin.Standing, ifNone string) error
 		return s.say("%s", ifNone)
 	}
 	table := newTable(s.cmd.OutOrStdout(), "RULE", "STATE", "WAIT", "USED", "LIMIT", "REFUSALS", "KEY")
+	for _, r := range standings {
+		var refusals any = r.Refusals
+		if r.State.IsByRange() {
+			refusals = ""
+		}
+		for _, window := range windowsOf(r) {
+			table.row(append(windowCells(r, window), refusals, r.Key)...)
+		}
+	}
+	err := table.Flush()
+	s.noteUnknowns(standings)
+	return err
+}
+
+// noteUnknowns says what the command would need in order to know a caller's limit.
+func (s session) noteUnknowns(standings []admin.Standing) {
 	notes := map[string]bool{}
 	for _, r := range standings {
 		if r.State == admin.Unknown {
@@ -21,22 +37,21 @@ func (s session) printStandings(standings []admin.Standing, ifNone string) error
 		} else if r.DependsOn != "" && r.State != admin.Blocked {
 			notes[fmt.Sprintf("%s may give this caller another limit; to apply it, add --with %[1]s=VALUE", r.DependsOn)] = true
 		}
-		windows := r.Windows
-		if windows == nil {
-			windows = []admin.Window{{Limit: r.Limit, State: r.State, Used: r.Used, RetryAfter: r.RetryAfter}}
-		}
-		for _, window := range windows {
-			printWindow(table, r, window)
-		}
 	}
-	err := table.Flush()
 	for _, note := range slices.Sorted(maps.Keys(notes)) {
 		s.cmd.PrintErrln("note:", printable(note))
 	}
-	return err
 }
 
-func printWindow(table textTable, r admin.Standing, w admin.Window) {
+func windowsOf(r admin.Standing) []admin.Window {
+	if r.Windows == nil {
+		return []admin.Window{{Limit: r.Limit, State: r.State, Used: r.Used, RetryAfter: r.RetryAfter}}
+	}
+	return r.Windows
+}
+
+// windowCells returns the cells under RULE, STATE, WAIT, USED and LIMIT.
+func windowCells(r admin.Standing, w admin.Window) []any {
 	state, wait, used := string(w.State), "", fmt.Sprint(w.Used)
 	if w.RetryAfter > 0 {
 		wait = (time.Duration(w.RetryAfter) * time.Second).String()
@@ -44,8 +59,8 @@ func printWindow(table textTable, r admin.Standing, w admin.Window) {
 	if w.State != admin.OK && r.Action != "deny" && r.Action != "" {
 		state += " (" + r.Action + ")"
 	}
-	if w.State == admin.Blocked || w.State == admin.Unknown {
+	if w.State == admin.Blocked || w.State == admin.Unknown || w.State.IsByRange() {
 		used = ""
 	}
-	table.row(ruleLabel(r.Rule, r.Route, r.Pattern), state, wait, used, w.Limit, r.Refusals, r.Key)
+	return []any{ruleLabel(r.Rule, r.Route, r.Pattern), state, wait, used, w.Limit}
 }

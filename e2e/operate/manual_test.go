@@ -33,7 +33,9 @@ type reader struct {
 	exports   string
 
 	listen, admin string
-	envoy         *harness.Envoy
+	// second has the addresses of a page's second proxy, which the page names with flags.
+	second struct{ listen, admin string }
+	envoy  *harness.Envoy
 }
 
 // follow saves the page's files, runs its commands, and compares their output with the page's.
@@ -41,8 +43,10 @@ func follow(t *testing.T, page string) *reader {
 	redis := testserver.Redis(t)
 	r := &reader{t: t, dir: t.TempDir(), listen: testserver.FreeAddr(t), admin: testserver.FreeAddr(t)}
 	r.exports = "export WEIR_REDIS=" + redis.Addr + "\n"
+	r.second.listen, r.second.admin = testserver.FreeAddr(t), testserver.FreeAddr(t)
 	// The longer timeout keeps a busy machine from failing over.
-	r.addresses = strings.NewReplacer("127.0.0.1:6379", redis.Addr, "127.0.0.1:10000", r.listen, "127.0.0.1:9901", r.admin, "timeout: 100ms", "timeout: 5s")
+	r.addresses = strings.NewReplacer("127.0.0.1:6379", redis.Addr, "127.0.0.1:10000", r.listen, "127.0.0.1:9901", r.admin,
+		"127.0.0.1:10001", r.second.listen, "127.0.0.1:9902", r.second.admin, "timeout: 100ms", "timeout: 5s")
 	commands := 0
 	for _, block := range fencedBlock.FindAllStringSubmatch(harness.ReadFile(t, page), -1) {
 		switch language, title, text := block[1], block[2], r.addresses.Replace(block[3]); {
@@ -76,7 +80,12 @@ func (r *reader) run(command string) string {
 	}
 	// run starts what render writes; this way the harness picks the Envoy and the ports.
 	if flags, isRun := strings.CutPrefix(command, "weir run "); isRun {
-		r.launch(r.run(fmt.Sprintf("weir render envoy %s %s 2>/dev/null", flags, r.proxyFlags())))
+		bootstrap := r.run(fmt.Sprintf("weir render envoy %s %s 2>/dev/null", r.proxyFlags(), flags))
+		if strings.Contains(flags, r.second.listen) {
+			r.launchAt(bootstrap, r.second.listen, r.second.admin)
+		} else {
+			r.launch(bootstrap)
+		}
 		return ""
 	}
 	if strings.Contains(command, "/stats/") {
@@ -95,14 +104,17 @@ func (r *reader) proxyFlags() string {
 	return fmt.Sprintf("--wasm %s --listen %s --admin %s", wasmbuild.Module(r.t), r.listen, r.admin)
 }
 
-func (r *reader) launch(bootstrap string) {
-	r.envoy = harness.Launch(r.t, harness.Bootstrap{YAML: []byte(bootstrap), Addr: r.listen, AdminAddr: r.admin, Env: []string{"WEIR_SECRET=example"}})
+func (r *reader) launch(bootstrap string) { r.envoy = r.launchAt(bootstrap, r.listen, r.admin) }
+
+func (r *reader) launchAt(bootstrap, listen, admin string) *harness.Envoy {
+	env := []string{"WEIR_SECRET=example", "WEIR_ADMIN_TOKEN=" + r.run(`printf %s "$WEIR_ADMIN_TOKEN"`)}
+	return harness.Launch(r.t, harness.Bootstrap{YAML: []byte(bootstrap), Addr: listen, AdminAddr: admin, Env: env})
 }
 
 func TestTheCommandsPage(t *testing.T) {
 	r := follow(t, "docs/cli.md")
 	page, help := harness.ReadFile(t, "docs/cli.md"), ""
-	for _, command := range []string{"check", "explain", "replay", "status", "unlock", "block", "top", "override set"} {
+	for _, command := range []string{"check", "explain", "replay", "status", "unlock", "block", "top", "override set", "address deny"} {
 		help += r.run("weir " + command + " --help")
 	}
 	for _, flag := range regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(page, -1) {

@@ -123,6 +123,12 @@ func (t *Table) shardName(index int) string {
 	return t.names[index*size : (index+1)*size]
 }
 
+// locate returns the name of the key's shard, and the key's fingerprint there.
+func (t *Table) locate(key limiter.Key) (name string, fingerprint uint64) {
+	position, fingerprint := t.seed.sum128(key)
+	return t.shardName(int(position % uint64(t.shards))), fingerprint
+}
+
 // Take implements limiter.Store. It always answers at once.
 func (t *Table) Take(checks []limiter.Check, now limiter.Instant, _ limiter.Waiter) bool {
 	refused := limiter.AnyRefuses(checks)
@@ -154,9 +160,7 @@ func (t *Table) Settle(op *limiter.Op, now limiter.Instant) {
 }
 
 func (t *Table) apply(op *limiter.Op, now limiter.Instant, result *limiter.Result) (ok bool) {
-	position, fingerprint := t.seed.sum128(op.Key)
-	name := t.shardName(int(position % uint64(t.shards)))
-
+	name, fingerprint := t.locate(op.Key)
 	err := ErrConflict
 	for attempt := 0; attempt < maxAttempts && errors.Is(err, ErrConflict); attempt++ {
 		err = t.attempt(name, fingerprint, op, now, result)

@@ -82,6 +82,9 @@ func Request(policy *config.Policy, routes offline.Routes, request *offline.Requ
 
 	result := Explanation{Rules: []Rule{}}
 	switch {
+	case policy.Admin.Takes(append([][2]string{{":path", request.Target}}, request.Headers...)):
+		result.Exempt = "it has the admin token, so the filter answers it itself"
+		return result
 	case e.route != nil && e.route.Disabled:
 		result.Exempt = "Weir is disabled on the route"
 		return result

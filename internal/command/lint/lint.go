@@ -31,6 +31,7 @@ func Policy(policy *config.Policy, text []byte) []Warning {
 	if lacksSecret(policy) {
 		l.warn(root.Field("secret"), "there is none, so whoever can read Redis or the log can test guesses against the hashed keys")
 	}
+	l.checkAdmin(root.Field("admin"))
 	for _, named := range root.Field("sources").Entries() {
 		from := named.Value.Field("from")
 		for text := range strings.SplitSeq(from.Text(), "|") {
