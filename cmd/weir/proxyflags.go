@@ -27,9 +27,12 @@ type pluginFlags struct {
 	env           []string
 	failurePolicy string
 	redis         render.Redis
+	redisNames    redisNames
 	webdis        render.Webdis
 
-	file *policyfile.File // set by load
+	// load sets these.
+	file        *policyfile.File
+	urlPassword string
 }
 
 func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
@@ -42,7 +45,8 @@ func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
 	flags.StringVar(&f.failurePolicy, "failure-policy", "",
 		"`what` happens if the module crashes or is missing: open, closed or reload (default: "+failurePolicyWord(render.DefaultFailurePolicy)+"; for Envoy Gateway, open)")
 
-	flags.StringSliceVar(&f.redis.Addresses, "redis", nil, "count in Redis at `HOST:PORT`; for a Cluster, one or more of its nodes")
+	flags.Var(&f.redisNames, "redis", "count in Redis at `HOST:PORT` or a redis:// or rediss:// URL; for a Cluster, one or more of its nodes "+
+		"(default $"+urlVariable+", if the policy counts in Redis)")
 	flags.BoolVar(&f.redis.Cluster, "redis-cluster", false, "it is a Redis Cluster")
 	flags.BoolVar(&f.redis.TLS, "redis-tls", false, "speak TLS to Redis, and verify its certificate")
 	flags.StringVar(&f.redis.CAFile, "redis-ca-file", "", "the `path`, on the proxy, of the certificates to trust (default: the system's)")
@@ -98,7 +102,8 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 		return weir, err
 	}
 	weir.Policy = f.file.JSON
-	return weir, nil
+	err = f.completeRedis(cmd, &weir)
+	return weir, err
 }
 
 // A renderer is one of package render's targets.

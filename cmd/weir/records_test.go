@@ -276,5 +276,5 @@ func TestNoRedisToTalkTo(t *testing.T) {
 	local := tempFile(t, "p.yaml", "rules: []")
 	weir(t, "top", local).want(t, 1, "local store, which only status, unlock and block can reach, with --proxy")
 	weir(t, "top", local, "--redis", testserver.FreeAddr(t)).want(t, 1, "connection refused")
-	weir(t, "top", local, "--redis", "redis://127.0.0.1:1").want(t, 1, "as HOST:PORT")
+	weir(t, "top", local, "--redis", "localhost").want(t, 1, "as HOST:PORT")
 }

@@ -1,10 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +20,7 @@ const (
 // redisFlags are the flags of the commands that work on a policy's records.
 type redisFlags struct {
 	policyFlags
+	names       redisNames
 	server      admin.Server
 	passwordEnv string
 }
@@ -43,7 +44,7 @@ func withRedis(cmd *cobra.Command, run func(s session, args []string) error) *co
 func addRedisFlags(cmd *cobra.Command) *redisFlags {
 	f := &redisFlags{}
 	flags := cmd.Flags()
-	flags.StringSliceVar(&f.server.Addresses, "redis", nil, "Redis's `HOST:PORT`, or any nodes of a Cluster (default $"+addressVariable+")")
+	flags.Var(&f.names, "redis", "Redis's `HOST:PORT` or redis:// or rediss:// URL, or any nodes of a Cluster (default $"+addressVariable+", else $"+urlVariable+")")
 	flags.BoolVar(&f.server.Cluster, "redis-cluster", false, "it is a Redis Cluster; needed only where INFO is forbidden")
 	flags.BoolVar(&f.server.TLS, "redis-tls", false, "speak TLS to Redis, and verify its certificate")
 	flags.StringVar(&f.server.CAFile, "redis-ca-file", "", "the `path` of the certificates to trust (default: the system's)")
@@ -70,18 +71,27 @@ func (f *redisFlags) run(cmd *cobra.Command, args []string, run func(s session, 
 	return run(session{admin.New(client, policy.Policy, policy.routes), cmd, policy.Policy, f.json}, args[1:])
 }
 
-// complete fills in the address and the password from the environment.
+// complete fills in the server from --redis and the environment. The other flags take precedence over a URL.
 func (f *redisFlags) complete(policy *config.Policy) error {
-	if addresses := os.Getenv(addressVariable); f.server.Addresses == nil && addresses != "" {
-		f.server.Addresses = strings.Split(addresses, ",")
+	variables := []string{addressVariable}
+	if policy.Store.Type != config.LocalStore {
+		variables = append(variables, urlVariable)
 	}
-	f.server.Password = os.Getenv(f.passwordEnv)
+	location, err := locateRedis(f.names, variables...)
+	if err != nil {
+		return err
+	}
+	f.server.Addresses, f.server.TLS = location.addresses, f.server.TLS || location.tls
+	f.server.Username, f.server.Password = cmp.Or(f.server.Username, location.username), os.Getenv(f.passwordEnv)
+	if f.passwordEnv == passwordVariable {
+		f.server.Password = cmp.Or(location.password, f.server.Password)
+	}
 	switch {
 	case f.server.Addresses == nil && policy.Store.Type == config.LocalStore:
 		return errors.New("this policy counts in each proxy's local store, which only status, unlock and block can reach, with --proxy URL; " +
 			"if the proxies run it on Redis, give --redis HOST:PORT")
 	case f.server.Addresses == nil:
-		return errors.New("give --redis HOST:PORT, or set " + addressVariable)
+		return errors.New("give --redis HOST:PORT, or set " + addressVariable + " or " + urlVariable)
 	case f.server.Password == "" && (f.passwordEnv != passwordVariable || f.server.Username != ""):
 		return fmt.Errorf("the variable %s contains no password", f.passwordEnv)
 	}

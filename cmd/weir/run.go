@@ -59,6 +59,9 @@ func (r *localRun) run() error {
 	if err := cmp.Or(checkFree(envoy.Listen, "--listen"), checkFree(envoy.Admin, "--admin")); err != nil {
 		return err
 	}
+	if err := r.plugin.exportURLPassword(); err != nil {
+		return err
+	}
 	binary, err := envoybin.Find(r.cmd.Context(), envoybin.Newest, r.cmd.ErrOrStderr())
 	if err != nil {
 		return err

@@ -47,6 +47,7 @@ const (
 	floodWorkload  = "flood"
 	routesWorkload = "routes"
 	logWorkload    = "log"
+	rangesWorkload = "ranges"
 
 	clientHeader = "x-client"
 	// ample is a limit that no run reaches.
@@ -71,6 +72,7 @@ var workloads = []workload{
 	{floodWorkload, "A flood from one key, refused", []*variant{native, released, onLocal, releasedOnRedis, onRedis, peer}, floodLoads},
 	{routesWorkload, "Route rules, with requests to the same ten", onSharedData, routesLoads},
 	{logWorkload, "Sliding logs that admit", onBothStores, logLoads},
+	{rangesWorkload, "100,000 denied address ranges against none", []*variant{onRedis}, rangesLoads},
 }
 
 func workloadNames() (names []string) {

@@ -117,6 +117,11 @@ func TestAddressRanges(t *testing.T) {
 			t.Errorf("500 requests in %d s ran %d scripts, want %d at most", seconds, calls, most)
 		}
 	})
+	t.Run("reach a proxy that starts later", func(t *testing.T) {
+		late := harness.Borrow(t, harness.Options{Policy: k.policy, Store: harness.OnRedis(f.redis), StoreTimeout: generous})
+		time.Sleep(2 * time.Second)
+		rangeKeeper{fleet: fleet{a: late, b: late}}.want(t, map[string]fate{"10.2.0.1": denied, "10.1.0.1": exempt})
+	})
 	t.Run("are kept through an outage", func(t *testing.T) {
 		f.network.Refuse()
 		defer f.network.Heal()

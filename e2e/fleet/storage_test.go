@@ -79,8 +79,8 @@ func TestKeysExpireAndHideSecrets(t *testing.T) {
 func TestADamagedKeyIsMended(t *testing.T) {
 	prefix := harness.NewPrefix()
 	f := steadyFleet(t, harness.Setup{Policy: `{"store": {"prefix": "` + prefix + `"}, "on_store_error": "deny", "rules": [
-		{"name": "counts", "match": {"path": "/string"}, "limit": "3/h"},
-		{"name": "log", "match": {"path": "/hash"}, "limit": "3/h", "algorithm": "sliding_log"}
+		{"name": "counts", "match": "/string", "limit": "3/h"},
+		{"name": "log", "match": "/hash", "limit": "3/h", "algorithm": "sliding_log"}
 	]}`})
 	type command []any // without its key
 	var (

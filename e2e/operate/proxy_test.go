@@ -2,7 +2,6 @@ package operate_test
 
 import (
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -39,7 +38,7 @@ func (r replicaSet) expect(t *testing.T, request harness.Request, statuses ...in
 // weirFails runs a command that must exit with 1, and returns all that it prints.
 func weirFails(t *testing.T, args ...string) string {
 	t.Helper()
-	cmd := exec.Command(filepath.Join(binDir(t), "weir"), args...)
+	cmd := exec.Command(harness.Command(t), args...)
 	cmd.Env = []string{}
 	output, _ := cmd.CombinedOutput()
 	if cmd.ProcessState.ExitCode() != 1 {
