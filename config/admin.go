@@ -14,8 +14,8 @@ import (
 const (
 	// TokenHeader carries the token of a request to the admin path.
 	TokenHeader = "x-weir-token"
-	// MinTokenLength and MaxTokenLength bound the admin token. Wrong tokens are not counted, so it must be too long to guess.
-	MinTokenLength, MaxTokenLength = 32, 1024
+	// Wrong tokens are not counted, so the token must be too long to guess.
+	minTokenLength, maxTokenLength = 32, 1024
 
 	defaultAdminPath = "/.weir/"
 )
@@ -94,8 +94,8 @@ func parseAdminToken(n node) string {
 	token := strings.TrimSpace(n.textOrEmpty())
 	switch {
 	case token == "":
-	case len(token) < MinTokenLength || len(token) > MaxTokenLength:
-		n.errorf("want %d to %d characters, got %d; make one with: openssl rand -hex 32", MinTokenLength, MaxTokenLength, len(token))
+	case len(token) < minTokenLength || len(token) > maxTokenLength:
+		n.errorf("want %d to %d characters, got %d; make one with: openssl rand -hex 32", minTokenLength, maxTokenLength, len(token))
 	case strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }):
 		n.errorf("want only visible ASCII characters, since it is sent in a header")
 	}

@@ -19,7 +19,8 @@ type addressWatch struct {
 
 func (w *addressWatch) start(p *Plugin, shared *overrideCopy, layout redis.Layout, health pollHealth) {
 	*w = addressWatch{plugin: p, copy: shared, health: health}
-	shared.addresses.OnBadEntry, shared.addressFollower.Stream = w.logBadEntry, layout.AddressesKey()
+	shared.addresses.OnBadEntry = w.logBadEntry
+	shared.addressFollower.Stream, shared.addressFollower.Paced = layout.AddressesKey(), true
 	p.planner.Addresses = &shared.addresses
 }
 
@@ -38,6 +39,10 @@ func (w *addressWatch) tick(now limiter.Instant) {
 	if w.isUsed {
 		w.health.report(w.plugin, follower)
 	}
+}
+
+func (w *addressWatch) isLoading() bool {
+	return w.plugin.retiredAt == 0 && w.copy.addressFollower.IsBehind()
 }
 
 func (w *addressWatch) logBadEntry(_ string, err error) {

@@ -1,6 +1,7 @@
 package filter_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -40,6 +41,26 @@ func TestAnIdleWorkerLearnsOfARangeAfterAnOutage(t *testing.T) {
 	addEntry(t, p, "rl:v1:{addresses}", "ip", "198.51.100.0/24", "deny")
 	p.Advance(2 * time.Second)
 	p.Refuse(root.From(otherClient))
+}
+
+func TestALongListOfRangesLeavesRedisTimeForRequests(t *testing.T) {
+	const latency = 20 * time.Millisecond
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis(), wasmhost.Workers(1))
+	batch := p.Redis().Pipeline()
+	for i := range 5000 {
+		batch.Do(t.Context(), "XADD", "rl:v1:{addresses}", "*", "by", "ip", "value", fmt.Sprintf("10.%d.%d.0/24", i>>8, i&255), "limit", "deny")
+	}
+	if _, err := batch.Exec(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	p.SlowRedis(latency)
+	before := p.RedisCalls()
+	p.Advance(time.Second)
+	if busy := time.Duration(p.RedisCalls()-before) * latency; busy > 400*time.Millisecond {
+		t.Errorf("in one second, the worker kept Redis busy for %v", busy)
+	}
+	p.Advance(2 * time.Second)
+	p.Refuse(root.From("10.19.135.1")) // the last of them
 }
 
 func TestABadRangeIsLogged(t *testing.T) {

@@ -70,7 +70,7 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	r.overrides.tick(now)
 	r.addresses.tick(now)
 	r.store.Tick(now)
-	if !r.store.Idle() || len(r.overrides.waiting) > 0 {
+	if !r.store.Idle() || len(r.overrides.waiting) > 0 || r.addresses.isLoading() {
 		r.lastBusy = now
 	}
 	if since := now.Sub(r.lastBusy); since >= 0 && since < busyLinger {

@@ -159,13 +159,10 @@ func TestAHundredThousandRanges(t *testing.T) {
 	k.set(t, admin.Deny, limiter.Hour, ranges...)
 
 	k.load(t) // The policy starts after the ranges were set, and serves while it loads them.
-	load := harness.StartLoad(t, harness.Request{From: "203.0.113.7"}, f.a, f.b)
-	for _, i := range []int{len(ranges) - 1, 0, 54_321} {
+	for i := 9_999; i < len(ranges); i += 10_000 { // In steps, since the workers slow down on a busy machine.
 		k.await(t, ranges[i].Addr().String(), denied)
+		k.want(t, map[string]fate{"203.0.113.7": counted})
 	}
-	load.Await(t, 50)
-	tally := load.Stop(t)
-	tally.Want(t, harness.Tally{200: tally[200]})
 
 	k.set(t, admin.Allow, limiter.Hour, ranges[7])
 	k.await(t, ranges[7].Addr().String(), exempt)

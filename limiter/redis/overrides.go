@@ -15,6 +15,9 @@ const (
 	pollInterval = 500 * limiter.Millisecond
 	// OverridePageSize keeps each step of a long load short, for Redis and for the worker.
 	OverridePageSize = 1000
+	// A paced Follower reads pages of pacedPageSize, and rests after each for restFactor times as long as it took.
+	// So the more workers are loading, the slower each goes, and few pages are ever in Redis's queue ahead of a request.
+	pacedPageSize, restFactor = 250, 2
 )
 
 // An Override is one entry of the stream, as the application wrote it. An empty Limit unsets it.
@@ -83,21 +86,27 @@ type Follower struct {
 	Sink OverrideSink
 	// Stream is the stream's name. The default is the layout's OverridesKey.
 	Stream string
+	// Paced spreads a long load over many calls of Tick, which should then come often while it IsBehind.
+	Paced bool
 	// OnPolled, if set, is called after each answer or failure that comes back.
 	OnPolled func(now limiter.Instant)
 
-	cursor   Cursor
-	script   *Script
-	nextPoll limiter.Instant
+	cursor             Cursor
+	script             *Script
+	polledAt, nextPoll limiter.Instant
 	// poller is the Store whose poll is in flight. Its answer may never come, if the policy was replaced.
 	poller   *Store
 	failures int
 	lastErr  error
 	loaded   bool
+	isBehind bool
 }
 
 // Loaded reports whether the sink has been complete at some time.
 func (f *Follower) Loaded() bool { return f.loaded }
+
+// IsBehind reports whether a long load is under way.
+func (f *Follower) IsBehind() bool { return f.isBehind && f.failures == 0 }
 
 // Failures returns how many polls in a row have failed.
 func (f *Follower) Failures() int { return f.failures }
@@ -123,6 +132,13 @@ func (*Follower) calloutTimeout(s *Store) limiter.Duration {
 	return max(s.options.Timeout, minCalloutTimeout)
 }
 
+func (f *Follower) pageSize() int {
+	if f.Paced {
+		return pacedPageSize
+	}
+	return OverridePageSize
+}
+
 func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	if f.script == nil {
 		f.script = OverridesScript()
@@ -130,9 +146,9 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	stream, wire := cmp.Or(f.Stream, s.options.Layout.OverridesKey()), s.options.Wire
 	command, script := f.script.invocation(withSource)
 	body := wire.AppendCommand(nil, command, script, []byte("2"), []byte(stream), []byte(IndexKey(stream)),
-		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, OverridePageSize, 10))
+		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, int64(f.pageSize()), 10))
 
-	f.poller, f.nextPoll = s, now.Add(f.calloutTimeout(s)+pollInterval/2)
+	f.poller, f.polledAt, f.nextPoll = s, now, now.Add(f.calloutTimeout(s)+pollInterval/2)
 	err := s.options.Transport.Post(wire.Headers(), body, f.calloutTimeout(s), func(response Response, now limiter.Instant) {
 		if f.poller == s {
 			f.receive(s, response, withSource, now)
@@ -171,10 +187,14 @@ func (f *Follower) receive(s *Store, response Response, withSource bool, now lim
 			f.Sink.Set(override.By, override.Value, override.Limit)
 		}
 	}
-	if len(overrides) == OverridePageSize {
+	f.isBehind = len(overrides) == f.pageSize()
+	switch {
+	case !f.isBehind:
+		f.loaded = true
+		f.Sink.CaughtUp()
+	case f.Paced:
+		f.nextPoll = now.Add(min(restFactor*max(now.Sub(f.polledAt), 0), pollInterval))
+	default:
 		f.poll(s, false, now)
-		return
 	}
-	f.loaded = true
-	f.Sink.CaughtUp()
 }

@@ -14,13 +14,16 @@ import (
 
 // The names that a client of the admin path uses.
 const (
-	// KeyHeader has the caller's key, and WithHeader any values that select an override. They
-	// are headers because a query would put emails and API keys in access logs.
-	KeyHeader, WithHeader = "x-weir-key", "x-weir-with"
+	// KeyHeader has the caller's key. In a query, it would put emails and API keys in access logs.
+	KeyHeader = "x-weir-key"
+	// WithHeader has any values that select an override.
+	WithHeader = "x-weir-with"
 	// StoreHeader has the proxy's type of store. It tells an answer of the admin path from the backend's.
 	StoreHeader = "x-weir-store"
 
-	RuleParameter, ForParameter, VirtualHostParameter = "rule", "for", "virtual_host"
+	RuleParameter        = "rule"
+	ForParameter         = "for"
+	VirtualHostParameter = "virtual_host"
 )
 
 // An Operation is the last segment of a request's path.

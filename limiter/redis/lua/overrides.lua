@@ -51,13 +51,14 @@ if #entries > 0 then cursor = entries[#entries][1] end
 put(generation or '')
 put(cursor)
 
+local has_news = #entries > 0 and is_after(cursor, indexed) -- Most readers come after the first.
 for _, entry in ipairs(entries) do
   local id, fields = entry[1], {by = '', value = '', limit = ''}
   for i = 1, #entry[2], 2 do fields[entry[2][i]] = entry[2][i + 1]:sub(1, 8192) end
   put(fields.by)
   put(fields.value)
   put(limit_of(id, fields))
-  if is_after(id, indexed) then
+  if has_news and is_after(id, indexed) then
     local name = redis.sha1hex(fields.by .. '=' .. fields.value)
     local replaced = redis.call('HGET', index, name)
     if replaced then redis.call('XDEL', stream, replaced) end
