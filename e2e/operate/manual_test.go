@@ -148,7 +148,7 @@ func TestTheMigratingPage(t *testing.T) {
 		}
 	}
 
-	r.launch(r.run("weir render envoy policy.yaml --env ACTION=deny --trusted-hops 1 --redis $WEIR_REDIS " + r.proxyFlags()))
+	r.launch(r.run("weir render envoy policy.yaml --env ACTION=deny --trusted-hops 1 --redis $WEIR_REDIS " + r.proxyFlags() + " 2>/dev/null"))
 	for key, want := range map[string]string{"any-key": "1000", "partner-key": "50000", "": "none"} {
 		harness.Eventually(t, func() error {
 			response := r.envoy.Do(t, harness.Request{From: "10.0.0.5", Header: harness.Header{"x-api-key": key}})
