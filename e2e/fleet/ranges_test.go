@@ -158,7 +158,7 @@ func TestAHundredThousandRanges(t *testing.T) {
 	}
 	k.set(t, admin.Deny, limiter.Hour, ranges...)
 
-	k.load(t) // The policy starts after the ranges were set, and serves while it loads them.
+	k.load(t)                                      // The policy starts after the ranges were set, and serves while it loads them.
 	for i := 9_999; i < len(ranges); i += 10_000 { // In steps, since the workers slow down on a busy machine.
 		k.await(t, ranges[i].Addr().String(), denied)
 		k.want(t, map[string]fate{"203.0.113.7": counted})
