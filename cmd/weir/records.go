@@ -54,7 +54,11 @@ func newStatusCommand() *cobra.Command {
 		Args:    argCount(2, math.MaxInt),
 	}
 	f.addTo(cmd)
+	states := addStateFlag(cmd)
 	return withRedisOrProxies(cmd, f.statusOnProxies, func(s session, keys []string) error {
+		if len(*states) > 0 {
+			return s.listInStates(f, *states, keys)
+		}
 		query, err := f.query(s.policy, keys)
 		if err != nil {
 			return err

@@ -152,6 +152,15 @@ func Refusals(field []byte) int64 {
 	return int64(math.Float64frombits(binary.LittleEndian.Uint64(field[offset:])))
 }
 
+// BlockEnd returns when a record's latest block ends or ended, from the "record" field of its hash. It is 0 if there was none.
+func BlockEnd(field []byte) limiter.Instant {
+	const offset = 4 * 8
+	if len(field) < offset+8 {
+		return 0
+	}
+	return limiter.Instant(math.Float64frombits(binary.LittleEndian.Uint64(field[offset:])))
+}
+
 // RefusalsInCounts returns how many requests a record has refused, from the value of its counts key.
 func RefusalsInCounts(value []byte) int64 {
 	const shortSize = 12 // The short form is for a record with no refusals.

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -45,35 +44,16 @@ func New(client goredis.UniversalClient, policy *config.Policy, routes map[strin
 	return a
 }
 
-// scan calls visit with batches of a rule's records, or of all records if rule is "". It may visit a record twice.
-func (a *Admin) scan(ctx context.Context, rule string, visit func([]record) error) error {
-	var oneAtATime sync.Mutex
-	scanNode := func(ctx context.Context, node goredis.Cmdable) error {
-		for cursor := uint64(0); ; {
-			names, next, err := node.Scan(ctx, cursor, a.layout.Prefix+":*", batchSize).Result()
-			if err != nil {
-				return err
-			}
-			var records []record
-			for _, name := range names {
-				if r, ok := a.parseRecord(name); ok && (rule == "" || slices.Contains(a.rulesOf(r), rule)) {
-					records = append(records, r)
-				}
-			}
-			oneAtATime.Lock()
-			err = visit(records)
-			oneAtATime.Unlock()
-			cursor = next
-			if err != nil || cursor == 0 {
-				return err
-			}
-		}
-	}
-	if cluster, ok := a.client.(*goredis.ClusterClient); ok {
-		return cluster.ForEachMaster(ctx, func(ctx context.Context, node *goredis.Client) error { return scanNode(ctx, node) })
-	}
-	return scanNode(ctx, a.client)
+// Fresh returns another Admin on the same connection, which has read no overrides yet. Any goroutine may call it.
+func (a *Admin) Fresh() *Admin {
+	fresh := *a
+	fresh.planner = plan.NewPlanner(a.policy)
+	fresh.layout.Concealer = fresh.planner.Concealer
+	return &fresh
 }
+
+// Ping fails if Redis does not answer.
+func (a *Admin) Ping(ctx context.Context) error { return a.client.Ping(ctx).Err() }
 
 // A call is an op for one record.
 type call struct {
@@ -83,6 +63,9 @@ type call struct {
 
 // apply runs the filter's script, and returns each call's result.
 func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Result, err error) {
+	if len(calls) == 0 {
+		return nil, nil
+	}
 	script := goredis.NewScript(string(redis.RecordScript("").Source))
 	if err := script.Load(ctx, a.client).Err(); err != nil {
 		return nil, err
@@ -127,6 +110,7 @@ func (a *Admin) read(ctx context.Context, records []record) (existing []record, 
 			}
 			if inHash || inCounts {
 				r.refusals, r.inCounts = redis.Refusals(field)+redis.RefusalsInCounts(value), !inHash
+				r.hasHadBlock = redis.BlockEnd(field) != 0
 				existing = append(existing, r)
 			}
 		}

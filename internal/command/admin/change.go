@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"weir/limiter"
@@ -23,17 +24,12 @@ func (a *Admin) Unlock(ctx context.Context, query Query) (cleared, kept []Standi
 			cleared = append(cleared, s)
 		}
 	}
+	if err := a.remove(ctx, cleared); err != nil {
+		return nil, nil, err
+	}
 	isCleared := map[string]bool{}
-	for batch := range slices.Chunk(cleared, batchSize) {
-		pipeline := a.client.Pipeline()
-		for _, s := range batch {
-			r, _ := a.parseRecord(s.RedisKey)
-			pipeline.Unlink(ctx, r.name, r.countsName)
-			isCleared[s.RedisKey] = true
-		}
-		if _, err := pipeline.Exec(ctx); err != nil {
-			return nil, nil, err
-		}
+	for _, s := range cleared {
+		isCleared[s.RedisKey] = true
 	}
 	for _, s := range standings {
 		if !isCleared[s.RedisKey] {
@@ -41,6 +37,38 @@ func (a *Admin) Unlock(ctx context.Context, query Query) (cleared, kept []Standi
 		}
 	}
 	return cleared, kept, nil
+}
+
+// Clear deletes the records with those Redis keys, whether they refuse or not, and returns their state before that.
+// It needs no scan.
+func (a *Admin) Clear(ctx context.Context, redisKeys []string) ([]Standing, error) {
+	records := map[string]record{}
+	for _, name := range redisKeys {
+		r, ok := a.parseRecord(name)
+		if !ok {
+			return nil, BadValueError{fmt.Errorf("%q is not the Redis key of a record under the prefix %s", name, a.layout.Prefix)}
+		}
+		records[r.name] = r
+	}
+	standings, err := a.inspectExisting(ctx, slices.Collect(maps.Values(records)), Query{})
+	if err != nil {
+		return nil, err
+	}
+	return standings, a.remove(ctx, standings)
+}
+
+func (a *Admin) remove(ctx context.Context, standings []Standing) error {
+	for batch := range slices.Chunk(standings, batchSize) {
+		pipeline := a.client.Pipeline()
+		for _, s := range batch {
+			r, _ := a.parseRecord(s.RedisKey)
+			pipeline.Unlink(ctx, r.name, r.countsName)
+		}
+		if _, err := pipeline.Exec(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // A Blocking is what Block did.

@@ -18,6 +18,8 @@ type record struct {
 	key      string
 	parts    []part
 	refusals int64
+	// hasHadBlock says that the record has a block, which may have ended.
+	hasHadBlock bool
 }
 
 type part struct{ tag, value string }
@@ -42,6 +44,7 @@ func (a *Admin) parseRecord(name string) (r record, ok bool) {
 		return r, false
 	}
 	r.name, r.countsName = a.layout.Root()+rest, a.layout.CountsRoot()+rest
+	r.inCounts = name == r.countsName
 	r.counter, r.key, ok = strings.Cut(rest, ":")
 	for rest := r.key; rest != "" && ok; {
 		var p part

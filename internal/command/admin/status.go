@@ -58,6 +58,8 @@ type Standing struct {
 	RedisKey  string `json:"redis_key"`
 
 	isLockout bool
+	// gauges has each window, even if there is only one. It is empty if the key is blocked.
+	gauges []Gauge
 }
 
 // mayRefuse reports whether the record refuses requests. If its limit is not known, past refusals decide.
@@ -134,6 +136,15 @@ func (a *Admin) appendRecord(records []record, c counter, key string) []record {
 	return append(records, r)
 }
 
+// inspectExisting is inspect for records that have not been read yet.
+func (a *Admin) inspectExisting(ctx context.Context, records []record, query Query) ([]Standing, error) {
+	records, err := a.read(ctx, records)
+	if err != nil {
+		return nil, err
+	}
+	return a.inspect(ctx, records, query)
+}
+
 func (a *Admin) inspect(ctx context.Context, records []record, query Query) ([]Standing, error) {
 	standings, calls, err := a.prepare(ctx, records, query)
 	if err != nil {
@@ -149,6 +160,9 @@ func (a *Admin) inspect(ctx context.Context, records []record, query Query) ([]S
 		if len(quotas) > 0 && result.Verdict != limiter.Blocked {
 			s.Limit = quotas[result.Quota].String()
 		}
+		if len(quotas) == 1 && result.Verdict != limiter.Blocked {
+			s.gauges = []Gauge{s.gauge(quotas[0], result)}
+		}
 		if state := s.stateAfter(result.Verdict); state != OK {
 			s.State = state
 		}
@@ -156,10 +170,12 @@ func (a *Admin) inspect(ctx context.Context, records []record, query Query) ([]S
 	if err := a.addWindows(ctx, standings, calls); err != nil {
 		return nil, err
 	}
-	slices.SortStableFunc(standings, func(a, b Standing) int {
-		return cmp.Or(cmp.Compare(b.RetryAfter, a.RetryAfter), cmp.Compare(a.RedisKey, b.RedisKey))
-	})
+	slices.SortStableFunc(standings, longestWaitFirst)
 	return standings, nil
+}
+
+func longestWaitFirst(a, b Standing) int {
+	return cmp.Or(cmp.Compare(b.RetryAfter, a.RetryAfter), cmp.Compare(a.RedisKey, b.RedisKey))
 }
 
 // prepare lists each limit of each record, with the op that reads it.
