@@ -7,6 +7,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"sync"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -31,11 +32,13 @@ type Admin struct {
 	byName map[string][]counter
 	// onAnyHost lists the counters of routes, which are separate in each virtual host.
 	onAnyHost []counter
+	// streams maps a stream's name to its *streamCopy. Fresh Admins share it.
+	streams *sync.Map
 }
 
 // New returns an Admin for a policy and the per-route configurations, by route name, that go with it.
 func New(client goredis.UniversalClient, policy *config.Policy, routes map[string]*config.RouteConfig) *Admin {
-	a := &Admin{client: client, policy: policy, planner: plan.NewPlanner(policy), byName: map[string][]counter{}}
+	a := &Admin{client: client, policy: policy, planner: plan.NewPlanner(policy), byName: map[string][]counter{}, streams: &sync.Map{}}
 	a.layout = redis.Layout{Prefix: policy.Store.RedisPrefix(), Concealer: a.planner.Concealer}
 	a.addCounters(policy.Rules.All, "")
 	for _, route := range slices.Sorted(maps.Keys(routes)) {
@@ -44,7 +47,7 @@ func New(client goredis.UniversalClient, policy *config.Policy, routes map[strin
 	return a
 }
 
-// Fresh returns another Admin on the same connection, which has read no overrides yet. Any goroutine may call it.
+// Fresh returns another Admin on the same connection, which sees the overrides as they are now. Any goroutine may call it.
 func (a *Admin) Fresh() *Admin {
 	fresh := *a
 	fresh.planner = plan.NewPlanner(a.policy)

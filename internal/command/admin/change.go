@@ -83,15 +83,15 @@ type Blocking struct {
 func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration) (Blocking, error) {
 	counters := a.countersOf(query.Rule)
 	if len(counters) == 0 {
-		return Blocking{}, fmt.Errorf("there is no enabled rule named %q", query.Rule)
+		return Blocking{}, BadValueError{fmt.Errorf("there is no enabled rule named %q", query.Rule)}
 	}
 	warnings, err := blockWarnings(counters)
 	if err != nil {
-		return Blocking{}, err
+		return Blocking{}, BadValueError{err}
 	}
 	callerWarnings, err := a.checkBlockable(counters[0].rule, query.Caller)
 	if err != nil {
-		return Blocking{}, err
+		return Blocking{}, BadValueError{err}
 	}
 	warnings = append(warnings, callerWarnings...)
 
@@ -134,7 +134,7 @@ func (a *Admin) seenUnder(ctx context.Context, counters []counter, query Query) 
 		return nil, err
 	}
 	if len(found) == 0 {
-		return nil, fmt.Errorf("%s counts by %s, and has seen no such key; give every part", query.Rule, keyText(counters[0].rule))
+		return nil, BadValueError{fmt.Errorf("%s counts by %s, and has seen no such key; give every part", query.Rule, keyText(counters[0].rule))}
 	}
 	seen := map[string]bool{}
 	for _, r := range found {

@@ -92,7 +92,7 @@ func (a *Admin) withHosts(ctx context.Context, counters []counter, query Query) 
 		return nil, err
 	}
 	if len(hosts) == 0 {
-		return nil, fmt.Errorf("%s counts apart in each of Envoy's virtual hosts, and has no record to tell their names; name one with --virtual-host", query.Rule)
+		return nil, BadValueError{fmt.Errorf("%s counts apart in each of Envoy's virtual hosts, and has no record to tell their names; name one with --virtual-host", query.Rule)}
 	}
 	for _, c := range counters {
 		if !c.lacksHost() {

@@ -107,14 +107,3 @@ func (c Caller) Addresses() (addresses []netip.Addr) {
 	}
 	return addresses
 }
-
-// OverrideSources lists the sources by which some rule takes overrides.
-func (a *Admin) OverrideSources() []string {
-	sources := []string{}
-	for _, c := range a.counters {
-		if c.rule.Override != nil && !slices.Contains(sources, c.rule.Override.By.String()) {
-			sources = append(sources, c.rule.Override.By.String())
-		}
-	}
-	return sources
-}

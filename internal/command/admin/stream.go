@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"time"
 
@@ -11,25 +12,75 @@ import (
 	"weir/limiter/redis"
 )
 
-// readStream pages through a stream of overrides or address ranges, with the proxies' own script.
-func (a *Admin) readStream(ctx context.Context, stream string) (entries []redis.Override, err error) {
+// copyLifetime bounds how long a streamCopy keeps entries that Redis has deleted.
+const copyLifetime = 5 * time.Minute
+
+// A streamCopy is what has been read of a stream, so that the console reads only the new entries for each call.
+// Once it is shared, it never changes.
+type streamCopy struct {
+	begun   time.Time
+	cursor  redis.Cursor
+	entries []copiedEntry
+}
+
+type copiedEntry struct {
+	redis.Override
+	read time.Time
+}
+
+// at returns the entry as Redis would give it later.
+func (e copiedEntry) at(now time.Time) redis.Override {
+	if e.Left > 0 {
+		e.Left -= limiter.Duration(now.Sub(e.read).Milliseconds())
+		if e.Left <= 0 {
+			e.Limit, e.Left = "", 0
+		}
+	}
+	return e.Override
+}
+
+// readStream returns the entries of a stream of overrides or address ranges, oldest first.
+func (a *Admin) readStream(ctx context.Context, stream string) ([]redis.Override, error) {
+	known := streamCopy{begun: time.Now(), cursor: redis.Cursor{Generation: "none", LastID: "0-0"}}
+	stored, _ := a.streams.Load(stream)
+	if earlier, ok := stored.(*streamCopy); ok && time.Since(earlier.begun) < copyLifetime {
+		known = streamCopy{earlier.begun, earlier.cursor, slices.Clip(earlier.entries)}
+	}
+	if err := a.catchUp(ctx, stream, &known); err != nil {
+		return nil, err
+	}
+	a.streams.Store(stream, &known)
+
+	now, entries := time.Now(), make([]redis.Override, len(known.entries))
+	for i, entry := range known.entries {
+		entries[i] = entry.at(now)
+	}
+	return entries, nil
+}
+
+// catchUp pages through the rest of a stream, with the proxies' own script.
+func (a *Admin) catchUp(ctx context.Context, stream string, known *streamCopy) error {
 	script := goredis.NewScript(string(redis.OverridesScript().Source))
 	keys := []string{stream, redis.IndexKey(stream)}
-	for cursor := (redis.Cursor{Generation: "none", LastID: "0-0"}); ; {
-		answer, err := script.Run(ctx, a.client, keys, cursor.Generation, cursor.LastID, redis.OverridePageSize).Text()
+	for {
+		answer, err := script.Run(ctx, a.client, keys, known.cursor.Generation, known.cursor.LastID, redis.OverridePageSize).Text()
 		if err != nil {
-			return nil, err
+			return err
 		}
 		next, page, err := redis.ParseOverridePage(answer)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		if next.Generation != cursor.Generation {
-			entries = nil
+		if next.Generation != known.cursor.Generation {
+			known.entries = nil
 		}
-		cursor, entries = next, append(entries, page...)
+		known.cursor = next
+		now := time.Now()
+		for _, entry := range page {
+			known.entries = append(known.entries, copiedEntry{entry, now})
+		}
 		if len(page) < redis.OverridePageSize {
-			return entries, nil
+			return nil
 		}
 	}
 }

@@ -1,0 +1,70 @@
+package admin
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"weir/config"
+	"weir/config/route"
+)
+
+// A RuleSummary describes a rule to someone who has not read the policy.
+type RuleSummary struct {
+	Name      string `json:"name"`
+	AppliesTo string `json:"applies_to"`
+	Key       string `json:"key"`
+	// IsLockout says that the rule counts failures, and not requests.
+	IsLockout bool `json:"lockout"`
+	// IsPartial says that the rule is enforced for only a percentage of keys.
+	IsPartial bool `json:"partial"`
+}
+
+// Rules describes the enabled rules in the policy's order. Of several with one name, it describes the first.
+func (a *Admin) Rules() []RuleSummary {
+	rules := []RuleSummary{}
+	for _, c := range a.counters {
+		if r := c.rule; !slices.ContainsFunc(rules, func(listed RuleSummary) bool { return listed.Name == r.Name }) {
+			rules = append(rules, RuleSummary{r.Name, a.appliesTo(r), keyText(r), r.Count != nil, r.EnforcedShare < config.WholeShare})
+		}
+	}
+	return rules
+}
+
+func (a *Admin) appliesTo(rule *config.Rule) string {
+	text := cmp.Or(patternsText(rule.Match), "any request")
+	if except := patternsText(rule.Except.Patterns); except != "" {
+		text += " except " + except
+	}
+	var sources []string
+	for _, condition := range slices.Concat(rule.When, rule.Unless) {
+		sources = append(sources, condition.Source.String())
+	}
+	isEarlierInGroup := func(c counter) bool { return c.rule.Group == rule.Group && c.rule.Order < rule.Order }
+	switch {
+	case sources != nil:
+		text += ", depending on " + strings.Join(slices.Compact(sources), " and ")
+	case rule.Group != "" && slices.ContainsFunc(a.counters, isEarlierInGroup):
+		text += ", if no earlier rule of its group applies"
+	}
+	return text
+}
+
+func patternsText(patterns []*route.Pattern) string {
+	texts := make([]string, len(patterns))
+	for i, pattern := range patterns {
+		texts[i] = pattern.String()
+	}
+	return strings.Join(texts, ", ")
+}
+
+// OverrideSources lists the sources by which some rule takes overrides.
+func (a *Admin) OverrideSources() []string {
+	sources := []string{}
+	for _, c := range a.counters {
+		if c.rule.Override != nil && !slices.Contains(sources, c.rule.Override.By.String()) {
+			sources = append(sources, c.rule.Override.By.String())
+		}
+	}
+	return sources
+}
