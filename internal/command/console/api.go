@@ -1,0 +1,126 @@
+package console
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"reflect"
+
+	"weir/internal/command/admin"
+)
+
+// endpoints is the whole API. A test compares it with page/openapi.json.
+// What may contain an email or an API key goes in a body, since proxies log URLs.
+var endpoints = []endpoint{
+	get("/api/policy", describePolicy),
+	get("/api/health", checkHealth),
+
+	post("/api/search", search),
+	get("/api/callers", listCallers, "state", "rule", "cursor"),
+	get("/api/top", listTop, "rule", "count", "cursor"),
+	change("/api/unlock", unlock),
+	change("/api/clear", clearRecords),
+	change("/api/block", block),
+
+	post("/api/overrides/list", listOverrides),
+	change("/api/overrides/set", setOverride),
+	change("/api/overrides/remove", removeOverride),
+
+	post("/api/addresses/list", listAddresses),
+	change("/api/addresses/set", setAddresses),
+	change("/api/addresses/remove", removeAddresses),
+}
+
+type endpoint struct {
+	method, path string
+	parameters   []string
+	// body is nil if the request has none.
+	body, answer reflect.Type
+	isChange     bool
+	serve        func(context.Context, call, *http.Request) (any, error)
+}
+
+// A call is what a handler has for one request.
+type call struct {
+	*admin.Admin
+	options *Options
+	log     *slog.Logger
+}
+
+func get[Answer any](path string, handle func(context.Context, call, parameters) (Answer, error), names ...string) endpoint {
+	serve := func(ctx context.Context, c call, r *http.Request) (any, error) {
+		values, err := readParameters(r, names)
+		if err != nil {
+			return nil, err
+		}
+		return handle(ctx, c, values)
+	}
+	return endpoint{method: http.MethodGet, path: path, parameters: names, answer: reflect.TypeFor[Answer](), serve: serve}
+}
+
+func post[Body, Answer any](path string, handle func(context.Context, call, Body) (Answer, error)) endpoint {
+	serve := func(ctx context.Context, c call, r *http.Request) (any, error) {
+		if _, err := readParameters(r, nil); err != nil {
+			return nil, err
+		}
+		var body Body
+		if err := readBody(r, &body); err != nil {
+			return nil, err
+		}
+		return handle(ctx, c, body)
+	}
+	return endpoint{method: http.MethodPost, path: path, body: reflect.TypeFor[Body](), answer: reflect.TypeFor[Answer](), serve: serve}
+}
+
+func change[Body, Answer any](path string, handle func(context.Context, call, Body) (Answer, error)) endpoint {
+	e := post(path, handle)
+	e.isChange = true
+	return e
+}
+
+func (c *Console) serveAPI(w http.ResponseWriter, r *http.Request) {
+	e, missing := route(w, r)
+	if missing != nil {
+		writeJSON(w, missing.status, missing)
+		return
+	}
+	ctx, log := r.Context(), c.log.With("from", r.RemoteAddr)
+	if e.isChange {
+		// A client that hangs up must not leave a change half made, or made and not logged.
+		ctx = context.WithoutCancel(ctx)
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+	answer, err := e.serve(ctx, call{c.options.Admin.Fresh(), &c.options, log}, r)
+	if err == nil {
+		writeJSON(w, http.StatusOK, answer)
+		return
+	}
+	p := asProblem(err)
+	if e.isChange && p.status == http.StatusServiceUnavailable {
+		p.Message += "; the change may not have been made"
+		log.Error("change_failed", "path", e.path, "error", err)
+	}
+	writeJSON(w, p.status, p)
+}
+
+func route(w http.ResponseWriter, r *http.Request) (endpoint, *problem) {
+	for _, e := range endpoints {
+		switch {
+		case e.path != r.URL.Path:
+		case e.method == r.Method:
+			return e, nil
+		default:
+			w.Header().Set("Allow", e.method)
+			return e, &problem{status: http.StatusMethodNotAllowed, Message: fmt.Sprintf("%s takes %s", e.path, e.method)}
+		}
+	}
+	return endpoint{}, &problem{status: http.StatusNotFound, Message: fmt.Sprintf("there is no %.100q; /openapi.json lists the paths", r.URL.Path)}
+}
+
+func writeJSON(w http.ResponseWriter, status int, value any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(value) // It fails only if the client has gone.
+}
