@@ -32,20 +32,21 @@ func (a *Admin) Rules() []RuleSummary {
 }
 
 func (a *Admin) appliesTo(rule *config.Rule) string {
-	text := cmp.Or(patternsText(rule.Match), "any request")
-	if except := patternsText(rule.Except.Patterns); except != "" {
-		text += " except " + except
-	}
 	var sources []string
 	for _, condition := range slices.Concat(rule.When, rule.Unless) {
 		sources = append(sources, condition.Source.String())
 	}
+	everything := "any request"
 	isEarlierInGroup := func(c counter) bool { return c.rule.Group == rule.Group && c.rule.Order < rule.Order }
-	switch {
-	case sources != nil:
+	if sources == nil && rule.Group != "" && slices.ContainsFunc(a.counters, isEarlierInGroup) {
+		everything = "any other request"
+	}
+	text := cmp.Or(patternsText(rule.Match), everything)
+	if except := patternsText(rule.Except.Patterns); except != "" {
+		text += " except " + except
+	}
+	if sources != nil {
 		text += ", depending on " + strings.Join(slices.Compact(sources), " and ")
-	case rule.Group != "" && slices.ContainsFunc(a.counters, isEarlierInGroup):
-		text += ", if no earlier rule of its group applies"
 	}
 	return text
 }
@@ -66,5 +67,6 @@ func (a *Admin) OverrideSources() []string {
 			sources = append(sources, c.rule.Override.By.String())
 		}
 	}
+	slices.Sort(sources)
 	return sources
 }

@@ -50,6 +50,7 @@ export class FindView extends View {
 
   #search() {
     const query = this.#query, found = new Map(), caller = {records: [], ranges: [], ownLimits: []};
+    fill(this.find('.summary'));
     fill(this.results);
     this.#scan.start((cursor, signal) => post('search', {...query, cursor}, signal), (step, isComplete) => {
       const known = found.size;
@@ -57,7 +58,7 @@ export class FindView extends View {
       caller.ranges.push(...step.ranges);
       caller.ownLimits.push(...step.own_limits);
       // Redrawing with nothing new would take the button from under a click.
-      if (found.size > known || isComplete || !this.results.hasChildNodes()) {
+      if (found.size > known || isComplete || !this.find('.summary').hasChildNodes()) {
         this.#draw({...caller, records: [...found.values()].sort(longestWaitFirst), isComplete});
       }
     });
@@ -67,12 +68,13 @@ export class FindView extends View {
     const [tone, headline, reasons] = verdict(this.#policy, caller);
     const refusing = caller.records.filter(record => record.refuses && isEnforced(record));
     const byRecord = [...Map.groupBy(caller.records, recordID).values()];
-    fill(this.results,
+    const ownLimits = Map.groupBy(caller.ownLimits.filter(own => own.limit !== 'deny'), own => `${own.by} has its own limit of ${limitText(own.limit)}`);
+    fill(this.find('.summary'),
       el(`div.verdict.${tone}`, {role: 'status'},
         el('div.grow', el('h2', headline), reasons),
         refusing.length > 0 && this.button('primary.unlock', 'Unlock', () => this.#clear(refusing, 'Unlocked.'))),
-      caller.ownLimits.filter(own => own.limit !== 'deny').map(own =>
-        el('p.message.plain', `This ${own.by} has its own limit under the rule `, el('b', own.rule), `: ${limitText(own.limit)}.`)),
+      [...ownLimits].map(([text, limits]) => el('p.message.plain', `This ${text}, under ${limits.map(own => own.rule).join(' and ')}.`)));
+    fill(this.results,
       byRecord.length > 0 && el('h3', 'Use of each quota'),
       byRecord.slice(0, mostRecords).map(limits => this.#record(limits)),
       byRecord.length > mostRecords && el('p.muted', `These are the ${mostRecords} longest waits of ${count(byRecord.length, 'record')}.`));
@@ -118,9 +120,9 @@ export class FindView extends View {
     const form = this.find('.facts');
     for (const name of new Set(sources)) {
       if (!form.hasChildNodes()) {
-        fill(form, el('button', 'Apply'), el('p.hint', 'This caller may have another limit than the one shown. Enter the value that decides it.'));
+        fill(form, el('p.grow.muted', 'This caller may have a limit of their own. Enter what decides it:'), el('button', 'Apply'));
       }
-      if (!form.elements.namedItem(name)) form.prepend(el('label.grow', `Their ${name}`, el('input', {name, autocomplete: 'off'})));
+      if (!form.elements.namedItem(name)) form.lastChild.before(el('label', name, el('input', {name, size: 14, autocomplete: 'off'})));
     }
     form.hidden = !form.hasChildNodes();
   }

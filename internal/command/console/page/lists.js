@@ -6,12 +6,15 @@ import {gauge} from './gauge.js';
 import {Scan, longestWaitFirst, recordID} from './scan.js';
 import {after, count, keyParts, limitText, number, stateBadge} from './words.js';
 
+const drawingInterval = 1000;
+
 // A ScannedList keeps the first rows of a scan, in its own order. A subclass says how to fetch and draw them.
 class ScannedList extends View {
   #scan = new Scan(this);
   #mostRows;
   #lookUp;
   #isComplete;
+  #nextDrawing;
   rows;
   seen;
 
@@ -28,18 +31,33 @@ class ScannedList extends View {
     const filters = Object.fromEntries(new FormData(this.find('form')));
     this.rows = [];
     this.seen = new Set();
+    this.#cancelDrawing();
     fill(this.results);
     this.#scan.start((cursor, signal) => this.fetchStep({...filters, cursor}, signal), (step, isComplete) => {
       const fresh = this.rowsOf(step).filter(row => !this.seen.has(recordID(row)) && this.seen.add(recordID(row)));
       this.rows = this.rows.concat(fresh).sort(this.order).slice(0, this.#mostRows);
       this.#isComplete = isComplete;
-      if (fresh.length > 0 || isComplete) this.redraw();
+      if (fresh.length > 0 || isComplete) this.#redrawSoon();
     });
   }
 
   leave() { this.#scan.cancel(); }
 
-  redraw() { fill(this.results, this.seen.size > 0 ? this.draw() : this.#isComplete && this.drawEmpty()); }
+  // redrawSoon draws at a pace that does not slow the scan, and never moves a row from under a pointer that is on its button.
+  #redrawSoon() {
+    if (!this.results.hasChildNodes()) return this.redraw();
+    this.#nextDrawing ??= setInterval(() => this.find('td button:hover') || this.redraw(), drawingInterval);
+  }
+
+  #cancelDrawing() {
+    clearInterval(this.#nextDrawing);
+    this.#nextDrawing = null;
+  }
+
+  redraw() {
+    this.#cancelDrawing();
+    fill(this.results, this.seen.size > 0 ? this.draw() : this.#isComplete && this.drawEmpty());
+  }
 
   details(row) { return el('button.quiet', {onclick: () => this.#lookUp(row.key)}, 'Details'); }
 }
@@ -47,7 +65,7 @@ class ScannedList extends View {
 export class RefusedView extends ScannedList {
   order = longestWaitFirst;
 
-  constructor(lookUp) { super('refused', 200, lookUp); }
+  constructor(lookUp) { super('refused', 100, lookUp); }
 
   fetchStep(parameters, signal) { return get('callers', parameters, signal); }
   rowsOf(step) { return step.records; }
@@ -61,7 +79,7 @@ export class RefusedView extends ScannedList {
     return [
       el('p.footer', this.seen.size > this.rows.length ? `The ${this.rows.length} longest waits of ${total}` : total),
       table(['Caller', 'State', 'Rule', 'Ends in', 'Refused', ''], this.rows.map(row => [
-        keyParts(row.key), stateBadge(row), [row.rule, el('small', limitText(row.limit))], row.retry_after > 0 && after(row, row.retry_after),
+        keyParts(row.key), stateBadge(row), [row.rule, el('small', limitText(row.limit), row.depends_on && row.state !== 'blocked' && `, unless ${row.depends_on} gives another`)], row.retry_after > 0 && after(row, row.retry_after),
         el('span.number', number(row.refusals)), [this.details(row), ' ', this.button('small.unlock', 'Unlock', () => this.#unlock(row))],
       ])),
     ];

@@ -19,7 +19,8 @@ function reason(policy, record) {
     busy: [`${count(record.used, 'request')} counted or in flight, and the rule `, name, ' allows no more.'],
     blocked: ['Blocked under the rule ', name, ', by an operator or by the policy.'],
   }[record.state];
-  return el('p', why, rule && ` It applies to ${scope(policy, record)}.`, rule?.partial && ' It is enforced for only some callers.');
+  return el('p', why, rule && ` It applies to ${scope(policy, record)}.`, rule?.partial && ' It is enforced for only some callers.',
+    record.depends_on && record.state !== 'blocked' && ` Their ${record.depends_on} may give them another limit.`);
 }
 
 // verdict returns a tone, a headline and the reasons. The records are sorted with the longest wait first.
@@ -46,7 +47,8 @@ export function verdict(policy, {records, ranges, ownLimits, isComplete}) {
 
   const doubtful = records.find(record => record.refuses && isEnforced(record));
   if (doubtful) {
-    const unknown = doubtful.depends_on ? `Their limit depends on ${doubtful.depends_on}; enter it below to be sure.` : `The console was not given the rule ${doubtful.rule}.`;
+    const sources = [...new Set(records.map(record => record.refuses && record.depends_on).filter(Boolean))].sort().join(' or ');
+    const unknown = sources ? `Their limit depends on ${sources}; enter it below to be sure.` : `The console was not given the rule ${doubtful.rule}.`;
     return ['warn', 'May be refused', el('p', `This caller has had ${count(doubtful.refusals, 'request')} refused. ${unknown}`)];
   }
   if (!isComplete) return ['plain', 'Nothing refuses this caller so far', el('p', 'The search has not reached the end of Redis.')];

@@ -31,8 +31,8 @@ const units = {ms: 'millisecond', s: 'second', m: 'minute', h: 'hour', d: 'day',
 
 // limitText turns "5/15m" into "5 per 15 minutes".
 export function limitText(limit) {
-  return limit.replace(/(\d+)\/(\d*)(month|ms|s|m|h|d)\b/g, (_, most, length, unit) =>
-    `${number(Number(most))} per ${Number(length) > 1 ? count(Number(length), units[unit]) : units[unit]}`).replace(/,(?=\d+ per)(?<=[a-z],)/g, ', ');
+  return limit.replace(/,\s*/g, ', ').replace(/(\d+)\/(\d*)(month|ms|s|m|h|d)\b/g, (_, most, length, unit) =>
+    `${number(Number(most))} per ${Number(length) > 1 ? count(Number(length), units[unit]) : units[unit]}`);
 }
 
 const stateNames = {ok: 'OK', limited: 'Over the limit', locked: 'Locked', busy: 'Too many at once', blocked: 'Blocked', unknown: 'Unknown rule'};
