@@ -30,7 +30,7 @@ wasm:
 run: wasm demo ## Try Weir on 127.0.0.1:10000; POLICY=FILE runs that policy
 	@exec .cache/demo run $(demo_flags)
 
-run-redis: wasm demo ## Try two proxies that share their limits through Redis; takes POLICY too
+run-redis: wasm demo ## Try two proxies that share their limits through Redis, and the console; takes POLICY too
 	@scripts/need.sh redis-server
 	@exec .cache/demo run-redis $(demo_flags)
 

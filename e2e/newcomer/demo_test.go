@@ -28,7 +28,9 @@ func TestDemos(t *testing.T) {
 		}
 	})
 	t.Run("make run-redis", func(t *testing.T) {
-		followTour(t, checkout, "make run-redis", 3)
+		if locked := followTour(t, checkout, "make run-redis", 4)[3]; !strings.Contains(locked, `"state":"locked"`) {
+			t.Errorf("the console does not list the lock: %s", locked)
+		}
 	})
 	t.Run("func-e run", func(t *testing.T) {
 		checkout.run(t, "./build.sh")

@@ -12,6 +12,7 @@ import (
 
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
+	"weir/internal/testbed/process"
 	"weir/internal/testbed/testserver"
 )
 
@@ -34,8 +35,9 @@ type reader struct {
 
 	listen, admin string
 	// second has the addresses of a page's second proxy, which the page names with flags.
-	second struct{ listen, admin string }
-	envoy  *harness.Envoy
+	second  struct{ listen, admin string }
+	envoy   *harness.Envoy
+	console *process.Process
 }
 
 // follow saves the page's files, runs its commands, and compares their output with the page's.
@@ -46,7 +48,7 @@ func follow(t *testing.T, page string) *reader {
 	r.second.listen, r.second.admin = testserver.FreeAddr(t), testserver.FreeAddr(t)
 	// The longer timeout keeps a busy machine from failing over.
 	r.addresses = strings.NewReplacer("127.0.0.1:6379", redis.Addr, "127.0.0.1:10000", r.listen, "127.0.0.1:9901", r.admin,
-		"127.0.0.1:10001", r.second.listen, "127.0.0.1:9902", r.second.admin, "timeout: 100ms", "timeout: 5s")
+		"127.0.0.1:10001", r.second.listen, "127.0.0.1:9902", r.second.admin, "127.0.0.1:9800", testserver.FreeAddr(t), "timeout: 100ms", "timeout: 5s")
 	commands := 0
 	for _, block := range fencedBlock.FindAllStringSubmatch(harness.ReadFile(t, page), -1) {
 		switch language, title, text := block[1], block[2], r.addresses.Replace(block[3]); {
@@ -88,6 +90,9 @@ func (r *reader) run(command string) string {
 		}
 		return ""
 	}
+	if strings.HasPrefix(command, "weir console ") {
+		return r.startConsole(command)
+	}
 	if strings.Contains(command, "/stats/") {
 		command = "sleep 0.5; " + command // Counters lag by a tick.
 	}
@@ -114,7 +119,7 @@ func (r *reader) launchAt(bootstrap, listen, admin string) *harness.Envoy {
 func TestTheCommandsPage(t *testing.T) {
 	r := follow(t, "docs/cli.md")
 	page, help := harness.ReadFile(t, "docs/cli.md"), ""
-	for _, command := range []string{"check", "explain", "replay", "status", "unlock", "block", "top", "override set", "address deny"} {
+	for _, command := range []string{"check", "explain", "replay", "status", "unlock", "block", "top", "usage", "override set", "address deny"} {
 		help += r.run("weir " + command + " --help")
 	}
 	for _, flag := range regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(page, -1) {

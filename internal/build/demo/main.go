@@ -1,7 +1,7 @@
 // This command runs the Makefile's demos, from the repository's root.
 //
 //	demo run [-policy FILE]         one proxy; without a policy, envoy.yaml as it is
-//	demo run-redis [-policy FILE]   two proxies and the Redis that they share
+//	demo run-redis [-policy FILE]   two proxies, the Redis that they share, and the console
 //	demo token [-claims JSON]       a token that a demo with a policy accepts
 //	demo envoy.yaml                 the content of envoy.yaml
 package main

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -68,11 +69,16 @@ func (d demo) runFleet(ctx context.Context) error {
 	defer server.Kill()
 	fmt.Printf("Redis is on %s, process %d.\n", port.Addr(), server.PID())
 
+	page, err := startConsole(ctx, port.Addr(), first.policy, cmp.Or(d.policyFile, "the demo's policy"))
+	if err != nil {
+		return err
+	}
+
 	tour := twoProxiesTour
 	if d.policyFile != "" {
 		tour = policyTour + limitStep(first.policy)
 	}
-	return serve(ctx, tour, first, second)
+	return serve(ctx, tour+page, first, second)
 }
 
 // checkPorts reports a busy port before Envoy does, which would share it with another Envoy silently.
