@@ -67,7 +67,7 @@ func TestCSVHasNoFormula(t *testing.T) {
 	for text, want := range map[string]string{
 		"claim:sub=a,ip=192.0.2.1": "claim:sub=a,ip=192.0.2.1",
 		"=1+1":                     "'=1+1",
-		" +1":                      "' +1",
+		"  +1":                     "'  +1",
 		"-1":                       "'-1",
 		"@bucket":                  "'@bucket",
 		"\t=1\r\n=2":               `'"\t=1\r\n=2"`,

@@ -86,6 +86,24 @@ func TestTheConsoleOnLogins(t *testing.T) {
 		p.awaitResponse(request, 200, "")
 	})
 
+	p.run("a scan of several steps", func(t *testing.T, p consolePage) {
+		var others []any
+		for i := range 30_000 {
+			others = append(others, fmt.Sprint("other:", i), "")
+		}
+		if err := p.redis.Client.MSet(t.Context(), others...).Err(); err != nil {
+			t.Fatal(err)
+		}
+		for i := range 110 {
+			block := fmt.Sprintf(`{"key": ["198.51.100.%d"], "rule": "code_ip", "for": "1h"}`, i)
+			p.api.Expect(t, harness.Request{Path: "/api/block", Token: string(p.token), Body: block}, 200)
+		}
+		p.openTab("refused")
+		p.submit("form", fields{"state": "blocked", "rule": ""})
+		p.wantText(view, "The 100 longest waits of 110 records")
+		p.screenshot("many")
+	})
+
 	p.run("Redis is down", func(_ *testing.T, p consolePage) {
 		p.redis.Kill()
 		p.openTab("top")

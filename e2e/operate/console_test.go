@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -16,7 +17,7 @@ import (
 // startConsole leaves the command running, as in another terminal, and returns what it prints at its start.
 func (r *reader) startConsole(command string) string {
 	cmd := exec.Command("sh", "-c", r.exports+"exec "+command+" --listen "+r.addresses.Replace("127.0.0.1:9800"))
-	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + binDir(r.t) + ":" + os.Getenv("PATH")}
+	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + filepath.Dir(harness.Command(r.t)) + ":" + os.Getenv("PATH")}
 	var err error
 	r.console, err = process.Start(cmd)
 	if err != nil {
@@ -36,7 +37,7 @@ func (r *reader) startConsole(command string) string {
 
 func TestTheConsolePage(t *testing.T) {
 	r := follow(t, "docs/console.md")
-	page, help := harness.ReadFile(t, "docs/console.md"), r.run("weir console --help")+r.run("weir status --help")
+	page, help := harness.ReadFile(t, "docs/console.md"), r.run("weir help console")
 	for _, flag := range regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(page, -1) {
 		if !strings.Contains(help, flag+" ") {
 			t.Errorf("the command has no flag %s", flag)

@@ -4,7 +4,6 @@ import (
 	"encoding/csv"
 	"fmt"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -36,7 +35,7 @@ func TestTheStrictPolicysQuotasAreExported(t *testing.T) {
 		}
 		other := weir[[]admin.Use](t, append(usage, "claim:sub==1+1")...)[0]
 
-		export := exec.Command(filepath.Join(binDir(t), "weir"), append(usage, "--csv")...)
+		export := exec.Command(harness.Command(t), append(usage, "--csv")...)
 		export.Env = []string{}
 		output, err := export.Output()
 		if err != nil {

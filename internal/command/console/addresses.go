@@ -28,7 +28,9 @@ func listAddresses(ctx context.Context, c call, request listing) (addressList, e
 	if network, notARange := admin.ParseRange(request.Filter); notARange == nil {
 		rules = slices.DeleteFunc(rules, func(r admin.AddressRule) bool { return !r.Range.Overlaps(network) })
 	} else if request.Filter != "" {
-		rules = slices.DeleteFunc(rules, func(r admin.AddressRule) bool { return !strings.HasPrefix(r.Range.String(), strings.ToLower(request.Filter)) })
+		rules = slices.DeleteFunc(rules, func(r admin.AddressRule) bool {
+			return !strings.HasPrefix(r.Range.String(), strings.ToLower(request.Filter))
+		})
 	}
 	return addressList{window(rules, offset, count), len(rules)}, err
 }

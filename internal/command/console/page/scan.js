@@ -76,4 +76,6 @@ export const recordID = record => record.redis_key.replace(/:(v1:|29z)/, ':');
 // limitID tells apart the limits on one record, since a scan may return a record twice.
 export const limitID = record => JSON.stringify([recordID(record), record.rule, record.route, record.pattern]);
 
-export const longestWaitFirst = (a, b) => b.retry_after - a.retry_after || Number(b.refuses) - Number(a.refuses);
+// Records are read at different times, so their waits are compared by when they end.
+const endOfWait = record => record.retry_after && record.readAt + 1000 * record.retry_after;
+export const longestWaitFirst = (a, b) => endOfWait(b) - endOfWait(a) || Number(b.refuses) - Number(a.refuses);

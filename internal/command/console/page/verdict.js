@@ -51,7 +51,7 @@ export function verdict(policy, {records, ranges, ownLimits, isComplete}) {
     const unknown = sources ? `Their limit depends on ${sources}; enter it below to be sure.` : `The console was not given the rule ${doubtful.rule}.`;
     return ['warn', 'May be refused', el('p', `This caller has had ${count(doubtful.refusals, 'request')} refused. ${unknown}`)];
   }
-  if (!isComplete) return ['plain', 'Nothing refuses this caller so far', el('p', 'The search has not reached the end of Redis.')];
+  if (!isComplete) return ['plain', 'No answer yet', el('p', 'The search has not reached the end of Redis, so it may still find a lock.')];
   if (records.length > 0) return ['good', 'Not refused', el('p', 'No limit refuses this caller now.')];
   return ['plain', 'No record of this caller', [
     el('p', 'Nothing is counted under exactly this value. Check its spelling, or try their address.'),

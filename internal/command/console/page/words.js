@@ -51,7 +51,7 @@ export function stateBadge(record, state = record.state) {
 export function value(text) {
   const visible = text.toWellFormed().replace(/\p{C}/gu, encodeURIComponent);
   const hash = visible.match(/^(?:#(?=[0-9a-f]{32}$)|sha256:(?=[0-9a-f]{64}$))(.{8})/);
-  return hash ? el('bdi', {title: `Stored hashed: ${visible}`}, `#${hash[1]}…`) : el('bdi', visible);
+  return hash ? el('code', {title: `Stored hashed: ${visible}`}, `#${hash[1]}…`) : el('bdi', visible);
 }
 
 function decoded(text) {
