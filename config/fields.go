@@ -24,7 +24,7 @@ var fields = map[string][]string{
 	"log":       {"limit", "request_id", "fields"},
 	"rule": {
 		"name", "match", "except", "when", "unless", "group", "enabled", "key", "limit", "algorithm",
-		"burst", "max_age", "cost", "routes", "bucket", "override", "limit_from", "count", "reset",
+		"burst", "max_age", "cost", "final_cost", "routes", "bucket", "override", "limit_from", "count", "reset",
 		"count_refused", "block", "block_memory", "block_on", "delay", "max_waiting", "action",
 		"enforce_percent", "on_store_error", "max_bytes", "reserve", "devices", "escalate",
 	},

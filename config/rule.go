@@ -39,6 +39,8 @@ type Rule struct {
 	// Cost is used unless CostFrom is set and its value is a positive integer.
 	Cost     int64
 	CostFrom *Source
+	// FinalCost is nil unless the response corrects the cost.
+	FinalCost *FinalCost
 
 	Count, Reset, BlockOn Outcomes
 	// Unreserved is "reserve": false. A lockout then counts failures, and reserves nothing for attempts in flight.
@@ -115,7 +117,9 @@ func (r *Rule) Hold(quotas []limiter.Quota) (longest limiter.Duration) {
 }
 
 // ReadsResponse reports whether a response can change the rule's records.
-func (r *Rule) ReadsResponse() bool { return r.Count != nil || r.Reset != nil || r.BlockOn != nil }
+func (r *Rule) ReadsResponse() bool {
+	return r.Count != nil || r.Reset != nil || r.BlockOn != nil || r.FinalCost != nil
+}
 
 func (p *parser) parseRule(o object) *Rule {
 	r := &Rule{
@@ -141,6 +145,7 @@ func (p *parser) parseRule(o object) *Rule {
 	r.parseAlgorithm(o)
 	p.parseLimits(o, r)
 	p.parseCost(o.field("cost"), r)
+	r.parseFinalCost(o)
 	r.parseBlock(o)
 	r.Delay = o.field("delay").durationOr(0, 10*limiter.Minute)
 	r.MaxWaiting = int(o.field("max_waiting").integerOr(1000, 1, MaxWaiting))

@@ -111,7 +111,7 @@ func TestPoliciesPageListsEachVariableWithItsDefault(t *testing.T) {
 	}
 	page := read(t, "policies.md")
 	for _, path := range glob(t, "../policies/*.json") {
-		got := defaults(listed, section(page, "Variables of all five")+section(page, filepath.Base(path)))
+		got := defaults(listed, section(page, "Common variables")+section(page, filepath.Base(path)))
 		if want := defaults(used, read(t, path)); !maps.Equal(got, want) {
 			t.Errorf("%s has\n%v\nand policies.md lists\n%v", path, want, got)
 		}

@@ -62,6 +62,7 @@ func (*batchingHost) ResponseHeader(string) string     { return "" }
 func (*batchingHost) AddResponseHeader(string, string) {}
 func (*batchingHost) ResponseBody(int) ([]byte, error) { return nil, nil }
 func (h *batchingHost) ResumeRequest()                 { h.resumed++ }
+func (*batchingHost) RemoveResponseTrailer(string)     {}
 func (h *batchingHost) ResumeResponse()                { h.resumed++ }
 
 // serveBatch returns a function that takes two allowed requests through a batch, and their responses through another.

@@ -48,7 +48,10 @@ func (s *Stream) obey() (goesOn bool) {
 		if flags := s.request.Flags(); flags != "" {
 			s.plugin.host.SetRequestHeader(engine.FlagHeader, flags)
 		}
-		if s.request.MayReadResponseBody() {
+		if s.request.MetersBody() {
+			// A stream has no bound, so it cannot be kept and decompressed at its end.
+			s.plugin.host.SetRequestHeader("accept-encoding", "identity")
+		} else if s.request.MayReadResponseBody() {
 			s.narrowEncodings()
 		}
 	}

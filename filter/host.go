@@ -60,6 +60,7 @@ type ResponseHost interface {
 	// ResponseHeader returns the first header of that name, or "".
 	ResponseHeader(name string) string
 	AddResponseHeader(name, value string)
+	RemoveResponseTrailer(name string)
 	// ResponseBody returns the piece that OnResponseBody has been told of. It is the caller's to keep.
 	ResponseBody(size int) ([]byte, error)
 	ResumeResponse()

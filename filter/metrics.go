@@ -25,6 +25,7 @@ type ruleMetrics struct {
 	decisions                           [resultCount]counter
 	locks, blocks, missingKeys, delayed counter
 	backendBlocks                       counter
+	cost, estimatedCost                 counter
 }
 
 // A counter is defined in Envoy at its first use, unless it is declared sooner.
@@ -60,6 +61,8 @@ func (m *metrics) start(p *Plugin) {
 		m.declare(&of.decisions[shadowed], rule.Action == limiter.Shadow || rule.EnforcedShare < config.WholeShare)
 		m.declare(&of.decisions[failedOpen], isRemote && rule.Fallback == limiter.FailOpen)
 		m.declare(&of.decisions[failedClosed], isRemote && rule.Fallback == limiter.FailClosed)
+		m.declare(&of.cost, rule.FinalCost != nil)
+		m.declare(&of.estimatedCost, rule.FinalCost != nil)
 		m.declare(&of.locks, rule.Count != nil)
 		m.declare(&of.blocks, len(rule.Penalty.Steps) > 0)
 		m.declare(&of.backendBlocks, rule.BlockOn != nil)
@@ -91,6 +94,8 @@ func (m *metrics) of(rule *config.Rule) *ruleMetrics {
 		backendBlocks: counter{rule: rule.Name, name: "weir_backend_blocks_total"},
 		missingKeys:   counter{rule: rule.Name, name: "weir_missing_keys_total"},
 		delayed:       counter{rule: rule.Name, name: "weir_delayed_total"},
+		cost:          counter{rule: rule.Name, name: "weir_cost_total"},
+		estimatedCost: counter{rule: rule.Name, name: "weir_estimated_cost_total"},
 	}
 	for result, name := range resultNames {
 		of.decisions[result] = counter{rule: rule.Name, result: name, name: "weir_decisions_total"}

@@ -60,6 +60,8 @@ func (s *Stream) serveResponse(now limiter.Instant) {
 		s.removeBlockSignals(response.Headers)
 		s.setLimitHeaders()
 		s.setCookies()
+		s.removeCostHeaders()
+		s.isMetered = len(response.Headers) > 0 && !response.Provoked && s.request.IsMetered()
 		s.readsResponseBody = len(response.Headers) > 0 && s.request.WantsResponseBody()
 	}
 }
@@ -99,11 +101,14 @@ func (s *Stream) removeBlockSignals(headers [][2]string) {
 	}
 }
 
-// OnResponseTrailers settles the attempts that waited for a gRPC status, or for the end of a body that has trailers.
+// OnResponseTrailers settles what has waited for a gRPC status, or for the end of a body that has trailers.
 func (s *Stream) OnResponseTrailers() Action {
 	p := s.beginCallback()
 	if s.readsResponseBody {
 		s.finishResponseBody(true)
+	}
+	if s.isMetered {
+		s.meterTrailers()
 	}
 	if s.request.AwaitsTrailers() {
 		s.request.Trailers(p.host.ResponseTrailer("grpc-status"), p.host.Now())

@@ -6,8 +6,11 @@ import (
 	"weir/config"
 )
 
-// OnResponseBody copies the start of a response's body, if a rule reads it. The body always goes on at once.
+// OnResponseBody meters a response's body and copies its start, if a rule reads it. The body always goes on at once.
 func (s *Stream) OnResponseBody(size int, endOfStream bool) Action {
+	if s.isMetered {
+		s.meterPiece(size, endOfStream)
+	}
 	if !s.readsResponseBody {
 		return Continue
 	}

@@ -35,6 +35,8 @@ type progress struct {
 	// responseBody is a copy of as much as has come, while readsResponseBody.
 	readsResponseBody bool
 	responseBody      []byte
+	// isMetered means that a final cost waits for the rest of the response.
+	isMetered bool
 }
 
 // OnRequestHeaders has the engine decide what it can from the headers, now or with the next batch.

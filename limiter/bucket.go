@@ -41,15 +41,15 @@ func (c *counter) fill(now Instant, cost, most int64) {
 	c.charged = now
 }
 
-// refundBucket refunds the part of a cost that later requests do not depend on.
-func (c *counter) refundBucket(q *Quota, now, at Instant, cost int64) {
+// refundBucket refunds as much of amount, which is all or part of a charge, as later requests do not depend on.
+func (c *counter) refundBucket(q *Quota, now, at Instant, charge, amount int64) {
 	window := int64(c.window)
-	if c.charged <= at {
-		c.lower(cost, 0)
-	} else if whole, part := mulDiv(int64(now.Sub(at)), q.Count, window); whole < cost {
-		// Other requests have been charged since, and may be using the tokens that have
-		// drained. Refund only what has not drained.
-		c.lower(cost-roundUp(whole, part), (window-part)%window)
+	// Requests that have been charged since may be using the tokens that have drained.
+	switch whole, part := mulDiv(max(int64(now.Sub(at)), 0), q.Count, window); {
+	case c.charged <= at || charge-roundUp(whole, part) >= amount:
+		c.lower(amount, 0)
+	case whole < charge:
+		c.lower(charge-roundUp(whole, part), (window-part)%window)
 	}
 	c.limitCredit(0, 0)
 }

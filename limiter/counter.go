@@ -97,11 +97,26 @@ func (c *counter) refund(q *Quota, now, at Instant, cost int64) {
 	case c.algorithm == SlidingLog:
 		c.entries.remove(at, cost)
 	case c.algorithm.IsBucket():
-		c.refundBucket(q, now, at, cost)
+		c.refundBucket(q, now, at, cost, cost)
 	case at >= c.start:
 		c.used = max(c.used-cost, 0)
 	case c.algorithm == SlidingWindow && at >= c.start.Add(-c.window):
 		c.carry = max(c.carry-cost, 0)
+	}
+}
+
+// correct gives a surplus back to the window that was charged. A shortfall is charged to the present
+// one, or a response that outlasts its window would be free.
+func (c *counter) correct(q *Quota, now Instant, op *Op) {
+	switch more := op.Cost - op.Charged; {
+	case more > 0 && c.algorithm.IsBucket():
+		c.fill(now, more, ceiling)
+	case more > 0:
+		c.charge(q, now, more)
+	case c.algorithm.IsBucket():
+		c.refundBucket(q, now, op.At, op.Charged, -more)
+	default:
+		c.refund(q, now, op.At, -more)
 	}
 }
 

@@ -168,6 +168,23 @@ func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
 	c.settled = true
 }
 
+// IsCorrectable reports whether the check with the given index has been charged, and that charge still stands.
+func (d *Decision) IsCorrectable(index int) bool {
+	c := &d.Checks[index]
+	return c.State == Answered && c.Result.Taken && !c.settled && c.Op.Hold == 0
+}
+
+// Correct replaces the charge of a check that IsCorrectable.
+func (d *Decision) Correct(index int, cost int64, now Instant) {
+	c := &d.Checks[index]
+	if charged := c.Op.Cost; cost != charged {
+		c.Op.Cost, c.Op.Charged = cost, charged
+		d.settle(c, Correct, now)
+		c.Op.Cost, c.Op.Charged = charged, 0
+	}
+	c.settled = true
+}
+
 // Block blocks a key, under the penalty of the check with the given index.
 func (d *Decision) Block(index int, key Key, now Instant) {
 	c := &d.Checks[index]

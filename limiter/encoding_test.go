@@ -53,7 +53,7 @@ func FuzzDecode(f *testing.F) {
 		var record Record
 		record.Decode(data)
 		op := &Op{
-			Kind: Take + Kind(kind)%Inspect, Quotas: everyAlgorithm, Cost: 1 + int64(kind>>5), At: noon + Instant(offset),
+			Kind: Take + Kind(kind)%Correct, Quotas: everyAlgorithm, Cost: 1 + int64(kind>>5), At: noon + Instant(offset),
 			Hold: Duration(offset % 2), CountRefused: true, Penalty: Penalty{Steps: []Duration{Second}},
 		}
 		if got, _ := record.Apply(op, noon+3000); got.Quota >= len(op.Quotas) {

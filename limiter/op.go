@@ -19,6 +19,8 @@ const (
 	Tally
 	// Inspect reads the record and changes nothing.
 	Inspect
+	// Correct replaces the Op.Charged of the Take that was made at Op.At by Op.Cost, whatever the quotas allow.
+	Correct
 )
 
 // An Op is one atomic step on one key's Record.
@@ -29,6 +31,8 @@ type Op struct {
 	Quotas []Quota
 	// A Cost of 0 checks that the key is within its quotas, and charges nothing.
 	Cost int64
+	// Charged is the cost that a Correct replaces.
+	Charged int64
 	// Hold makes a Take reserve its cost for at most this long, instead of charging
 	// it. Login attempts and concurrency slots are reserved.
 	Hold Duration

@@ -40,6 +40,10 @@ func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
 		if r.spelling == op.Spelling {
 			r.clearCounters()
 		}
+	case Correct:
+		for i := range op.Quotas {
+			r.counters[i].correct(&op.Quotas[i], now, op)
+		}
 	case Block:
 		r.block(op.Penalty.Steps[len(op.Penalty.Steps)-1], &result)
 	case Tally:

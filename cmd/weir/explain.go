@@ -203,6 +203,9 @@ func printCheck(out io.Writer, rule explain.Rule, c explain.Check) {
 	if c.Cost != 1 {
 		terms = append(terms, fmt.Sprint("cost ", c.Cost))
 	}
+	if c.FinalCost != "" {
+		terms = append(terms, "corrected to "+c.FinalCost)
+	}
 	if c.Action != "deny" {
 		terms = append(terms, c.Action+" only")
 	}

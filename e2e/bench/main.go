@@ -132,12 +132,17 @@ func run(s *scope, o options) {
 			printWorkload(os.Stdout, w, results[w.name])
 		}
 	}
+	var streams []*streamRow
+	if slices.Contains(o.workloads, streamsWorkload) {
+		s.nested(func(s *scope) { streams = measureStreams(s, o) })
+		printStreams(os.Stdout, streams)
+	}
 	var cost *footprint
 	if o.footprint {
 		cost = b.measureFootprint(s)
 		printFootprint(os.Stdout, cost)
 	}
-	printTargets(os.Stdout, targets(results, cost))
+	printTargets(os.Stdout, append(targets(results, cost), streamTargets(streams)...))
 
 	if o.chart != "" {
 		var svg bytes.Buffer

@@ -79,7 +79,7 @@ func workloadNames() (names []string) {
 	for _, w := range workloads {
 		names = append(names, w.name)
 	}
-	return names
+	return append(names, streamsWorkload)
 }
 
 // oneRule limits each value of clientHeader, with the default algorithm. Its window is so long that no count decays during a run.

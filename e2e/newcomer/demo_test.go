@@ -27,6 +27,11 @@ func TestDemos(t *testing.T) {
 			t.Errorf("the logins got %q, want %q", outputs[2], want)
 		}
 	})
+	t.Run("make run with a model", func(t *testing.T) {
+		outputs := followTour(t, checkout, "make run POLICY=policies/llm.json", 4)
+		wantHeaders(t, outputs[0], `"total_tokens":`, "[done]")
+		wantHeaders(t, outputs[2], "http/1.1 429", "retry-after: ", `"type":"tokens"`)
+	})
 	t.Run("make run-redis", func(t *testing.T) {
 		if locked := followTour(t, checkout, "make run-redis", 4)[3]; !strings.Contains(locked, `"state":"locked"`) {
 			t.Errorf("the console does not list the lock: %s", locked)

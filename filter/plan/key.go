@@ -97,7 +97,7 @@ func toleratesMissingParts(key []config.KeyPart) bool {
 
 // readPart uses the first alternative that is present. Two exceptions keep a client from
 // choosing which counter is charged. A lockout uses every alternative that the client
-// chooses, since the backend may prefer any of them. And if a body names no account for
+// chooses, since the backend may prefer any of them, and so does any rule within one named source. And if a body names no account for
 // certain, the search goes on to the fallback, even if the query or a header had a value.
 func (p *Planner) readPart(rule *config.Rule, part *part) {
 	start, isLockout := len(p.keyValues), rule.Count != nil
@@ -106,7 +106,8 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 	searchDone, hasTrustedValue := false, false
 	for i, source := range part.alternatives {
 		isChosen := source.IsClientChosen()
-		if searchDone && (!isLockout || !isChosen) || source.ReadsBody() && part.readsBody {
+		isSibling := source.Named != nil && len(p.keyValues) > start && p.keyValues[start].source.Named == source.Named
+		if searchDone && (!isLockout && !isSibling || !isChosen) || source.ReadsBody() && part.readsBody {
 			continue
 		}
 		before := len(p.keyValues)

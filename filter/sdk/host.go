@@ -106,6 +106,10 @@ func (*pluginContext) SetResponseHeader(name, value string) {
 
 func (*pluginContext) RemoveResponseHeader(name string) { _ = proxywasm.RemoveHttpResponseHeader(name) }
 
+func (*pluginContext) RemoveResponseTrailer(name string) {
+	_ = proxywasm.RemoveHttpResponseTrailer(name)
+}
+
 func (*pluginContext) SetFilterState(name string, value []byte) {
 	_ = proxywasm.SetProperty([]string{name}, value)
 }

@@ -33,6 +33,9 @@ func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
 	for _, step := range op.Penalty.Steps {
 		dst = appendNumbers(dst, int64(step))
 	}
+	if op.Kind == limiter.Correct {
+		dst = appendNumbers(dst, op.Charged)
+	}
 	return dst
 }
 

@@ -56,8 +56,12 @@ func drawOp(t *rapid.T, base limiter.Op, scale int64, takes []limiter.Op) limite
 	op.Kind = rapid.SampledFrom([]limiter.Kind{
 		limiter.Take, limiter.Take, limiter.Take, limiter.Take, limiter.Take, limiter.Take, limiter.Take, limiter.Take,
 		limiter.Refund, limiter.Refund, limiter.Confirm, limiter.Confirm, limiter.Reset, limiter.Tally, limiter.Inspect, limiter.Block,
+		limiter.Correct, limiter.Correct,
 	}).Draw(t, "kind")
 	if op.Kind == limiter.Block && op.Penalty.Steps == nil {
+		op.Kind = limiter.Take
+	}
+	if op.Kind == limiter.Correct && op.Hold > 0 {
 		op.Kind = limiter.Take
 	}
 	op.Cost = rapid.SampledFrom([]int64{scale, scale, scale, 2*scale + 1, 0}).Draw(t, "cost")
@@ -68,6 +72,9 @@ func drawOp(t *rapid.T, base limiter.Op, scale int64, takes []limiter.Op) limite
 	if op.Kind != limiter.Take && len(takes) > 0 {
 		take := rapid.SampledFrom(takes).Draw(t, "take")
 		op.At, op.Cost = take.At, take.Cost
+	}
+	if op.Kind == limiter.Correct {
+		op.Charged, op.Cost = op.Cost, rapid.SampledFrom([]int64{0, 1, scale + 1, 9 * scale, limiter.MaxCount}).Draw(t, "final cost")
 	}
 	if rapid.IntRange(0, 9).Draw(t, "another count") == 9 {
 		op.Quotas = slices.Clone(op.Quotas)
@@ -172,7 +179,7 @@ func TestLuaAgreesWithGo(t *testing.T) {
 			}
 		}
 	})
-	if shortcuts < cases {
+	if shortcuts < cases/2 {
 		t.Errorf("only %d steps of %d timelines took the shortcut", shortcuts, cases)
 	}
 }

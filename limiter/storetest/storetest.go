@@ -100,3 +100,8 @@ func (l *timeline) settle(kind limiter.Kind, op limiter.Op, taken limiter.Result
 	l.subject.Store.Settle(&op, l.now)
 	l.subject.Drain(l.now)
 }
+
+func (l *timeline) correct(op limiter.Op, taken limiter.Result, cost int64) {
+	op.Charged, op.Cost = op.Cost, cost
+	l.settle(limiter.Correct, op, taken)
+}

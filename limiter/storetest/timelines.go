@@ -32,6 +32,44 @@ var timelines = map[string]func(*timeline){
 		l.at(minute)
 		l.allows(op, 1)
 	},
+	"a correction replaces a charge": func(l *timeline) {
+		for algorithm := limiter.SlidingWindow; algorithm < limiter.Concurrency; algorithm++ {
+			op := l.op(quota(algorithm, 1000, day))
+			op.Cost = 100
+			first, second := l.allows(op, 100), l.allows(op, 200)
+			l.at(l.now.Sub(Noon) + 1)
+			l.allows(op, 300)
+			l.correct(op, first, 30)
+			l.correct(op, second, 250)
+			third := l.allows(op, 480)
+			l.correct(op, third, 5000)
+			if result := l.together(op)[0]; result.Verdict != limiter.Exceeded || result.Used != 5380 {
+				l.Fatalf("%v: got %+v, want a refusal with 5380 used", algorithm, result)
+			}
+		}
+	},
+	"a surplus goes to its own window, and a shortfall to the present one": func(l *timeline) {
+		for algorithm, used := range map[limiter.Algorithm]int64{
+			limiter.FixedWindow: 100, limiter.AnchoredWindow: 100, limiter.SlidingLog: 100, limiter.SlidingWindow: 200,
+		} {
+			op := l.op(quota(algorithm, 1000, minute))
+			op.Key, op.Cost = op.Key.AppendPart("algorithm", algorithm.String()), 100
+			l.at(0)
+			cheap, dear := l.allows(op, 100), l.allows(op, 200)
+			l.at(90 * second)
+			l.allows(op, used)
+			l.correct(op, cheap, 0)
+			l.correct(op, dear, 400)
+			l.allows(op, 500+(used-100)/2)
+		}
+	},
+	"a bucket's debt is paid off in full": func(l *timeline) {
+		op := l.op(quota(limiter.TokenBucket, 10, minute))
+		l.correct(op, l.allows(op, 1), 59)
+		l.refuses(op, limiter.Exceeded, 5*minute)
+		l.at(5 * minute)
+		l.allows(op, 10)
+	},
 	"anchored window starts at the first request": func(l *timeline) {
 		op := l.op(quota(limiter.AnchoredWindow, 2, minute))
 		l.at(50 * second)

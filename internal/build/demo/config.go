@@ -82,6 +82,7 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 		}
 		envoy.JWT, envoy.TrustedHops = &render.JWT{Issuer: tokens.IssuerName, JWKS: issuer.JWKS()}, 1
 	}
+	hasRead := false // Only the first policy chooses the backend, since a running Envoy keeps that.
 	live, err := reload.NewProxy(func(dir string, watch func(string)) (render.EnvoyFiles, error) {
 		if d.policyFile == "" {
 			return envoy.RenderFiles(dir)
@@ -91,7 +92,11 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 		if err != nil {
 			return render.EnvoyFiles{}, err
 		}
-		envoy.Weir.Policy = file.JSON
+		isFirstRead := !hasRead
+		envoy.Weir.Policy, hasRead = file.JSON, true
+		if policy, err := envoy.Weir.Compile(); isFirstRead && err == nil && countsTokens(policy) {
+			envoy.Backend.URL = startModel()
+		}
 		files, err := envoy.RenderFiles(dir)
 		return files, file.Place(err)
 	})

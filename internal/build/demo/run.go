@@ -39,7 +39,7 @@ func (d demo) runOne(ctx context.Context) error {
 		return err
 	}
 	defer only.close()
-	return serve(ctx, policyTour+limitStep(only.policy), only)
+	return serve(ctx, tourOf(only.policy), only)
 }
 
 func (d demo) runFleet(ctx context.Context) error {
@@ -76,7 +76,7 @@ func (d demo) runFleet(ctx context.Context) error {
 
 	tour := twoProxiesTour
 	if d.policyFile != "" {
-		tour = policyTour + limitStep(first.policy)
+		tour = tourOf(first.policy)
 	}
 	return serve(ctx, tour+page, first, second)
 }

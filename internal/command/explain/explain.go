@@ -51,6 +51,8 @@ type Check struct {
 	Limit     string `json:"limit"`
 	Algorithm string `json:"algorithm,omitempty"`
 	Cost      int64  `json:"cost"`
+	// FinalCost says where the response tells the cost that replaces Cost, or is empty.
+	FinalCost string `json:"final_cost,omitempty"`
 	Action    string `json:"action"`
 	// IsLockout means that the response decides whether the request counts.
 	IsLockout bool `json:"lockout"`
@@ -205,6 +207,9 @@ func (e *explainer) describe(origin plan.Origin, c *limiter.Check) Check {
 		check.RedisKey = string(layout.AppendCountsKey(nil, []byte(check.RedisKey)))
 	}
 	e.describeRefusal(&check, origin.Rule)
+	if final := origin.Rule.FinalCost; final != nil {
+		check.FinalCost = final.Text
+	}
 	if origin.Denied {
 		check.Limit = denyText
 	}

@@ -172,6 +172,7 @@ func (q *request) Refused(now limiter.Instant) {
 
 func (*request) SendHeaders()                                   {}
 func (*request) Release()                                       {}
+func (*request) Charged(*config.Rule, int64, bool)              {}
 func (*request) Delayed(*config.Rule, limiter.Instant)          {}
 func (*request) Blocked(int, limiter.Duration, limiter.Instant) {}
 func (*request) Failed(int) func()                              { return nil }

@@ -134,6 +134,7 @@ func (c *client) Reply() {
 
 func (c *client) Passed(limiter.Instant)                       { c.reports++ }
 func (c *client) Refused(limiter.Instant)                      { c.reports++ }
+func (*client) Charged(*config.Rule, int64, bool)              {}
 func (*client) Delayed(*config.Rule, limiter.Instant)          {}
 func (*client) Blocked(int, limiter.Duration, limiter.Instant) {}
 func (*client) Failed(int) func()                              { return nil }

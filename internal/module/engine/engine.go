@@ -34,6 +34,8 @@ type Listener interface {
 	Refused(now limiter.Instant)
 	// Delayed is called when the request first has to wait.
 	Delayed(rule *config.Rule, now limiter.Instant)
+	// Charged is called once for each rule whose final cost is settled.
+	Charged(rule *config.Rule, cost int64, isEstimate bool)
 	// Blocked is called when the response blocks the key of the check with the given index.
 	Blocked(index int, length limiter.Duration, now limiter.Instant)
 	// Failed is called when the attempt of the check with the given index is about to count. It returns what

@@ -315,7 +315,7 @@ func end(r *Request, now limiter.Instant) {
 	settle(r, now)
 
 	r.Plan.Decision.Clear()
-	r.Plan.Origins, r.responded, r.state = r.Plan.Origins[:0], r.responded[:0], state{}
+	r.Plan.Origins, r.Plan.Candidates, r.responded, r.state = r.Plan.Origins[:0], r.Plan.Candidates[:0], r.responded[:0], state{}
 	r.View.Clear()
 	r.effects.Release()
 }
@@ -323,13 +323,16 @@ func end(r *Request, now limiter.Instant) {
 // settle follows every exit, and charges or gives back what the request has reserved, as far as is known by then.
 // Nothing is settled twice. A round that does not pass has already been refunded, as it concluded.
 func settle(r *Request, now limiter.Instant) {
+	if r.metering.isOver {
+		r.correctCosts(now)
+	}
 	switch {
 	case r.response.upstream != nil && r.sent != nothing:
 		r.applyResponse(now)
 	case r.sent == nothing || r.Refusal.Reason != NotRefused:
 		// The backend has not answered, so the client has made no attempt.
 		for i := range r.Passed() {
-			if !r.Plan.Checks[i].Exposed {
+			if !r.Plan.Checks[i].Exposed && r.Plan.FinalCostOf(i) == nil {
 				r.Plan.Settle(i, limiter.Void, now)
 			}
 		}

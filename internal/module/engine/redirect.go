@@ -26,8 +26,8 @@ func (r *Request) Leg() *Leg {
 		leg.paid = r.earlier.paid
 	}
 	for i := range r.Passed() {
-		// What is only reserved comes back at the end of the stream, and the next must reserve its own.
-		if c := r.Plan.Checks[i]; c.Result.Taken && !c.Exceeds() && c.Op.Hold == 0 {
+		// What is only reserved, or has a final cost, comes back at the end of the stream, and the next must pay its own.
+		if c := r.Plan.Checks[i]; c.Result.Taken && !c.Exceeds() && c.Op.Hold == 0 && r.Plan.FinalCostOf(i) == nil {
 			c.Op.Key = slices.Clone(c.Op.Key)
 			leg.paid = append(leg.paid, c)
 		}

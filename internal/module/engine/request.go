@@ -46,6 +46,7 @@ type state struct {
 	gate     *config.Rule
 	body     requestBody
 	response response
+	metering metering
 	// reported means that the listener has heard that the request passed.
 	reported bool
 	wait
@@ -114,6 +115,12 @@ func (r *Request) Respond(response Response, now limiter.Instant) {
 	if r.AwaitsResponse() {
 		r.response.read(&response, r.IsGRPC(), r.View.Method == "HEAD")
 		r.handle(responseCame, now)
+		if r.IsMetered() {
+			r.startMeters()
+			if response.EndOfStream && r.response.upstream != nil {
+				r.MeterEnd(nil, now)
+			}
+		}
 	}
 }
 
@@ -134,7 +141,12 @@ func (r *Request) Trailers(grpcStatus string, now limiter.Instant) {
 }
 
 // End reports the end of the stream, however it went. Effects.Release follows, at once or when the store has answered.
-func (r *Request) End(now limiter.Instant) { r.handle(streamEnded, now) }
+func (r *Request) End(now limiter.Instant) {
+	if r.IsMetered() {
+		r.stopMeters()
+	}
+	r.handle(streamEnded, now)
+}
 
 // WantsBody reports whether a rule needs the body, and has not had it.
 func (r *Request) WantsBody() bool { return r.Plan.NeedsBody && !r.body.complete && r.AwaitsResponse() }
@@ -150,7 +162,7 @@ func (r *Request) AwaitsResponse() bool { return transitions[r.phase][responseCa
 
 // ReadsResponse reports whether Respond needs the response's headers.
 func (r *Request) ReadsResponse() bool {
-	return slices.ContainsFunc(r.Plan.Origins, func(o plan.Origin) bool { return o.Rule.ReadsResponse() })
+	return slices.ContainsFunc(r.Plan.Origins, func(o plan.Origin) bool { return o.Rule.ReadsResponse() }) || r.IsMetered()
 }
 
 // MayReadResponseBody reports whether a rule that applies, or may yet, looks into the bodies of responses.
@@ -191,7 +203,9 @@ func (r *Request) AwaitsTrailers() bool {
 }
 
 // NeedsTimeToEnd reports whether End uses its time. If not, a driver can spare itself a look at the clock.
-func (r *Request) NeedsTimeToEnd() bool { return r.phase != answered || r.Plan.Unfinished() }
+func (r *Request) NeedsTimeToEnd() bool {
+	return r.phase != answered || r.Plan.Unfinished() || r.IsMetered()
+}
 
 // IsGRPC reports whether the request is a gRPC call.
 func (r *Request) IsGRPC() bool { return isGRPCType(r.View.Header("content-type")) }

@@ -36,12 +36,12 @@ local function fill(c, cost, most)
   c.charged = now
 end
 
-local function refund_bucket(c, at, cost)
-  if c.charged <= at then
-    lower(c, cost, 0)
-  else
-    local whole, part = mul_div(now - at, c.count, c.window)
-    if whole < cost then lower(c, cost - round_up(whole, part), math.fmod(c.window - part, c.window)) end
+local function refund_bucket(c, at, charge, amount)
+  local whole, part = mul_div(max(now - at, 0), c.count, c.window)
+  if c.charged <= at or charge - round_up(whole, part) >= amount then
+    lower(c, amount, 0)
+  elseif whole < charge then
+    lower(c, charge - round_up(whole, part), math.fmod(c.window - part, c.window))
   end
   limit_credit(c, 0, 0)
 end

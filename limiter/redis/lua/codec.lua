@@ -12,6 +12,7 @@ local function decode(packed)
     counters[i] = new_counter(algorithm, window, count, capacity)
   end
   for i = 1, steps do op.steps[i], from = unpacked('<d', packed, from) end
+  if op.kind == CORRECT then op.charged = unpacked('<d', packed, from) end
 end
 
 local function encode(admitted, granted, rest)

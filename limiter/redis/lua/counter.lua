@@ -52,11 +52,24 @@ local function refund_counter(c, at, cost)
   if c.algorithm == SLIDING_LOG then
     if at >= c.start then log_remove(c, at, cost) end
   elseif c.is_bucket then
-    refund_bucket(c, at, cost)
+    refund_bucket(c, at, cost, cost)
   elseif at >= c.start then
     c.used = max(c.used - cost, 0)
   elseif c.algorithm == SLIDING_WINDOW and at >= c.start - c.window then
     c.carry = max(c.carry - cost, 0)
+  end
+end
+
+local function correct_counter(c)
+  local more = op.cost - op.charged
+  if more > 0 and c.is_bucket then
+    fill(c, more, CEILING)
+  elseif more > 0 then
+    charge_counter(c, more)
+  elseif c.is_bucket then
+    refund_bucket(c, op.at, op.charged, -more)
+  else
+    refund_counter(c, op.at, -more)
   end
 end
 

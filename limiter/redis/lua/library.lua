@@ -4,4 +4,4 @@ local call, try, pack, unpacked = redis.call, redis.pcall, struct.pack, struct.u
 local floor, min, max = math.floor, math.min, math.max
 
 local SLIDING_WINDOW, SLIDING_LOG, FIXED_WINDOW, ANCHORED_WINDOW, CONCURRENCY = 1, 2, 3, 4, 7
-local TAKE, REFUND, CONFIRM, RESET, BLOCK, TALLY, INSPECT = 1, 2, 3, 4, 5, 6, 7
+local TAKE, REFUND, CONFIRM, RESET, BLOCK, TALLY, INSPECT, CORRECT = 1, 2, 3, 4, 5, 6, 7, 8

@@ -115,6 +115,8 @@ end
 local function settle(result)
   if op.kind == REFUND and op.hold == 0 then
     for _, c in ipairs(counters) do refund_counter(c, op.at, op.cost) end
+  elseif op.kind == CORRECT then
+    for _, c in ipairs(counters) do correct_counter(c) end
   elseif op.kind == BLOCK then
     block(op.steps[#op.steps], result)
   elseif op.kind == TALLY then

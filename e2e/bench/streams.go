@@ -1,0 +1,133 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"time"
+
+	"weir/e2e/harness"
+	"weir/internal/testbed/model"
+)
+
+// The workload streams has a client of its own, since wrk sees only whole responses.
+const (
+	streamsWorkload = "streams"
+
+	shortStreamsInARound = 100
+	eventsInARound       = 500
+	// eventPause makes each event reach Envoy alone, as a model's do.
+	eventPause = 200 * time.Microsecond
+)
+
+// A streamRow has one proxy's figures for each round, in microseconds.
+type streamRow struct {
+	*proxy
+	firstByte, eventCPU []float64
+	// reported is the tokens that the model has reported through the proxy.
+	reported int64
+}
+
+func measureStreams(s *scope, o options) (all []*streamRow) {
+	backend := httptest.NewServer(model.Handler())
+	s.Cleanup(backend.Close)
+	b := &bench{options: o, backend: backend.Listener.Addr().String()}
+	l := &load{policy: harness.ReadFile(s, "policies/llm.json"), env: map[string]string{}}
+	for _, name := range []string{"LLM_ADDRESS_LIMIT", "LLM_REQUEST_LIMIT", "LLM_TOKEN_LIMIT", "LLM_BUDGET_LIMIT"} {
+		l.env[name] = fmt.Sprintf("%d/1m", ample)
+	}
+	for _, v := range []*variant{noFilter, onLocal, onRedis} {
+		if v == noFilter || slices.Contains(b.variants, v.name) {
+			row := &streamRow{proxy: b.start(s, entrant{variant: v, load: l}, 1)}
+			row.takeRound(s)
+			row.firstByte, row.eventCPU = nil, nil // That was the warm-up.
+			all = append(all, row)
+		}
+	}
+	for round := range b.rounds {
+		log.Printf("%s: round %d of %d", streamsWorkload, round+1, b.rounds)
+		for _, i := range turns(len(all), round) {
+			all[i].takeRound(s)
+		}
+	}
+	for _, row := range all[1:] {
+		row.envoy.AwaitMetric(s, `weir_cost_total{rule="tokens"}`, row.reported)
+	}
+	return all
+}
+
+func (r *streamRow) takeRound(s *scope) {
+	client := new(http.Transport)
+	defer client.CloseIdleConnections()
+	var waits []float64
+	for range shortStreamsInARound {
+		waits = append(waits, micros(r.stream(s, client, 1, 0)))
+		time.Sleep(2 * time.Millisecond) // The next request does not meet this one's correction.
+	}
+	before := cpuTime(s, r.envoy.PID())
+	r.stream(s, client, eventsInARound, eventPause)
+	r.eventCPU = append(r.eventCPU, micros(cpuTime(s, r.envoy.PID())-before)/eventsInARound)
+	r.firstByte = append(r.firstByte, quartiles(waits).median)
+}
+
+// stream reads a chat completion to its end, and returns the time to the first byte of its body.
+func (r *streamRow) stream(s *scope, client http.RoundTripper, words int, pause time.Duration) time.Duration {
+	const promptTokens = 250
+	prompt := fmt.Sprintf(`{"model": "m", "stream": true, "stream_options": {"include_usage": true}, "max_tokens": %d, "messages": [{"role": "user", "content": "`, words)
+	prompt = fmt.Sprintf(`%-*s"}]}`, 4*promptTokens-4, prompt)
+	request, err := http.NewRequestWithContext(s.ctx, http.MethodPost, "http://"+r.envoy.Addr+"/v1/chat/completions", strings.NewReader(prompt))
+	s.check(err)
+	request.Header = http.Header{"Authorization": {"Bearer key"}, "Content-Type": {"application/json"}, model.PauseHeader: {pause.String()}}
+
+	start := time.Now()
+	response, err := client.RoundTrip(request)
+	s.check(err)
+	defer response.Body.Close()
+	_, err = io.CopyN(io.Discard, response.Body, 1)
+	wait := time.Since(start)
+	s.check(err)
+	_, err = io.Copy(io.Discard, response.Body)
+	s.check(err)
+	r.reported += int64(promptTokens + words)
+	return wait
+}
+
+// added returns by how much each round's figure exceeds the baseline's.
+func added(figures, baseline []float64) spread {
+	differences := make([]float64, len(figures))
+	for i := range figures {
+		differences[i] = figures[i] - baseline[i]
+	}
+	return quartiles(differences)
+}
+
+func printStreams(w io.Writer, all []*streamRow) {
+	fmt.Fprint(w, "## policies/llm.json, streamed answers to one client\n\n")
+	lines := [][]string{{"", "Time to the first byte", "More than with no filter", "Envoy's CPU for an event", "More than with no filter"}}
+	for i, r := range all {
+		cell := func(s spread) string {
+			if i == 0 {
+				return ""
+			}
+			return fmt.Sprintf("%.0f µs (%.0f to %.0f)", s.median, s.low, s.high)
+		}
+		lines = append(lines, []string{
+			r.variant.label,
+			fmt.Sprintf("%.0f µs", quartiles(r.firstByte).median), cell(added(r.firstByte, all[0].firstByte)),
+			fmt.Sprintf("%.0f µs", quartiles(r.eventCPU).median), cell(added(r.eventCPU, all[0].eventCPU)),
+		})
+	}
+	printTable(w, lines)
+}
+
+func streamTargets(all []*streamRow) (targets []target) {
+	for _, r := range all[min(1, len(all)):] {
+		more := added(r.firstByte, all[0].firstByte).median / 1000
+		targets = append(targets, target{r.variant.label + ": milliseconds more to a stream's first byte", figure{more, fmt.Sprintf("%.2f", more)}, atMost(1)})
+	}
+	return targets
+}
