@@ -101,7 +101,7 @@ func TestAttemptThatIsTakenAfterItsTimeoutIsReleasedOnce(t *testing.T) {
 		r.ask(op, noon)
 		r.store.Flush(noon)
 		late := r.next()
-		if r.store.Tick(noon + 100); isOvertaken {
+		if r.timeOut(noon); isOvertaken {
 			r.drain(noon + 100)
 		}
 		late.done(r.send(late), noon+150)

@@ -40,7 +40,7 @@ type Options struct {
 	Wire      Wire
 	Transport Transport
 	Observer  Observer
-	// Timeout is the longest that a request waits, its time in the queue included.
+	// Timeout is the longest that a request waits, its time in the queue included. A stall of the owner's counts only in part.
 	Timeout limiter.Duration
 	// Wake asks the owner to call Flush soon, but not from within Wake.
 	Wake func()
@@ -71,6 +71,7 @@ type Store struct {
 	callouts   uint64
 	lastTicket limiter.Ticket
 	lastSent   limiter.Instant
+	lastTick   limiter.Instant
 	refusals   map[string]*refusal
 	lastPruned limiter.Instant
 	encoder    encoder
@@ -197,6 +198,10 @@ func (s *Store) popQueued() *batch {
 
 // Tick fails the requests that have timed out, and runs any retries and probes that are due.
 func (s *Store) Tick(now limiter.Instant) {
+	s.excuseStall(s.inFlight, now)
+	s.excuseStall(s.queued, now)
+	s.lastTick = now
+
 	for _, b := range s.inFlight {
 		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
 			s.refundBatchReservations(b)
@@ -216,6 +221,16 @@ func (s *Store) Tick(now limiter.Instant) {
 	s.retryDue(now)
 	s.probe(now)
 	s.Flush(now)
+}
+
+// excuseStall moves the deadlines on after a tick that is far too late. The worker was busy, as with a large body,
+// and could neither send nor receive. If that time counted against Redis, a client could cause a timeout at will.
+func (s *Store) excuseStall(batches []*batch, now limiter.Instant) {
+	longestGap := max(s.options.Timeout/4, 2*limiter.Millisecond)
+	for _, b := range batches {
+		since := max(s.lastTick, b.deadline.Add(-s.options.Timeout))
+		b.deadline = b.deadline.Add(max(now.Sub(since)-longestGap, 0))
+	}
 }
 
 // refundBatchReservations refunds what a batch may have reserved, without waiting for its late reply.

@@ -135,6 +135,36 @@ func TestTimeInTheQueueCountsTowardsTheTimeout(t *testing.T) {
 	}
 }
 
+// timeOut ticks through the timeout of the requests that began at the given time.
+func (r *rig) timeOut(start limiter.Instant) {
+	for now := start; now <= start+100; now += 5 {
+		r.store.Tick(now)
+	}
+}
+
+func TestAStallOfTheWorkerIsNoTimeout(t *testing.T) {
+	r := warmRig(t)
+	sent := r.ask(opFor("ana", limiter.FixedWindow, 9), noon)
+	r.store.Flush(noon)
+	queued := r.ask(opFor("bo", limiter.FixedWindow, 9), noon)
+	r.store.Tick(noon + 500)
+	r.drain(noon + 501)
+	if sent.state() != limiter.Answered || queued.state() != limiter.Answered {
+		t.Errorf("the requests have the states %d and %d", sent.state(), queued.state())
+	}
+}
+
+func TestAWorkerThatAlwaysStallsStillTimesOut(t *testing.T) {
+	r := warmRig(t)
+	q := r.ask(opFor("ana", limiter.FixedWindow, 9), noon)
+	for stalls := range limiter.Instant(5) {
+		r.store.Tick(noon + stalls*200)
+	}
+	if q.state() != limiter.Failed {
+		t.Error("the request still waits")
+	}
+}
+
 func TestWaitingRequestsAreBounded(t *testing.T) {
 	r := warmRig(t)
 	op := opFor("ana", limiter.FixedWindow, 9)
@@ -151,7 +181,7 @@ func TestSlotTakenAfterTheTimeoutIsFreed(t *testing.T) {
 	op.Hold = limiter.Minute
 	q := r.ask(op, noon)
 	r.store.Flush(noon)
-	r.store.Tick(noon + 100)
+	r.timeOut(noon)
 	if q.state() != limiter.Failed {
 		t.Fatal("the request still waits")
 	}
