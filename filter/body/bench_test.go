@@ -30,6 +30,7 @@ func BenchmarkRead(b *testing.B) {
 		{"utf16", usual, func(n int) request { return asJSON(inUTF16(unicode.LittleEndian, jsonLogin(n))) }},
 		{"gzip", usual, func(n int) request { return request{jsonType, "gzip", gzipped(jsonLogin(n))} }},
 
+		{"token_ids", hostile, func(n int) request { return asJSON(`{"input":[` + fill("15339, 11,", n) + "1]," + anaJSON[1:]) }},
 		{"deep_lists", hostile, func(n int) request { return asJSON(`{"email":[` + fill(nested(MaxDepth-2, "1")+",", n) + "]}") }},
 		{"escaped_names", hostile, func(n int) request { return asJSON("{" + fill("\"\\u0065\xff\":1,", n) + "}") }},
 		{"colons", hostile, func(n int) request { return asJSON(`{"` + fill(`\u0065`, n/2) + `"` + fill(":", n/2) + "}") }},

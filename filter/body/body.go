@@ -20,7 +20,11 @@ type Document struct {
 	format   format
 	// bare is the texts that are in no format that Weir knows.
 	bare []string
+	size int
 }
+
+// Size returns the body's length, once decompressed.
+func (d *Document) Size() int { return d.size }
 
 // Read decodes raw, which it neither changes nor keeps. contentTypes and
 // contentEncodings list every such header that was sent. maxBytes bounds the body
@@ -36,12 +40,12 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	if err != nil {
 		return Document{}, err
 	}
-	content, stages, err := decompress(string(raw), contentEncodings, maxBytes)
+	content, stages, err := decompress(string(raw), contentEncodings, min(maxBytes, mostInflated(len(raw))))
 	if err != nil {
 		return Document{}, err
 	}
 
-	doc := Document{charsets: declared.charsets}
+	doc := Document{charsets: declared.charsets, size: len(content)}
 	if err := doc.addContent(content, declared); err != nil {
 		return Document{}, err
 	}

@@ -12,6 +12,7 @@ import (
 	"io"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -339,6 +340,19 @@ func TestReadRefuses(t *testing.T) {
 				t.Errorf("error %v, want %v", err, tt.want)
 			}
 		})
+	}
+}
+
+func TestALargeLimitIsNoRoomForABomb(t *testing.T) {
+	var prose strings.Builder
+	for i := range 400_000 {
+		prose.WriteString(strconv.Itoa(i))
+	}
+	for text, want := range map[string]error{fill(" ", 1<<20): nil, fill(" ", 1<<20+1): errTooLargeDecoded, prose.String(): nil} {
+		doc, err := Read([]byte(gzipped(text)), list(jsonType), list("gzip"), 16<<20)
+		if !errors.Is(err, want) || err == nil && doc.Size() != len(text) {
+			t.Errorf("%d bytes were read as %d, with the error %v, want %v", len(text), doc.Size(), err, want)
+		}
 	}
 }
 

@@ -13,6 +13,9 @@ import (
 // maxEncodings is how many content encodings may be stacked.
 const maxEncodings = 3
 
+// mostInflated keeps a few kilobytes from costing a worker as much as a body of many megabytes. Real text shrinks far less.
+func mostInflated(sentBytes int) int { return max(1<<20, 100*sentBytes) }
+
 type encoding uint8
 
 const (

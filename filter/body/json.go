@@ -40,6 +40,8 @@ func (s *jsonScanner) measure() (int, error) {
 			}
 		case depth == 0 || kind == tokenEnd:
 			return size, nil
+		case kind == tokenComma:
+			s.skipNumbers()
 		case kind == tokenClose:
 			depth--
 			if depth == 0 {
@@ -150,6 +152,10 @@ func (s *jsonSearch) skip(t token) {
 			depth++
 		case tokenClose:
 			depth--
+		case tokenComma:
+			if depth > 0 {
+				s.skipNumbers()
+			}
 		default:
 		}
 		if depth <= 0 || t.kind == tokenEnd {

@@ -73,6 +73,19 @@ func (s *jsonScanner) take(kind tokenKind, size int) token {
 	return token{kind, text}
 }
 
+// skipNumbers passes over the numbers that come next and have a comma after them. A prompt may be millions of token ids.
+func (s *jsonScanner) skipNumbers() {
+	rest, end := s.rest, 0
+	for i := range len(rest) {
+		if c := rest[i]; c == ',' {
+			end = i + 1
+		} else if c != ' ' && (c < '0' || c > '9') && c != '.' && c != '-' {
+			break
+		}
+	}
+	s.rest = rest[end:]
+}
+
 func (s *jsonScanner) skipBlanks() {
 	for s.rest != "" {
 		switch c := s.rest[0]; {
