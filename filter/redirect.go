@@ -41,7 +41,7 @@ func (s *Stream) legID() legID {
 func (s *Stream) followRedirect(now limiter.Instant) {
 	s.responded, s.responseEnded = true, true
 	response := s.readResponse()
-	response.FromProxy = true // The client never sees it.
+	response.FromProxy, response.Redirected = true, true // The client never sees it.
 	s.request.Respond(response, now)
 
 	r := &s.plugin.redirects

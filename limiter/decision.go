@@ -174,6 +174,11 @@ func (d *Decision) IsCorrectable(index int) bool {
 	return c.State == Answered && c.Result.Taken && !c.settled && c.Op.Hold == 0
 }
 
+// TakeOver answers a check with the charge that another has paid to the same counter, and makes it the one to settle that.
+func (c *Check) TakeOver(paid *Check) {
+	c.State, c.Result, c.Op.Cost, c.local = Answered, paid.Result, paid.Op.Cost, paid.local
+}
+
 // Correct replaces the charge of a check that IsCorrectable.
 func (d *Decision) Correct(index int, cost int64, now Instant) {
 	c := &d.Checks[index]

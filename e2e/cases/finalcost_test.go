@@ -2,6 +2,7 @@ package cases
 
 import (
 	"bufio"
+	"compress/gzip"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -191,5 +192,22 @@ func TestFinalCostInABody(t *testing.T) {
 			}
 			p.awaitUsed(t, 42, 42)
 		})
+	})
+}
+
+func TestACompressedPromptIsEstimatedAtItsRealSize(t *testing.T) {
+	policy := costPolicy(costRule("v1", `"final_cost": "llm_tokens"`), `"name": "model", "match": "POST /v1/", "key": "body:model", "limit": "99/h"`)
+	var prompt strings.Builder
+	zipper := gzip.NewWriter(&prompt)
+	fmt.Fprintf(zipper, "%-30000s", `{"model": "m"}`)
+	if err := zipper.Close(); err != nil {
+		t.Fatal(err)
+	}
+	harness.Everywhere(t, harness.Setup{Policy: policy}, func(t *testing.T, envoy *harness.Envoy) {
+		p := newPayer(envoy, "v1")
+		request := p.request(harness.Reply{Status: 204})
+		request.Body, request.Header = prompt.String(), harness.Header{"Content-Encoding": "gzip"}
+		envoy.Expect(t, request, 204)
+		p.awaitUsed(t, 10_000, 10_000)
 	})
 }

@@ -22,7 +22,10 @@ const routerPolicy = `{"rules": [
 	 "count": {"status": 303, "header": {"location": "http://app.test/retry"}}, "reset": {"status": 303}},
 	{"name": "basic", "match": "POST /basic", "key": "basic", "limit": "3/15m", "count": {"status": 401}},
 	{"name": "both_legs", "match": "/both/", "limit": "4/1h", "algorithm": "anchored_window"},
-	{"name": "second_leg", "match": "/second/new", "limit": "4/1h", "algorithm": "anchored_window"}
+	{"name": "second_leg", "match": "/second/new", "limit": "4/1h", "algorithm": "anchored_window"},
+	{"name": "final", "match": ["/cost/final/", "/cost/used"], "bucket": "cost", "limit": "1000/1h", "algorithm": "anchored_window",
+	 "cost": 10, "final_cost": "response_header:x-cost"},
+	{"name": "plain", "match": "/cost/plain/", "bucket": "cost", "limit": "1000/1h", "algorithm": "anchored_window", "cost": 10}
 ]}`
 
 // routerRoutes has a route whose backend is down, and one on which Envoy follows redirects itself.
@@ -46,7 +49,7 @@ func launchWithRoutes(t *testing.T, version envoybin.Version, redis *render.Redi
 		t.Fatal(err)
 	}
 	before, rest, _ := bytes.Cut(text, []byte("- name: default\n"))
-	_, after, found := bytes.Cut(rest, []byte("route: {cluster: backend}"))
+	_, after, found := bytes.Cut(rest, []byte("route: {cluster: backend, timeout: 0s}"))
 	if !found {
 		t.Fatalf("no default route in\n%s", text)
 	}
@@ -66,6 +69,7 @@ func TestWhatTheRouterDoesByItself(t *testing.T) {
 				t.Run("a bad chunk earns no refund", func(t *testing.T) { checkBadChunks(t, envoy, backend) })
 				t.Run("a redirect settles a login", func(t *testing.T) { checkRedirectedLogins(t, envoy, backend) })
 				t.Run("a redirected client pays once", func(t *testing.T) { checkRedirectedClients(t, envoy, backend) })
+				t.Run("a final cost follows a redirect", func(t *testing.T) { checkRedirectedCosts(t, envoy, backend) })
 			})
 		}
 	})
@@ -113,6 +117,39 @@ func checkRedirectedClients(t *testing.T, envoy *harness.Envoy, backend *harness
 			envoy.Expect(t, request, 200).WantHeader(t, harness.Header{"X-RateLimit-Remaining": "3"})
 			envoy.Expect(t, request, 200, 200, 200, 429)
 		}
+	}
+}
+
+func checkRedirectedCosts(t *testing.T, envoy *harness.Envoy, backend *harness.Backend) {
+	// A leg is a path, and the cost that its response reports.
+	type leg struct{ path, cost string }
+	for _, c := range []struct {
+		legs []leg
+		want int
+	}{
+		{[]leg{{"/cost/final/a", ""}, {"/cost/final/b", ""}, {"/cost/final/c", "70"}}, 70},
+		{[]leg{{"/cost/final/d", ""}, {"/free/e", "70"}}, 10},
+		{[]leg{{"/cost/final/f", "30"}, {"/free/g", ""}}, 30},
+		{[]leg{{"/cost/plain/h", ""}, {"/cost/final/i", "3"}}, 3},
+		{[]leg{{"/cost/plain/j", ""}, {"/cost/final/k", "30"}, {"/cost/final/l", "5"}}, 35},
+	} {
+		for i, l := range c.legs {
+			backend.Handle(l.path, func(w http.ResponseWriter, r *http.Request) {
+				w.Header().Set("X-Cost", l.cost)
+				if i+1 < len(c.legs) {
+					redirectTo(c.legs[i+1].path)(w, r)
+				}
+			})
+		}
+		from := harness.NewClientIP()
+		envoy.Expect(t, harness.Request{Path: c.legs[0].path, From: from}, 200)
+		harness.Eventually(t, func() error {
+			got := envoy.Do(t, harness.Request{Path: "/cost/used", From: from, Reply: harness.Reply{Status: 404}})
+			if remaining := got.Header.Get("X-RateLimit-Remaining"); remaining != fmt.Sprint(1000-10-c.want) {
+				return fmt.Errorf("%s remain after %v, which should cost %d", remaining, c.legs, c.want)
+			}
+			return nil
+		})
 	}
 }
 

@@ -39,6 +39,7 @@ type Request struct {
 	hasPath  bool
 	client   client
 	claims   claims
+	bodySize int
 	document body.Document
 	hasBody  bool
 	// hasContent means that the body is not empty.
@@ -79,7 +80,7 @@ func (r *Request) Clear() {
 	r.Method, r.SentPath, r.Headers, r.query, r.authority = "", "", nil, "", ""
 	r.hasPath, r.client.state, r.claims = false, unread, claims{}
 	r.ForgetValues()
-	r.hasBody, r.hasContent, r.text = false, false, r.text[:0]
+	r.hasBody, r.hasContent, r.bodySize, r.text = false, false, 0, r.text[:0]
 	if cap(r.text) > mostKeptBytes || len(r.path.Canonical()) > mostKeptBytes {
 		r.text, r.path = nil, route.Path{}
 	}
@@ -133,6 +134,7 @@ func (r *Request) ReadBody(raw []byte) (err error) {
 	if len(raw) > 0 {
 		r.document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.MaxBodyBytes)
 	}
+	r.bodySize = r.document.Size()
 	return err
 }
 
@@ -141,6 +143,9 @@ func (r *Request) HasBody() bool { return r.hasBody }
 
 // HasContent reports whether ReadBody was given a body that is not empty.
 func (r *Request) HasContent() bool { return r.hasContent }
+
+// BodySize returns the length of the body once decompressed, or 0 if it has not been read.
+func (r *Request) BodySize() int { return r.bodySize }
 
 // HasWholeBody reports whether the body has arrived, and cannot contain a login that Weir has not seen.
 func (r *Request) HasWholeBody() bool { return r.hasBody && (!r.hasContent || r.document.IsWhole()) }

@@ -50,7 +50,8 @@ func (r *Request) MetersBody() bool {
 func (r *Request) startMeters() {
 	var headers [][2]string
 	if u := r.response.upstream; u != nil {
-		headers, r.metering.exchange.Failed = u.Headers, u.Status >= 400 || r.response.fromProxy || isGRPCFailure(u.GRPCStatus)
+		isProxyError := r.response.fromProxy && !r.response.redirected
+		headers, r.metering.exchange.Failed = u.Headers, u.Status >= 400 || isProxyError || isGRPCFailure(u.GRPCStatus)
 	}
 	for source := range r.FinalCosts {
 		if r.meterOf(source) == nil {
@@ -106,6 +107,9 @@ func (r *Request) stopMeters() {
 	}
 	encoding := r.View.Header("content-encoding")
 	e.IsRequestCompressed = encoding != "" && !strings.EqualFold(encoding, "identity")
+	if size := r.View.BodySize(); size > 0 && r.sent == everything {
+		e.RequestBytes, e.IsRequestCompressed = int64(size), false
+	}
 }
 
 // correctCosts replaces each charge that has a final cost.
@@ -119,6 +123,9 @@ func (r *Request) correctCosts(now limiter.Instant) {
 		exchange := r.metering.exchange
 		exchange.Charged = r.Plan.Checks[i].Op.Cost
 		cost, isEstimate := r.meterOf(rule.FinalCost).Cost(exchange)
+		if isEstimate && r.response.redirected {
+			continue // The next leg may learn the cost.
+		}
 		r.Plan.Correct(i, cost, now)
 		if !slices.Contains(reported, rule) {
 			reported = append(reported, rule)

@@ -26,8 +26,9 @@ func (r *Request) Leg() *Leg {
 		leg.paid = r.earlier.paid
 	}
 	for i := range r.Passed() {
-		// What is only reserved, or has a final cost, comes back at the end of the stream, and the next must pay its own.
-		if c := r.Plan.Checks[i]; c.Result.Taken && !c.Exceeds() && c.Op.Hold == 0 && r.Plan.FinalCostOf(i) == nil {
+		// What is only reserved comes back at the end of the stream, and a corrected cost is this leg's alone. The next pays its own.
+		isCorrected := r.Plan.FinalCostOf(i) != nil && !r.Plan.IsCorrectable(i)
+		if c := r.Plan.Checks[i]; c.Result.Taken && !c.Exceeds() && c.Op.Hold == 0 && !isCorrected {
 			c.Op.Key = slices.Clone(c.Op.Key)
 			leg.paid = append(leg.paid, c)
 		}
@@ -46,14 +47,19 @@ func (r *Request) skipPaidChecks() {
 	if r.earlier == nil {
 		return
 	}
-	round := r.openRound()
-	for i := range round {
-		c := &round[i]
-		for _, paid := range r.earlier.paid {
-			if bytes.Equal(paid.Op.Key, c.Op.Key) && slices.Equal(paid.Op.Quotas, c.Op.Quotas) && c.Op.Hold == 0 && c.Op.Cost <= paid.Op.Cost {
-				c.State, c.Result = limiter.Answered, paid.Result
-				c.Result.Taken = false // So this leg cannot give it back.
-			}
+	for i := r.Plan.RoundStart(); i < len(r.Plan.Checks); i++ {
+		c := &r.Plan.Checks[i]
+		at := slices.IndexFunc(r.earlier.paid, func(paid limiter.Check) bool {
+			return bytes.Equal(paid.Op.Key, c.Op.Key) && slices.Equal(paid.Op.Quotas, c.Op.Quotas) && c.Op.Hold == 0 && c.Op.Cost <= paid.Op.Cost
+		})
+		switch {
+		case at < 0:
+		case c.Op.Cost > 0 && r.Plan.FinalCostOf(i) != nil:
+			c.TakeOver(&r.earlier.paid[at])
+			r.earlier.paid = slices.Delete(r.earlier.paid, at, at+1)
+		default:
+			c.State, c.Result = limiter.Answered, r.earlier.paid[at].Result
+			c.Result.Taken = false // So this leg cannot give it back.
 		}
 	}
 }

@@ -17,15 +17,17 @@ type Response struct {
 	FromProxy bool
 	// Provoked means that the proxy has given up on a request that its client broke, as with a bad chunk.
 	// That says nothing of the attempt, which counts as if the client had hung up.
-	Provoked    bool
+	Provoked bool
+	// Redirected means that the proxy follows the response itself.
+	Redirected  bool
 	EndOfStream bool
 }
 
 // response is what the engine keeps of a Response.
 type response struct {
 	// upstream is nil until the response comes, and if no rule reads it.
-	upstream  *config.Upstream
-	fromProxy bool
+	upstream              *config.Upstream
+	fromProxy, redirected bool
 	// lacksGRPCStatus means that the status of a gRPC call is still to come, in the trailers.
 	lacksGRPCStatus bool
 	// lacksBody means that the body is still to come.
@@ -35,7 +37,7 @@ type response struct {
 const noGRPCStatus = -1
 
 func (r *response) read(given *Response, isGRPC, isHead bool) {
-	r.fromProxy = given.FromProxy
+	r.fromProxy, r.redirected = given.FromProxy, given.Redirected
 	if len(given.Headers) == 0 || given.Provoked {
 		return
 	}
