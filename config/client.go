@@ -20,7 +20,7 @@ func (c Client) AppendKey(dst []byte, address netip.Addr) []byte {
 	if address.Is4() || c.IPv6Prefix == 128 {
 		return address.AppendTo(dst)
 	}
-	if client, ok := translatedClient(address); ok {
+	if client, ok := TranslatedClient(address); ok {
 		return client.AppendTo(dst)
 	}
 	return netip.PrefixFrom(address, c.IPv6Prefix).Masked().AppendTo(dst)
@@ -34,8 +34,8 @@ var (
 	localNAT64, teredo = netip.MustParsePrefix("64:ff9b:1::/48"), netip.MustParsePrefix("2001::/32")
 )
 
-// translatedClient returns the address that identifies an IPv4 client who came through a translator.
-func translatedClient(address netip.Addr) (netip.Addr, bool) {
+// TranslatedClient returns the address that identifies an IPv4 client who came through a translator.
+func TranslatedClient(address netip.Addr) (netip.Addr, bool) {
 	b := address.As16()
 	switch {
 	case nat64.Contains(address), siit.Contains(address):

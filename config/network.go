@@ -31,7 +31,7 @@ func parseNetworkSource(text, lengths string, hasLengths bool) (*Source, error) 
 
 // Network returns the value of a network source for an address. A client behind a translator is in its IPv4 network.
 func (s *Source) Network(address netip.Addr) netip.Prefix {
-	client, isTranslated := translatedClient(address)
+	client, isTranslated := TranslatedClient(address)
 	switch {
 	case client.Is4():
 		return netip.PrefixFrom(client, s.ipv4Bits).Masked()

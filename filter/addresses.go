@@ -3,29 +3,37 @@ package filter
 import (
 	"fmt"
 
+	"weir/filter/plan"
 	"weir/limiter"
 	"weir/limiter/redis"
 )
 
-// An addressWatch keeps the worker's copy of the denied and allowed ranges up to date. No request waits for it.
+// An addressCopy is a worker's copy of the denied and allowed ranges.
+type addressCopy struct {
+	plan.Addresses
+	follower redis.Follower
+}
+
+// An addressWatch keeps that copy up to date. No request waits for it.
 type addressWatch struct {
 	plugin *Plugin
-	copy   *overrideCopy
+	copy   *addressCopy
 	health pollHealth
 	// isUsed means that the plugin has served a request.
 	isUsed   bool
 	badLines int
 }
 
-func (w *addressWatch) start(p *Plugin, shared *overrideCopy, layout redis.Layout, health pollHealth) {
+func (w *addressWatch) start(p *Plugin, layout redis.Layout, health pollHealth) {
+	shared := p.worker.addresses.acquire(storeScopeOf(p.policy))
 	*w = addressWatch{plugin: p, copy: shared, health: health}
-	shared.addresses.OnBadEntry = w.logBadEntry
-	shared.addressFollower.Stream, shared.addressFollower.Paced = layout.AddressesKey(), true
-	p.planner.Addresses = &shared.addresses
+	shared.OnBadEntry = w.logBadEntry
+	shared.follower.Sink, shared.follower.Stream, shared.follower.Paced = &shared.Addresses, layout.AddressesKey(), true
+	p.planner.Addresses = &shared.Addresses
 }
 
 func (w *addressWatch) tick(now limiter.Instant) {
-	follower := &w.copy.addressFollower
+	follower := &w.copy.follower
 	if !w.isUsed && w.plugin.engine.Arrivals() > 0 {
 		w.isUsed = true
 		follower.Retry()
@@ -35,14 +43,14 @@ func (w *addressWatch) tick(now limiter.Instant) {
 		return
 	}
 	follower.Tick(w.plugin.remote.store, now)
-	w.copy.addresses.Sweep(now)
+	w.copy.Sweep(now)
 	if w.isUsed {
 		w.health.report(w.plugin, follower)
 	}
 }
 
 func (w *addressWatch) isLoading() bool {
-	return w.plugin.retiredAt == 0 && w.copy.addressFollower.IsBehind()
+	return w.plugin.retiredAt == 0 && w.copy.follower.IsBehind()
 }
 
 func (w *addressWatch) logBadEntry(_ string, err error) {

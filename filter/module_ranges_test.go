@@ -33,6 +33,16 @@ func TestRangeAndOverrideEndOnTimeWhileRedisIsDown(t *testing.T) {
 	p.Pass(1, asUser("ana"))
 }
 
+func TestRangesOutliveAnyEditOfThePolicy(t *testing.T) {
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis())
+	addEntry(t, p, "rl:v1:{addresses}", "ip", "198.51.100.0/24", "deny")
+	p.Advance(2 * time.Second)
+	p.CutRedis(true)
+	p.Reload(`{"client": {"ipv6_prefix": 56}, "sources": {"tenant": {"from": "header:x-tenant"}}, "rules": [{"name": "r", "key": "tenant", "limit": "9/h"}]}`)
+	p.Advance(2 * time.Second)
+	p.Refuse(root.From(otherClient))
+}
+
 func TestAnIdleWorkerLearnsOfARangeAfterAnOutage(t *testing.T) {
 	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis())
 	p.CutRedis(true)

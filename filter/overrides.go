@@ -8,6 +8,7 @@ import (
 	"weir/filter/plan"
 	"weir/internal/module/engine"
 	"weir/limiter"
+	"weir/limiter/redis"
 )
 
 const (
@@ -17,6 +18,12 @@ const (
 	// maxBadOverrideLines bounds the log lines about bad overrides.
 	maxBadOverrideLines = 100
 )
+
+// An overrideCopy is a worker's copy of the run-time overrides.
+type overrideCopy struct {
+	plan.Overrides
+	follower redis.Follower
+}
 
 // An overrideWatch keeps the worker's copy of the run-time overrides up to date, if the policy has a use for one.
 type overrideWatch struct {
@@ -34,9 +41,10 @@ type overrideWatch struct {
 
 func (w *overrideWatch) start(p *Plugin, health pollHealth) {
 	*w = overrideWatch{
-		plugin: p, health: health, copy: p.worker.acquireOverrides(p.policy),
+		plugin: p, health: health, copy: p.worker.overrides.acquire(overrideScopeOf(p.policy)),
 		wanted: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
 	}
+	w.copy.Policy, w.copy.follower.Sink = p.policy, &w.copy.Overrides
 	w.copy.OnBadEntry, w.copy.follower.OnPolled = w.logBadEntry, w.wakeIfWaiting
 	p.planner.Overrides = &w.copy.Overrides
 }

@@ -167,7 +167,8 @@ func (p *Plugin) stop(now limiter.Instant) {
 	if p.remote == nil {
 		return
 	}
-	p.worker.releaseOverrides(p.policy)
+	p.worker.overrides.release(overrideScopeOf(p.policy))
+	p.worker.addresses.release(storeScopeOf(p.policy))
 	if lost := p.remote.store.Unsettled(); lost > 0 {
 		p.journal.note(Error, "settlements_lost", fmt.Sprintf("a replaced policy gives up on %d refunds, resets and blocks that Redis has not taken", lost))
 	}

@@ -39,7 +39,7 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 	}
 	layout := redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer}
 	r.overrides.start(p, newPollHealth(p.host, flags, "overrides"))
-	r.addresses.start(p, r.overrides.copy, layout, newPollHealth(p.host, flags, "addresses"))
+	r.addresses.start(p, layout, newPollHealth(p.host, flags, "addresses"))
 
 	var wire redis.Wire = redis.Bridge{}
 	if settings.Type == config.WebdisStore {

@@ -4,16 +4,15 @@ import (
 	"maps"
 
 	"weir/config"
-	"weir/filter/plan"
-	"weir/limiter/redis"
 )
 
 // A Worker is what the plugins of one VM share. When a policy is replaced, the
-// new plugin starts in the same VM, and so keeps the overrides that it had.
+// new plugin starts in the same VM, and so keeps the overrides and address ranges that it had.
 // The zero Worker is ready.
 type Worker struct {
 	metrics   map[string]MetricID
-	overrides map[overrideScope]*overrideCopy
+	overrides copies[overrideScope, overrideCopy]
+	addresses copies[storeScope, addressCopy]
 	// streams is every Stream in use or kept for reuse.
 	streams map[*Stream]struct{}
 }
@@ -46,47 +45,45 @@ func (w *Worker) AnswerPaused() {
 	}
 }
 
-// An overrideScope is all that decides the contents of a copy.
+// A storeScope names the keys of one Redis.
+type storeScope struct{ cluster, prefix string }
+
+func storeScopeOf(policy *config.Policy) storeScope {
+	return storeScope{policy.Store.Cluster, policy.Store.RedisPrefix()}
+}
+
+// An overrideScope is all that decides the contents of a copy of the overrides.
 type overrideScope struct {
-	cluster, prefix string
-	ipv6Prefix      int
-	strictPaths     bool
-	sources         config.Digest
+	storeScope
+	ipv6Prefix  int
+	strictPaths bool
+	sources     config.Digest
 }
 
-// An overrideCopy is what operators have set at run time: the overrides, and the address ranges.
-type overrideCopy struct {
-	plan.Overrides
-	follower        redis.Follower
-	addresses       plan.Addresses
-	addressFollower redis.Follower
-	users           int
+func overrideScopeOf(policy *config.Policy) overrideScope {
+	return overrideScope{storeScopeOf(policy), policy.Client.IPv6Prefix, policy.StrictPaths, policy.SourcesDigest()}
 }
 
-func scopeOf(policy *config.Policy) overrideScope {
-	return overrideScope{policy.Store.Cluster, policy.Store.RedisPrefix(), policy.Client.IPv6Prefix, policy.StrictPaths, policy.SourcesDigest()}
+// copies keeps one value for each scope, for as long as a plugin uses it.
+type copies[Scope comparable, Value any] struct {
+	values map[Scope]*Value
+	users  map[Scope]int
 }
 
-func (w *Worker) acquireOverrides(policy *config.Policy) *overrideCopy {
-	shared := w.overrides[scopeOf(policy)]
-	if shared == nil {
-		shared = &overrideCopy{}
-		shared.follower.Sink, shared.addressFollower.Sink = &shared.Overrides, &shared.addresses
-		if w.overrides == nil {
-			w.overrides = map[overrideScope]*overrideCopy{}
-		}
-		w.overrides[scopeOf(policy)] = shared
+func (c *copies[Scope, Value]) acquire(scope Scope) *Value {
+	if c.values == nil {
+		c.values, c.users = map[Scope]*Value{}, map[Scope]int{}
 	}
-	shared.Policy = policy
-	shared.users++
-	return shared
+	if c.users[scope]++; c.users[scope] == 1 {
+		c.values[scope] = new(Value)
+	}
+	return c.values[scope]
 }
 
-func (w *Worker) releaseOverrides(policy *config.Policy) {
-	shared := w.overrides[scopeOf(policy)]
-	shared.users--
-	if shared.users == 0 {
-		delete(w.overrides, scopeOf(policy))
+func (c *copies[Scope, Value]) release(scope Scope) {
+	if c.users[scope]--; c.users[scope] == 0 {
+		delete(c.values, scope)
+		delete(c.users, scope)
 	}
 }
 

@@ -113,6 +113,15 @@ func (p *Planner) decideByAddress() bool {
 	// A loopback address in a header may be forged, so it gains nothing from an allowed range.
 	mayBeAllowed := !fromHeader || !address.IsLoopback()
 	verdict, bits := p.Addresses.current.LongestFunc(address, func(v rangeVerdict) bool { return p.Now < v.until && (v.denied || mayBeAllowed) })
+	if bits < 0 && address.Is6() {
+		// Logs and keys name such a client by its IPv4 address. That can be forged, so it too gains nothing from an allowed range.
+		if client, ok := config.TranslatedClient(address); ok && client.Is4() {
+			address = client
+			if verdict, bits = p.Addresses.current.LongestFunc(client, func(v rangeVerdict) bool { return p.Now < v.until }); !verdict.denied {
+				return false
+			}
+		}
+	}
 	switch plan := p.plan; {
 	case bits < 0:
 		return false

@@ -45,6 +45,7 @@ func TestTheLongestRangeWins(t *testing.T) {
 	for address, want := range map[string]string{
 		"10.2.0.1": "10.0.0.0/8", "10.1.0.1": "exempt", "10.1.2.3": "10.1.2.3/32", "11.0.0.1": "counted", "::ffff:10.2.0.1": "10.0.0.0/8",
 		"2001:db8::1": "2001:db8::/32", "2001:db8:1::1": "exempt", "2001:db9::1": "counted",
+		"64:ff9b::10.2.0.1": "10.0.0.0/8", "2001::f5fd:fffe": "10.0.0.0/8", "64:ff9b::10.1.0.1": "counted", "64:ff9b::11.0.0.1": "counted",
 	} {
 		f.want(address, want)
 	}

@@ -90,16 +90,34 @@ func (a *Admin) Addresses(ctx context.Context) ([]AddressRule, error) {
 	return rules, err
 }
 
-// AddressRuleFor returns the rule of the longest range that contains the address.
-func (a *Admin) AddressRuleFor(ctx context.Context, address netip.Addr) (_ AddressRule, found bool, err error) {
+// AddressRulesFor returns the rules that decide for the addresses, each once.
+func (a *Admin) AddressRulesFor(ctx context.Context, addresses []netip.Addr) ([]AddressRule, error) {
+	rules := []AddressRule{}
+	if len(addresses) == 0 {
+		return rules, nil
+	}
 	current, err := a.currentAddresses(ctx)
-	address = address.Unmap().WithZone("")
-	for bits := address.BitLen(); bits >= 0 && address.IsValid(); bits-- {
-		if rule, ok := current[netip.PrefixFrom(address, bits).Masked()]; ok {
-			return rule, true, err
+	for _, address := range addresses {
+		address = address.Unmap().WithZone("")
+		rule, found := longestRange(current, address)
+		if client, isTranslated := config.TranslatedClient(address); !found && isTranslated {
+			rule, found = longestRange(current, client)
+			found = found && rule.Action == Deny
+		}
+		if found && !slices.Contains(rules, rule) {
+			rules = append(rules, rule)
 		}
 	}
-	return AddressRule{}, false, err
+	return rules, err
+}
+
+func longestRange(rules map[netip.Prefix]AddressRule, address netip.Addr) (_ AddressRule, found bool) {
+	for bits := address.BitLen(); bits >= 0; bits-- {
+		if rule, ok := rules[netip.PrefixFrom(address, bits).Masked()]; ok {
+			return rule, true
+		}
+	}
+	return AddressRule{}, false
 }
 
 func (a *Admin) currentAddresses(ctx context.Context) (map[netip.Prefix]AddressRule, error) {

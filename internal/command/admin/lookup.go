@@ -2,11 +2,11 @@ package admin
 
 import (
 	"context"
-	"net/netip"
 	"slices"
 
-	"weir/config"
 	"weir/internal/command/explain"
+
+	"weir/config"
 )
 
 // A Finding is a Standing with what the console shows beside it.
@@ -91,19 +91,4 @@ func (q Query) valuesFrom(source *config.Source) (values []string) {
 		}
 	}
 	return values
-}
-
-// Addresses returns the client addresses among the caller's values. A network stands for its first address.
-func (c Caller) Addresses() (addresses []netip.Addr) {
-	for _, t := range c {
-		if t.source != nil && !t.source.IsAddress() {
-			continue
-		}
-		if network, err := netip.ParsePrefix(t.value); err == nil {
-			addresses = append(addresses, network.Addr())
-		} else if address, _, ok := config.ParseAddress(t.value); ok {
-			addresses = append(addresses, address)
-		}
-	}
-	return addresses
 }

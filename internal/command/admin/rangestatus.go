@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"weir/config"
 	"weir/filter/plan"
@@ -30,19 +31,12 @@ func (a *Admin) StatusWithRanges(ctx context.Context, query Query) ([]Standing, 
 
 // RangeStandings returns the range that denies or exempts each of the caller's addresses. RetryAfter is the time until it ends.
 func (a *Admin) RangeStandings(ctx context.Context, caller Caller) ([]Standing, error) {
+	rules, err := a.AddressRulesFor(ctx, caller.Addresses())
+	if err != nil {
+		return nil, fmt.Errorf("read the address ranges: %w", err)
+	}
 	standings := []Standing{}
-	for _, t := range caller {
-		address, isAddress := t.address()
-		if !isAddress {
-			continue
-		}
-		rule, found, err := a.AddressRuleFor(ctx, address)
-		if err != nil {
-			return nil, fmt.Errorf("read the address ranges: %w", err)
-		}
-		if !found {
-			continue
-		}
+	for _, rule := range rules {
 		s := Standing{Rule: plan.AddressRuleName, Key: "ip=" + rule.Range.String(), RetryAfter: rule.left.Seconds(), RedisKey: a.layout.AddressesKey()}
 		s.State, s.Limit = Denied, "deny"
 		if rule.Action == Allow {
@@ -51,6 +45,28 @@ func (a *Admin) RangeStandings(ctx context.Context, caller Caller) ([]Standing, 
 		standings = append(standings, s)
 	}
 	return standings, nil
+}
+
+// DeniedRangesOf returns the ranges that deny an address in the records' keys.
+func (a *Admin) DeniedRangesOf(ctx context.Context, records []Finding) ([]AddressRule, error) {
+	var addresses []netip.Addr
+	for _, record := range records {
+		if key, err := ParseCaller(a.policy, []string{record.Key}); err == nil {
+			addresses = append(addresses, key.Addresses()...)
+		}
+	}
+	rules, err := a.AddressRulesFor(ctx, addresses)
+	return slices.DeleteFunc(rules, func(rule AddressRule) bool { return rule.Action != Deny }), err
+}
+
+// Addresses returns the client addresses among the caller's values.
+func (c Caller) Addresses() (addresses []netip.Addr) {
+	for _, t := range c {
+		if address, ok := t.address(); ok {
+			addresses = append(addresses, address)
+		}
+	}
+	return addresses
 }
 
 // address returns the client's address, if the term may be one. A network stands for its first address.

@@ -48,6 +48,8 @@ type recordsStep struct {
 
 type searchStep struct {
 	recordsStep
+	// DeniedRanges have an address that is in one of the Records.
+	DeniedRanges []admin.AddressRule `json:"denied_ranges"`
 	// Only the first step has these.
 	OwnLimits []admin.OwnLimit    `json:"own_limits"`
 	Ranges    []admin.AddressRule `json:"ranges"`
@@ -56,24 +58,29 @@ type searchStep struct {
 func search(ctx context.Context, c call, request searchRequest) (searchStep, error) {
 	step := searchStep{OwnLimits: []admin.OwnLimit{}, Ranges: []admin.AddressRule{}}
 	query, err := c.parseQuery(request.callerQuery)
-	if err != nil {
+	if err != nil && !c.isSetRange(ctx, query.Caller) {
 		return step, err
 	}
-	step.Records, step.Progress, err = c.StatusStep(ctx, query, request.Cursor)
-	if err != nil || request.Cursor != "" {
+	if step.Records, step.Progress, err = c.StatusStep(ctx, query, request.Cursor); err != nil {
 		return step, blame("cursor", err)
 	}
-	for _, address := range query.Caller.Addresses() {
-		rule, found, err := c.AddressRuleFor(ctx, address)
-		if err != nil {
-			return step, err
-		}
-		if found {
-			step.Ranges = append(step.Ranges, rule)
-		}
+	if step.DeniedRanges, err = c.DeniedRangesOf(ctx, step.Records); err != nil || request.Cursor != "" {
+		return step, err
+	}
+	if step.Ranges, err = c.AddressRulesFor(ctx, query.Caller.Addresses()); err != nil {
+		return step, err
 	}
 	step.OwnLimits, err = c.OwnLimits(ctx, query)
 	return step, err
+}
+
+// isSetRange reports whether the caller is a range that is denied or allowed, as the key in a refusal's log line may be.
+func (c call) isSetRange(ctx context.Context, caller admin.Caller) bool {
+	if len(caller) != 1 || c.CheckAddresses(caller) == nil {
+		return false
+	}
+	rules, err := c.AddressRulesFor(ctx, caller.Addresses())
+	return err == nil && len(rules) > 0
 }
 
 func listCallers(ctx context.Context, c call, p parameters) (step recordsStep, err error) {

@@ -49,13 +49,14 @@ export class FindView extends View {
   }
 
   #search() {
-    const query = this.#query, found = new Map(), caller = {records: [], ranges: [], ownLimits: []};
+    const query = this.#query, found = new Map(), caller = {records: [], ranges: [], deniedRanges: [], ownLimits: []};
     fill(this.find('.summary'));
     fill(this.results);
     this.#scan.start((cursor, signal) => post('search', {...query, cursor}, signal), (step, isComplete) => {
       const known = found.size;
       step.records.filter(record => !found.has(limitID(record))).forEach(record => found.set(limitID(record), record));
       caller.ranges.push(...step.ranges);
+      caller.deniedRanges.push(...step.denied_ranges);
       caller.ownLimits.push(...step.own_limits);
       // Redrawing with nothing new would take the button from under a click.
       if (found.size > known || isComplete || !this.find('.summary').hasChildNodes()) {

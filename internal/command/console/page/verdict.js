@@ -24,7 +24,7 @@ function reason(policy, record) {
 }
 
 // verdict returns a tone, a headline and the reasons. The records are sorted with the longest wait first.
-export function verdict(policy, {records, ranges, ownLimits, isComplete}) {
+export function verdict(policy, {records, ranges, deniedRanges, ownLimits, isComplete}) {
   const refusing = records.filter(record => isOver(record.state) && isEnforced(record));
   const deniedRange = ranges.find(range => range.action === 'deny'), allowedRange = ranges.find(range => range.action === 'allow');
   const denials = ownLimits.filter(own => own.limit === 'deny');
@@ -32,7 +32,9 @@ export function verdict(policy, {records, ranges, ownLimits, isComplete}) {
   if (allowedRange) {
     return ['good', ['Exempt for ', countdown(allowedRange.until)], el('p', 'The address is in the allowed range ', value(allowedRange.range), ', so no rule applies to it.')];
   }
+  const usedRange = !deniedRange && deniedRanges[0];
   const reasons = [
+    usedRange && el('p', 'This caller has used an address in the denied range ', value(usedRange.range), ', and is refused from there. See ', el('a', {href: '#ranges'}, 'Address ranges'), '.'),
     deniedRange && el('p', 'The address is in the denied range ', value(deniedRange.range), '. Change that under ', el('a', {href: '#ranges'}, 'Address ranges'), '.'),
     denials.map(own => el('p', `The limit for this ${own.by} is “deny” under the rule `, el('b', own.rule), '. See ', el('a', {href: '#limits'}, 'Tenants’ limits'), '.')),
     refusing.slice(0, mostReasons).map(record => reason(policy, record)),
@@ -44,6 +46,7 @@ export function verdict(policy, {records, ranges, ownLimits, isComplete}) {
     const [worst] = refusing;
     return ['bad', [stateName(worst.state), worst.retry_after > 0 && [' for ', after(worst, worst.retry_after)]], reasons];
   }
+  if (usedRange) return ['warn', 'May be refused', reasons];
 
   const doubtful = records.find(record => record.refuses && isEnforced(record));
   if (doubtful) {
