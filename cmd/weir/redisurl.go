@@ -71,7 +71,7 @@ func locateRedis(flag redisNames, variables ...string) (redisLocation, error) {
 
 // parseRedisName reads HOST:PORT or a URL. No error quotes any of it, since a password may be anywhere in one that is malformed.
 func parseRedisName(name string) (address string, access redisAccess, err error) {
-	if !strings.ContainsAny(name, "/@") {
+	if !strings.ContainsAny(name, "/@=") {
 		return name, access, nil
 	}
 	u, err := url.Parse(name)

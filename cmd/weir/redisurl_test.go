@@ -69,6 +69,7 @@ func TestABadRedisURLIsNotQuoted(t *testing.T) {
 		"redis://:hunter2":                                  "percent-encoded",
 		"http://:hunter2@127.0.0.1":                         "percent-encoded",
 		"a:hunter2,b@127.0.0.1:1":                           "percent-encoded",
+		"127.0.0.1:1,password=hunter2":                      "percent-encoded",
 		"redis://hunter2@127.0.0.1":                         "write redis://:PASSWORD@HOST",
 		"redis://:hunter2@127.0.0.1/2":                      "want database 0",
 		"redis://127.0.0.1?password=hunter2":                "cannot have a query",
