@@ -17,6 +17,8 @@ type remote struct {
 	// busyTick is the period while requests may be waiting, and so how much longer than the timeout they wait.
 	busyTick limiter.Duration
 	lastBusy limiter.Instant
+	// Envoy's event loop has woken at least once since earlierTick, which came before lastTick.
+	earlierTick, lastTick limiter.Instant
 	// down is the breaker's state.
 	down      sharedFlag
 	overrides overrideWatch
@@ -28,12 +30,15 @@ const (
 	busyLinger = limiter.Second
 	// longestOutage is how long a replaced plugin waits for Redis to come back and take its refunds and blocks.
 	longestOutage = limiter.Hour
+	longestStall  = limiter.Minute
 )
 
 func newRemote(p *Plugin, tablePrefix string) *remote {
 	settings, flags := p.policy.Store, "weir/1/"+tablePrefix+"/"
+	now := p.host.Now()
 	r := &remote{
-		plugin:   p,
+		plugin:      p,
+		earlierTick: now, lastTick: now,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
 		down:     sharedFlag{p.host, flags + "store_down"},
 	}
@@ -67,6 +72,7 @@ func (r *remote) flush(now limiter.Instant) {
 
 // tick does what is due, and returns the tick period that the store needs.
 func (r *remote) tick(now limiter.Instant) limiter.Duration {
+	r.earlierTick, r.lastTick = r.lastTick, now
 	r.overrides.tick(now)
 	r.addresses.tick(now)
 	r.store.Tick(now)
@@ -87,6 +93,10 @@ func (r *remote) mayStop(retired limiter.Duration) bool {
 // Post implements redis.Transport.
 func (r *remote) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
 	p := r.plugin
+	// Envoy starts the timer from when its loop last woke, which after a large body may be seconds ago.
+	if stall := p.host.Now().Sub(r.earlierTick); stall > timeout/2 {
+		timeout += min(stall, longestStall)
+	}
 	return p.host.Post(p.policy.Store.Cluster, headers, body, timeout, func(response redis.Response, now limiter.Instant) {
 		p.beginCallback()
 		done(response, now)
