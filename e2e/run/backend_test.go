@@ -53,6 +53,7 @@ func newBackend(t *testing.T) *backend {
 			w.WriteHeader(http.StatusUnauthorized)
 		}
 	})
+	mux.HandleFunc("/download", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, largeBody()) })
 	mux.HandleFunc("/", describe)
 
 	server := httptest.NewUnstartedServer(mux)
@@ -75,11 +76,20 @@ func wait(r *http.Request, d time.Duration) {
 	}
 }
 
+func largeBody() string { return strings.Repeat("0123456789", 4<<20) }
+
+// readSlowly takes small pieces, for each of which HTTP/2 sends a window update.
+func readSlowly(body io.Reader) string {
+	var all strings.Builder
+	_, _ = io.CopyBuffer(&all, struct{ io.Reader }{body}, make([]byte, 4096)) // The digest shows a body that broke off.
+	return all.String()
+}
+
 func digest(body string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(body))) }
 
 // describe answers with the body's digest, the request's trailers, and its headers that start with Echo.
 func describe(w http.ResponseWriter, r *http.Request) {
-	body, _ := io.ReadAll(r.Body) // The digest shows a body that broke off.
+	body := readSlowly(r.Body)
 	maps.Copy(w.Header(), r.Header)
 	maps.DeleteFunc(w.Header(), func(name string, _ []string) bool { return !strings.HasPrefix(name, "Echo") })
 	w.Header().Set("Server", "backend")
@@ -89,7 +99,7 @@ func describe(w http.ResponseWriter, r *http.Request) {
 	if len(r.Trailer) > 0 {
 		_ = http.NewResponseController(w).Flush() // so that the response has no length
 	}
-	fmt.Fprint(w, digest(string(body)))
+	fmt.Fprint(w, digest(body))
 }
 
 func sendEvents(w http.ResponseWriter, r *http.Request) {

@@ -60,6 +60,7 @@ func testTraffic(t *testing.T, version envoybin.Version, policyFile string, flag
 			t.Run("other upgrades", p.testUpgrades)
 			t.Run("an upgrade that the backend declines", func(t *testing.T) { p.testDeclinedUpgrade(t, backend, version) })
 			t.Run("large uploads", p.testUploads)
+			t.Run("a large download", p.testDownload)
 			t.Run("large headers", p.testHeaders)
 			t.Run("trailers", p.testTrailers)
 			t.Run("HTTP 1.0", p.testHTTP10)
@@ -238,7 +239,21 @@ func (p *proxy) wantWholeBody(t *testing.T, path, body string) {
 }
 
 func (p *proxy) testUploads(t *testing.T) {
-	p.wantWholeBody(t, "/upload", strings.Repeat("0123456789", 4<<20))
+	p.wantWholeBody(t, "/upload", largeBody())
+}
+
+func (p *proxy) testDownload(t *testing.T) {
+	client := &http.Transport{Protocols: new(http.Protocols)}
+	client.Protocols.SetUnencryptedHTTP2(true)
+	defer client.CloseIdleConnections()
+	request, err := http.NewRequestWithContext(withPatience(t), http.MethodGet, "http://"+p.Addr+"/download", http.NoBody)
+	must(t, err)
+	response, err := client.RoundTrip(request)
+	must(t, err)
+	defer response.Body.Close()
+	if got, want := readSlowly(response.Body), largeBody(); got != want {
+		t.Errorf("got %d bytes of %d", len(got), len(want))
+	}
 }
 
 func (p *proxy) testHeaders(t *testing.T) {
