@@ -22,31 +22,35 @@ const (
 	eventsInARound       = 500
 	// eventPause makes each event reach Envoy alone, as a model's do.
 	eventPause = 200 * time.Microsecond
+
+	meterField = `, "final_cost": "llm_tokens"`
 )
 
 // A streamRow has one proxy's figures for each round, in microseconds.
 type streamRow struct {
 	*proxy
 	firstByte, eventCPU []float64
-	// reported is the tokens that the model has reported through the proxy.
-	reported int64
+	// reported is the tokens that the model has reported for all the requests through the proxy.
+	requests, reported int64
 }
 
 func measureStreams(s *scope, o options) (all []*streamRow) {
 	backend := httptest.NewServer(model.Handler())
 	s.Cleanup(backend.Close)
 	b := &bench{options: o, backend: backend.Listener.Addr().String()}
-	l := &load{policy: harness.ReadFile(s, "policies/llm.json"), env: map[string]string{}}
-	for _, name := range []string{"LLM_ADDRESS_LIMIT", "LLM_REQUEST_LIMIT", "LLM_TOKEN_LIMIT", "LLM_BUDGET_LIMIT"} {
-		l.env[name] = fmt.Sprintf("%d/1m", ample)
-	}
-	for _, v := range []*variant{noFilter, onLocal, onRedis} {
-		if v == noFilter || slices.Contains(b.variants, v.name) {
-			row := &streamRow{proxy: b.start(s, entrant{variant: v, load: l}, 1)}
-			row.takeRound(s)
-			row.firstByte, row.eventCPU = nil, nil // That was the warm-up.
-			all = append(all, row)
+	entrants := []entrant{{variant: noFilter, load: &load{}}}
+	for _, l := range streamLoads(s) {
+		for _, v := range []*variant{onLocal, onRedis, onWebdis} {
+			if slices.Contains(b.variants, v.name) {
+				entrants = append(entrants, entrant{variant: v, load: l})
+			}
 		}
+	}
+	for _, e := range entrants {
+		row := &streamRow{proxy: b.start(s, e, 1)}
+		row.takeRound(s)
+		row.firstByte, row.eventCPU = nil, nil // That was the warm-up.
+		all = append(all, row)
 	}
 	for round := range b.rounds {
 		log.Printf("%s: round %d of %d", streamsWorkload, round+1, b.rounds)
@@ -55,9 +59,29 @@ func measureStreams(s *scope, o options) (all []*streamRow) {
 		}
 	}
 	for _, row := range all[1:] {
-		row.envoy.AwaitMetric(s, `weir_cost_total{rule="tokens"}`, row.reported)
+		row.envoy.AwaitMetric(s, `weir_decisions_total{result="allowed",rule="tokens"}`, row.requests)
+		if row.isMetered() {
+			row.envoy.AwaitMetric(s, `weir_cost_total{rule="tokens"}`, row.reported)
+		}
 	}
 	return all
+}
+
+// streamLoads part the cost of final_cost from that of the round trips. llm.json makes two: for the headers, and for the model in the body.
+func streamLoads(s *scope) []*load {
+	shipped, limit := harness.ReadFile(s, "policies/llm.json"), fmt.Sprintf("%d/1m", ample)
+	env := map[string]string{"LLM_ADDRESS_LIMIT": limit, "LLM_REQUEST_LIMIT": limit, "LLM_TOKEN_LIMIT": limit, "LLM_BUDGET_LIMIT": limit}
+	return []*load{
+		{label: "one rule", policy: fmt.Sprintf(`{"rules": [{"name": "tokens", "key": "bearer", "limit": %q, "cost": 1000%s}]}`, limit, meterField)},
+		{label: "llm.json", policy: shipped, env: env},
+		{label: "llm.json without final_cost", policy: strings.ReplaceAll(shipped, meterField, ""), env: env},
+	}
+}
+
+func (r *streamRow) isMetered() bool { return strings.Contains(r.load.policy, meterField) }
+
+func (r *streamRow) title() string {
+	return strings.TrimSuffix(r.variant.label+", "+r.load.label, ", ")
 }
 
 func (r *streamRow) takeRound(s *scope) {
@@ -92,6 +116,7 @@ func (r *streamRow) stream(s *scope, client http.RoundTripper, words int, pause 
 	s.check(err)
 	_, err = io.Copy(io.Discard, response.Body)
 	s.check(err)
+	r.requests++
 	r.reported += int64(promptTokens + words)
 	return wait
 }
@@ -106,7 +131,7 @@ func added(figures, baseline []float64) spread {
 }
 
 func printStreams(w io.Writer, all []*streamRow) {
-	fmt.Fprint(w, "## policies/llm.json, streamed answers to one client\n\n")
+	fmt.Fprint(w, "## Streamed answers to one client\n\n")
 	lines := [][]string{{"", "Time to the first byte", "More than with no filter", "Envoy's CPU for an event", "More than with no filter"}}
 	for i, r := range all {
 		cell := func(s spread) string {
@@ -116,7 +141,7 @@ func printStreams(w io.Writer, all []*streamRow) {
 			return fmt.Sprintf("%.0f µs (%.0f to %.0f)", s.median, s.low, s.high)
 		}
 		lines = append(lines, []string{
-			r.variant.label,
+			r.title(),
 			fmt.Sprintf("%.0f µs", quartiles(r.firstByte).median), cell(added(r.firstByte, all[0].firstByte)),
 			fmt.Sprintf("%.0f µs", quartiles(r.eventCPU).median), cell(added(r.eventCPU, all[0].eventCPU)),
 		})
@@ -125,9 +150,12 @@ func printStreams(w io.Writer, all []*streamRow) {
 }
 
 func streamTargets(all []*streamRow) (targets []target) {
-	for _, r := range all[min(1, len(all)):] {
+	for _, r := range all {
+		if !r.isMetered() {
+			continue
+		}
 		more := added(r.firstByte, all[0].firstByte).median / 1000
-		targets = append(targets, target{r.variant.label + ": milliseconds more to a stream's first byte", figure{more, fmt.Sprintf("%.2f", more)}, atMost(1)})
+		targets = append(targets, target{r.title() + ": milliseconds more to a stream's first byte", figure{more, fmt.Sprintf("%.2f", more)}, atMost(1)})
 	}
 	return targets
 }
