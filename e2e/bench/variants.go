@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"sync"
 
 	"weir/internal/build/lastrelease"
@@ -113,15 +115,18 @@ func clusterVariant(single *variant, name, label string) *variant {
 }
 
 func installWeir(s *scope, p *proxy) {
-	module := p.bench.module
+	module, policy := p.bench.module, p.load.policy
 	switch {
 	case p.variant.isReleased:
 		module = releasedModule(s)
+		if p.load.releasedPolicy != nil {
+			policy = p.load.releasedPolicy(s)
+		}
 	case p.isSecond:
 		module = p.bench.secondModule
 	}
 	p.config.Weir = &render.Weir{
-		Module: render.Module{Location: module}, Policy: []byte(p.load.policy), HoldHeaders: true, StoreTimeout: p.bench.storeTimeout,
+		Module: render.Module{Location: module}, Policy: []byte(policy), HoldHeaders: true, StoreTimeout: p.bench.storeTimeout,
 		Env: map[string]string{"WEIR_TIMEOUT": fmt.Sprintf("%dms", p.bench.storeTimeout.Milliseconds())},
 	}
 	maps.Copy(p.config.Weir.Env, p.load.env)
@@ -133,6 +138,14 @@ func releasedModule(s *scope) string {
 	module, err := buildRelease()
 	s.check(err)
 	return module
+}
+
+func releasedFile(s *scope, name string) string {
+	root, err := lastrelease.Source()
+	s.check(err)
+	content, err := os.ReadFile(filepath.Join(root, name))
+	s.check(err)
+	return string(content)
 }
 
 func installWeirOnRedis(s *scope, p *proxy) {

@@ -18,13 +18,15 @@ type workload struct {
 
 // A load is a policy and the requests that are sent to it.
 type load struct {
-	label    string
-	policy   string
-	env      map[string]string
-	rule     string // the rule that decides every request, if several do
-	limit    int    // the same limit, for the limiters that take no policy
-	needsJWT bool
-	isFlood  bool // all but the first request are to be refused
+	label  string
+	policy string
+	// releasedPolicy, if set, is the last release's edition of policy, whose newer fields that release would reject.
+	releasedPolicy func(*scope) string
+	env            map[string]string
+	rule           string // the rule that decides every request, if several do
+	limit          int    // the same limit, for the limiters that take no policy
+	needsJWT       bool
+	isFlood        bool // all but the first request are to be refused
 
 	requests []string
 	keys     int
@@ -130,8 +132,9 @@ func tiersLoads(s *scope) []*load {
 	const users = 50 // their tokens fit jwt_authn's cache
 	tiers := &load{
 		policy: harness.ReadFile(s, "policies/tiers.json"), rule: "general", needsJWT: true, keys: 1,
-		env:    map[string]string{"RATE_LIMIT_REQUESTS_PER_MINUTE": strconv.Itoa(ample)},
-		verify: verifyTokensWereKeys,
+		env:            map[string]string{"RATE_LIMIT_REQUESTS_PER_MINUTE": strconv.Itoa(ample)},
+		verify:         verifyTokensWereKeys,
+		releasedPolicy: func(s *scope) string { return releasedFile(s, "policies/tiers.json") },
 	}
 	for user := range users {
 		token := harness.Token(s, harness.Claims{"sub": fmt.Sprint("user-", user), "org": "acme", "role": "member"})
