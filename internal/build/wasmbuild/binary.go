@@ -14,15 +14,19 @@ import (
 const preamble = "\x00asm\x01\x00\x00\x00"
 
 const (
-	importSection = 2
-	exportSection = 7
-	codeSection   = 10
+	typeSection     = 1
+	importSection   = 2
+	functionSection = 3
+	exportSection   = 7
+	codeSection     = 10
 )
 
 const (
 	opCall     = 0x10
 	opDrop     = 0x1a
 	opI32Const = 0x41
+
+	noResult = 0x40 // the type of a block
 )
 
 // An Import names a function that the host must supply.
@@ -65,6 +69,18 @@ func joinSections(sections []section) []byte {
 
 func appendSized(out, content []byte) []byte {
 	return append(binary.AppendUvarint(out, uint64(len(content))), content...)
+}
+
+// cutCount splits a section into the number of its entries, and the entries.
+func cutCount(content []byte) (count uint64, entries []byte) {
+	r := &reader{rest: content}
+	count = r.uint()
+	return count, r.rest
+}
+
+func appendEntry(content, entry []byte) []byte {
+	count, entries := cutCount(content)
+	return slices.Concat(binary.AppendUvarint(nil, count+1), entries, entry)
 }
 
 // importedFunctions returns the imports in order, so that an import's index is its function index.

@@ -50,12 +50,10 @@ func (t Target) Build(output string) error {
 	if err != nil {
 		return err
 	}
-	module, err = RemovePollOneoff(module)
-	if err == nil {
-		module, err = DirectJumps(module)
-	}
-	if err != nil {
-		return fmt.Errorf("the module linked from %s is not as expected: %w", t.Package, err)
+	for _, patch := range []func([]byte) ([]byte, error){RemovePollOneoff, DirectJumps, PreventInlining} {
+		if module, err = patch(module); err != nil {
+			return fmt.Errorf("the module linked from %s is not as expected: %w", t.Package, err)
+		}
 	}
 	return replaceFile(output, module)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/tetratelabs/wazero/imports/wasi_snapshot_preview1"
 )
 
-func TestDirectJumpsChangeNoResult(t *testing.T) {
+func TestThePatchesChangeNoResult(t *testing.T) {
 	edited := Custom(t, "./internal/build/wasmbuild/testdata/flow")
 	linked := strings.TrimSuffix(edited, ".wasm") + ".linked"
 	got, jumpsLeft := runFlow(t, edited)
@@ -47,14 +47,13 @@ func runFlow(t *testing.T, path string) (result uint64, jumps int) {
 }
 
 func TestOnlyForwardJumpsBecomeDirect(t *testing.T) {
-	const void = 0x40
 	jump := func(target, depth byte) []byte { return []byte{opI32Const, target, opLocalSet, 0, opBr, depth} }
 	function := func(entry, toThird, toThirdFromIf []byte) []byte {
 		return assemble("any", slices.Concat(
-			[]byte{opLoop, void, opBlock, void, opBlock, void, opBlock, void}, entry,
+			[]byte{opLoop, noResult, opBlock, noResult, opBlock, noResult, opBlock, noResult}, entry,
 			[]byte{opLocalGet, 0, opBrTable, 2, 0, 1, 2, opEnd},
 			toThird, []byte{opEnd},
-			[]byte{opIf, void}, toThirdFromIf, []byte{opEnd}, jump(0, 1), jump(1, 1), []byte{opEnd},
+			[]byte{opIf, noResult}, toThirdFromIf, []byte{opEnd}, jump(0, 1), jump(1, 1), []byte{opEnd},
 			jump(2, 0), []byte{opEnd, opEnd},
 		)...)
 	}
