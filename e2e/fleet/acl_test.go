@@ -20,7 +20,7 @@ func applyManual(t *testing.T, server *testserver.RedisServer) {
 	for _, line := range lines {
 		var command []any
 		for word := range strings.FieldsSeq(line) {
-			command = append(command, strings.NewReplacer("PASSWORD", password, "~rl:*", "~test*").Replace(word))
+			command = append(command, strings.NewReplacer("PASSWORD", harness.StorePassword, "~rl:*", "~test*").Replace(word))
 			if word == "~rl:*" {
 				command = append(command, word)
 			}
@@ -37,7 +37,7 @@ func asUser(store harness.Store) harness.Options {
 }
 
 func TestTheManualsACL(t *testing.T) {
-	server := testserver.Redis(t, testserver.WithPassword(password))
+	server := testserver.Redis(t, testserver.WithPassword(harness.StorePassword))
 	applyManual(t, server)
 	f := borrowFleet(t, asUser(harness.OnRedis(server)))
 	setUser := func(rule string) { check(t, server.Client.ACLSetUser(t.Context(), "weir", rule).Err()) }
@@ -50,7 +50,7 @@ func TestTheManualsACL(t *testing.T) {
 		f.a.Expect(t, harness.Request{Path: "/blocks"}, 200, 429)
 		f.b.Expect(t, harness.Login("/login", "ana@example.com", "wrong"), 401, 401, 401, 429)
 		checkOneOverride(t, f, server.Client)
-		operator := redis.NewClient(&redis.Options{Addr: server.Addr, Username: "weir-cli", Password: password, Protocol: 2, DisableIdentity: true})
+		operator := redis.NewClient(&redis.Options{Addr: server.Addr, Username: "weir-cli", Password: harness.StorePassword, Protocol: 2, DisableIdentity: true})
 		defer operator.Close()
 		checkOneRange(t, f, operator)
 		if denied := server.Client.ACLLog(t.Context(), 1).Val(); len(denied) > 0 {

@@ -12,7 +12,7 @@ import (
 )
 
 func TestCluster(t *testing.T) {
-	cluster := testserver.RedisClusterWithReplicas(t, testserver.WithPassword(password))
+	cluster := testserver.RedisClusterWithReplicas(t, testserver.WithPassword(harness.StorePassword))
 	for _, node := range cluster.Nodes() {
 		applyManual(t, node)
 	}

@@ -36,7 +36,7 @@ func TestExactOverAPoorNetwork(t *testing.T) {
 }
 
 func TestExactWithTLSAndAPassword(t *testing.T) {
-	redis := testserver.Redis(t, testserver.WithTLS(), testserver.WithPassword(password))
+	redis := testserver.Redis(t, testserver.WithTLS(), testserver.WithPassword(harness.StorePassword))
 	wantOneLimit(t, borrowFleet(t, harness.Options{Policy: harness.Anchored(t, oneLimit), Store: harness.OnRedis(redis), StoreTimeout: generous}))
 }
 

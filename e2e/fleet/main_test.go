@@ -25,9 +25,6 @@ type fleet struct {
 	mayRelapse bool
 }
 
-// password is the same for every Redis that has one, as Envoy reads it from its environment and tests then share a process.
-const password = `a "long" pass phrase`
-
 func startFleet(t harness.TB, options harness.Options) fleet {
 	return newFleet(t, options, harness.Start)
 }

@@ -9,8 +9,8 @@ import (
 
 func TestWebdis(t *testing.T) {
 	redis := testserver.Redis(t)
-	webdis := testserver.Webdis(t, redis.Addr, testserver.WithBasicAuth("weir", "gateway-secret"))
-	f := startFleet(t, harness.Options{Policy: harness.ExactPolicy, Store: harness.OnWebdis(webdis), StoreTimeout: generous})
+	webdis := testserver.Webdis(t, redis.Addr, testserver.WithBasicAuth(harness.StoreUser, harness.StorePassword))
+	f := borrowFleet(t, harness.Options{Policy: harness.ExactPolicy, Store: harness.OnWebdis(webdis), StoreTimeout: generous})
 
 	t.Run("exact", func(t *testing.T) { harness.CheckExactness(t, f.both()...) })
 	t.Run("flushed scripts", func(t *testing.T) { checkFlushedScripts(t, f, redis) })

@@ -55,6 +55,9 @@ func (e *Envoy) giveBack(t TB, expectVMFailure bool) {
 func takeHost(t TB, b Bootstrap, settings map[string]any) *host {
 	t.Helper()
 	b = b.withDefaults()
+	if b.Env == nil {
+		b.Env = Store{}.environment()
+	}
 	kind, err := json.Marshal([]any{b.Version, b.Workers, b.LogLevel, b.Env, settings})
 	check(t, err)
 	h := idleHosts.take(string(kind))

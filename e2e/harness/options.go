@@ -101,12 +101,8 @@ func (o Options) bootstrap(t TB, config render.Envoy) Bootstrap {
 	t.Helper()
 	text, err := config.Render()
 	check(t, err)
-	var env []string
-	if o.Store.secret != "" {
-		env = []string{secretVariable + "=" + o.Store.secret}
-	}
 	return Bootstrap{
-		YAML: text, Addr: config.Listen, AdminAddr: config.Admin, Env: env,
+		YAML: text, Addr: config.Listen, AdminAddr: config.Admin, Env: o.Store.environment(),
 		Version: o.Version, Workers: o.Workers, LogLevel: o.LogLevel, ExpectVMFailure: o.ExpectVMFailure,
 	}
 }

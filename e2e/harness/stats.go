@@ -79,7 +79,7 @@ func (e *Envoy) Metric(t TB, selector string) int64 {
 	t.Helper()
 	wantName, wantLabels := splitSeries(selector)
 	var sum float64
-	for line := range strings.Lines(e.Prometheus(t)) {
+	for line := range strings.Lines(e.Admin(t, "/stats/prometheus?usedonly")) {
 		series, value, _ := strings.Cut(strings.TrimSpace(line), " ")
 		name, labels := splitSeries(series)
 		if name != wantName || slices.ContainsFunc(wantLabels, func(label string) bool { return !slices.Contains(labels, label) }) {

@@ -1,20 +1,29 @@
 package harness
 
 import (
+	"cmp"
+	"encoding/base64"
 	"testing"
 
 	"weir/internal/testbed/testserver"
 	"weir/render"
 )
 
-const secretVariable = "STORE_SECRET"
+// StorePassword is the password to give a Redis, and with StoreUser a Webdis. Envoy reads a store's secret from its
+// environment, so one with any other password needs a process of its own.
+const (
+	StorePassword = `a "long" pass phrase`
+	StoreUser     = "weir"
+)
+
+const passwordVariable, authorizationVariable = "STORE_PASSWORD", "STORE_AUTHORIZATION"
 
 // A Store is where Weir counts. The zero value is Envoy's shared data.
 type Store struct {
-	redis   *render.Redis
-	webdis  *render.Webdis
-	secret  string // reaches Envoy in secretVariable
-	members int    // of a Cluster, which Envoy must have found before a test begins
+	redis                   *render.Redis
+	webdis                  *render.Webdis
+	password, authorization string
+	members                 int // of a Cluster, which Envoy must have found before a test begins
 }
 
 // OnRedis counts in the server, through the bridge, with its password and TLS if it has them.
@@ -38,9 +47,9 @@ func OnCluster(cluster *testserver.Cluster) Store {
 // OnWebdis counts through the gateway, with its Basic authentication if it has any.
 func OnWebdis(server *testserver.WebdisServer) Store {
 	store := OnWebdisAt(server.Addr)
-	store.secret = server.Authorization
-	if store.secret != "" {
-		store.webdis.AuthorizationEnv = secretVariable
+	store.authorization = server.Authorization
+	if store.authorization != "" {
+		store.webdis.AuthorizationEnv = authorizationVariable
 	}
 	return store
 }
@@ -61,9 +70,15 @@ func EachStore(t *testing.T, test func(t *testing.T, store Store)) {
 func (s Store) IsLocal() bool { return s.redis == nil && s.webdis == nil }
 
 func (s Store) withPassword(password string) Store {
-	s.secret = password
+	s.password = password
 	if password != "" {
-		s.redis.PasswordEnv = secretVariable
+		s.redis.PasswordEnv = passwordVariable
 	}
 	return s
+}
+
+// environment is the same for every store that has StorePassword or none.
+func (s Store) environment() []string {
+	usual := "Basic " + base64.StdEncoding.EncodeToString([]byte(StoreUser+":"+StorePassword))
+	return []string{passwordVariable + "=" + cmp.Or(s.password, StorePassword), authorizationVariable + "=" + cmp.Or(s.authorization, usual)}
 }

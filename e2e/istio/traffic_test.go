@@ -1,6 +1,7 @@
 package istio
 
 import (
+	"errors"
 	"encoding/base64"
 	"fmt"
 	"net/http"
@@ -23,6 +24,18 @@ func loginAfterContinue(t *testing.T, p *proxy, path, password string) harness.R
 	return raw.Response(t)
 }
 
+// loginOnceSettled tries again while another worker has yet to tell Redis how the last login ended.
+func loginOnceSettled(t *testing.T, p *proxy, password string) (response harness.Response) {
+	t.Helper()
+	harness.Eventually(t, func() error {
+		if response = loginAfterContinue(t, p, "/login", password); response.Header.Get("Retry-After") == "1" {
+			return errors.New("an earlier attempt is still reserved")
+		}
+		return nil
+	})
+	return response
+}
+
 func TestALoginThatExpectsContinueGetsItAndIsCounted(t *testing.T) {
 	weir := weirWith(`"rules": [
 		{"name": "lockout", "match": "/login", "key": "body:email", "limit": "2/1h", "count": {"status": 401}, "reset": {"status": "2xx"}, "algorithm": "sliding_log"},
@@ -33,10 +46,10 @@ func TestALoginThatExpectsContinueGetsItAndIsCounted(t *testing.T) {
 		weir.Redis = &render.Redis{Addresses: []string{testserver.Redis(t).Addr}}
 		p.Apply(t, manifestsOf(t, istioTargets["istio"](weir)))
 
-		loginAfterContinue(t, p, "/login", "guess").Want(t, 401)
-		loginAfterContinue(t, p, "/login", harness.Password).Want(t, 200)
+		loginOnceSettled(t, p, "guess").Want(t, 401)
+		loginOnceSettled(t, p, harness.Password).Want(t, 200)
 		for _, want := range []int{401, 401, 429} {
-			loginAfterContinue(t, p, "/login", "guess").Want(t, want)
+			loginOnceSettled(t, p, "guess").Want(t, want)
 		}
 		if got := p.Backend.Completed("/login"); got != 4 {
 			t.Errorf("%d passwords reached the backend, want 4", got)

@@ -36,7 +36,7 @@ const routerRoutes = `- name: down
                 match: {prefix: /}
                 route: {cluster: backend, internal_redirect_policy: {redirect_response_codes: [302, 303], max_internal_redirects: 3}}`
 
-func launchWithRoutes(t *testing.T, version envoybin.Version, redis *render.Redis) (*harness.Envoy, *harness.Backend) {
+func borrowWithRoutes(t *testing.T, version envoybin.Version, redis *render.Redis) (*harness.Envoy, *harness.Backend) {
 	backend := harness.NewBackend(t)
 	config := render.Envoy{
 		Weir: &render.Weir{
@@ -57,14 +57,14 @@ func launchWithRoutes(t *testing.T, version envoybin.Version, redis *render.Redi
 	routes := bytes.ReplaceAll([]byte(routerRoutes), []byte("\n              "), indent)
 	text = bytes.Replace(fmt.Appendf(nil, "%s%s%s", before, routes, after), []byte("virtual_hosts:"),
 		fmt.Appendf(nil, "validate_clusters: false%svirtual_hosts:", indent[:len(indent)-2]), 1)
-	return harness.Launch(t, harness.Bootstrap{YAML: text, Addr: config.Listen, AdminAddr: config.Admin, Version: version, Workers: 1}), backend
+	return harness.BorrowFor(t, harness.Bootstrap{YAML: text, Addr: config.Listen, Version: version, Workers: 1}), backend
 }
 
 func TestWhatTheRouterDoesByItself(t *testing.T) {
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
 		for store, redis := range map[string]*render.Redis{"local": nil, "redis": {Addresses: []string{testserver.Redis(t).Addr}}} {
 			t.Run(store, func(t *testing.T) {
-				envoy, backend := launchWithRoutes(t, version, redis)
+				envoy, backend := borrowWithRoutes(t, version, redis)
 				t.Run("its own reply locks nobody", func(t *testing.T) { checkBackendDown(t, envoy) })
 				t.Run("a bad chunk earns no refund", func(t *testing.T) { checkBadChunks(t, envoy, backend) })
 				t.Run("a redirect settles a login", func(t *testing.T) { checkRedirectedLogins(t, envoy, backend) })

@@ -12,7 +12,7 @@ import (
 
 func TestAMeteredStreamLeavesMemoryFlat(t *testing.T) {
 	const megabyte = 1 << 20
-	envoy := harness.Start(t, harness.Options{Workers: 1, Policy: `{"rules": [{"name": "tokens", "limit": "1000/h", "final_cost": "llm_tokens"}]}`})
+	envoy := harness.Borrow(t, harness.Options{Workers: 1, Policy: `{"rules": [{"name": "tokens", "limit": "1000/h", "final_cost": "llm_tokens"}]}`})
 	const usage = "data: {\"usage\":{\"total_tokens\":7}}\n\n"
 	events := strings.Repeat(fmt.Sprintf("data: {\"choices\":[{\"delta\":{\"content\":\"%84s\"}}]}\n\n", "word"), megabyte/128)
 	stream := func(megabytes int) {
