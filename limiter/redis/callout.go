@@ -38,6 +38,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 			s.refusedWrite(err, now)
 		case answered > 0:
 			s.options.Observer.CalloutAnswered(now.Sub(b.sent))
+			s.isNear = s.isNear || now.Sub(b.sent) <= shortGather
 			s.succeeded(b.isProbe)
 			if err != nil {
 				s.options.Observer.CalloutFailed()

@@ -16,8 +16,8 @@ const (
 	maxBatch = 256
 	// maxCallouts bounds the callouts that requests are waiting for.
 	maxCallouts = 32
-	// gatherTime is how long new calls are collected while an earlier callout is in flight.
-	gatherTime = 2 * limiter.Millisecond
+	// New calls are collected for this long while an earlier callout is in flight; see gatherTime.
+	shortGather, longGather = 2 * limiter.Millisecond, 10 * limiter.Millisecond
 	// minCalloutTimeout keeps a callout open after its requests have stopped waiting,
 	// so that the slots that it reserved can still be freed.
 	minCalloutTimeout = limiter.Second
@@ -67,6 +67,8 @@ type Store struct {
 	awake       bool
 	paused      bool
 	sharded     bool
+	// isNear means that Redis has answered within shortGather before.
+	isNear bool
 
 	callouts   uint64
 	lastTicket limiter.Ticket
@@ -154,7 +156,16 @@ func (s *Store) maySend(now limiter.Instant) bool {
 			awaited++
 		}
 	}
-	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(gatherTime), now, gatherTime)
+	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(s.gatherTime()), now, s.gatherTime())
+}
+
+// gatherTime is short if an answer may be slow for Redis's distance, which a second callout can cover at the same time.
+// From a Redis that is near, a slow answer means that it or the worker is busy, and more callouts only add to that.
+func (s *Store) gatherTime() limiter.Duration {
+	if !s.isNear {
+		return shortGather
+	}
+	return min(max(s.options.Timeout/10, shortGather), longGather)
 }
 
 // SetPaused keeps Flush from sending. The owner pauses the store until it has

@@ -39,6 +39,25 @@ func TestEqualTakesShareOneCommand(t *testing.T) {
 	}
 }
 
+func TestASecondCalloutWaitsLongerIfRedisIsNear(t *testing.T) {
+	for firstTrip, want := range map[limiter.Instant]limiter.Instant{1: 10, 5: 2} {
+		r := newRig(t, testserver.Redis(t), redis.Bridge{})
+		r.do("SCRIPT", "LOAD", string(redis.RecordScript(testClock).Source))
+		r.ask(opFor("first", limiter.FixedWindow, 9), noon)
+		r.store.Flush(noon)
+		r.drain(noon + firstTrip)
+
+		start := noon + 20
+		for now := start; len(r.pending) < 2; now++ {
+			r.ask(opFor(strconv.Itoa(int(now)), limiter.FixedWindow, 9), now)
+			r.store.Tick(now)
+			if waited := now - start; (len(r.pending) == 2) != (waited == want) {
+				t.Fatalf("after a trip of %d ms, %d callouts are in flight at %d ms; want the second at %d", firstTrip, len(r.pending), waited, want)
+			}
+		}
+	}
+}
+
 func TestFloodIsRefusedLocallyAndReportedLater(t *testing.T) {
 	r := warmRig(t)
 	op := opFor("ana", limiter.FixedWindow, 1)
