@@ -126,7 +126,7 @@ func installWeir(s *scope, p *proxy) {
 		module = p.bench.secondModule
 	}
 	p.config.Weir = &render.Weir{
-		Module: render.Module{Location: module}, Policy: []byte(policy), HoldHeaders: true, StoreTimeout: p.bench.storeTimeout,
+		Module: render.Module{Location: module}, Policy: []byte(policy), HoldHeaders: !p.load.sendsHeaders, StoreTimeout: p.bench.storeTimeout,
 		Env: map[string]string{"WEIR_TIMEOUT": fmt.Sprintf("%dms", p.bench.storeTimeout.Milliseconds())},
 	}
 	maps.Copy(p.config.Weir.Env, p.load.env)

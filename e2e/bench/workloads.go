@@ -26,6 +26,7 @@ type load struct {
 	rule           string // the rule that decides every request, if several do
 	limit          int    // the same limit, for the limiters that take no policy
 	needsJWT       bool
+	sendsHeaders   bool // hold_headers is off
 	isFlood        bool // all but the first request are to be refused
 
 	requests []string

@@ -1,8 +1,8 @@
 package istio
 
 import (
-	"errors"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"

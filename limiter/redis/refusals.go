@@ -45,6 +45,9 @@ func (s *Store) cacheRefusal(op *limiter.Op, result limiter.Result, now limiter.
 	s.refusals[string(op.Key)] = r
 }
 
+// HasLatelyRefused reports whether a refusal of the key is cached.
+func (s *Store) HasLatelyRefused(key limiter.Key) bool { return s.refusals[string(key)] != nil }
+
 // answerFromCache answers the check from a cached refusal, if there is one that applies to it.
 func (s *Store) answerFromCache(c *limiter.Check, now limiter.Instant) {
 	r := s.refusals[string(c.Op.Key)]

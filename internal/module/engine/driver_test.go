@@ -16,7 +16,7 @@ import (
 type bench struct {
 	t      *testing.T
 	engine *Engine
-	store  *distantStore
+	store  *slowTable
 	now    limiter.Instant
 }
 
@@ -31,7 +31,7 @@ func newBench(t *testing.T, policy string, latency limiter.Duration) *bench {
 	if err != nil {
 		t.Fatal(err)
 	}
-	b := &bench{t: t, now: 1_800_000_000_000, store: &distantStore{Table: local, latency: latency}}
+	b := &bench{t: t, now: 1_800_000_000_000, store: &slowTable{Table: local, latency: latency}}
 	b.engine = New(Options{Planner: plan.NewPlanner(parsed), Store: b.store, Local: local})
 	return b
 }
@@ -50,12 +50,17 @@ func (b *bench) wait(d limiter.Duration) {
 	}
 }
 
-// A distantStore is the shared-data table, with its answers as late as those of Redis.
-type distantStore struct {
+// A slowTable is the shared-data table, with its answers as late as those of Redis.
+type slowTable struct {
 	*table.Table
 	latency limiter.Duration
 	asked   []question
+	trips   int
+	// isRefusing is what it says of every key.
+	isRefusing bool
 }
+
+func (s *slowTable) HasLatelyRefused(limiter.Key) bool { return s.isRefusing }
 
 type question struct {
 	checks []limiter.Check
@@ -63,15 +68,16 @@ type question struct {
 	due    limiter.Instant
 }
 
-func (s *distantStore) Take(checks []limiter.Check, now limiter.Instant, waiter limiter.Waiter) bool {
+func (s *slowTable) Take(checks []limiter.Check, now limiter.Instant, waiter limiter.Waiter) bool {
 	if s.latency == 0 || !slices.ContainsFunc(checks, func(c limiter.Check) bool { return c.State == limiter.Pending }) {
 		return s.Table.Take(checks, now, nil)
 	}
+	s.trips++
 	s.asked = append(s.asked, question{checks, waiter, now.Add(s.latency)})
 	return false
 }
 
-func (s *distantStore) answerDue(now limiter.Instant) {
+func (s *slowTable) answerDue(now limiter.Instant) {
 	for len(s.asked) > 0 && s.asked[0].due <= now {
 		q := s.asked[0]
 		s.asked = s.asked[1:]
@@ -93,10 +99,10 @@ type client struct {
 }
 
 // begin sends the headers of a POST, whose body is still to come if it has one.
-func (b *bench) begin(path string, hasBody bool) *client {
+func (b *bench) begin(path string, hasBody bool, headers ...[2]string) *client {
 	c := &client{bench: b, began: b.now}
 	c.Init(b.engine, c, c)
-	c.View.Start(b.engine.policy, c, [][2]string{{":method", "POST"}, {":path", path}, {"content-type", "application/json"}})
+	c.View.Start(b.engine.policy, c, append([][2]string{{":method", "POST"}, {":path", path}, {"content-type", "application/json"}}, headers...))
 	c.Begin(Arrival{HasBody: hasBody}, b.now)
 	return c
 }

@@ -56,6 +56,8 @@ type Options struct {
 type Engine struct {
 	options Options
 	policy  *config.Policy
+	// distant is the store, or nil if that answers at once.
+	distant distantStore
 
 	arrivals uint64
 	timers   timers
@@ -65,7 +67,8 @@ type Engine struct {
 
 // New returns an Engine with no requests.
 func New(options Options) *Engine {
-	return &Engine{options: options, policy: options.Planner.Policy}
+	distant, _ := options.Store.(distantStore)
+	return &Engine{options: options, policy: options.Planner.Policy, distant: distant}
 }
 
 // Arrivals returns how many requests have begun.

@@ -12,17 +12,19 @@ import (
 
 // A phase is what a request is waiting for.
 //
-//	fresh ─► (awaitingOverrides) ─► asking ─┬─ room ─────────► forwarded ─► answered ─► ended
-//	                                  ▲     ├─ no room ────────────────────► answered
-//	                                  │     ├─ no room yet ──► delayed ───┐
-//	                                  │     ├─ body needed ──► buffering ─┤
-//	                                  └─────┼─────────────────────────────┘
-//	                                        └─ body only watched ─► observing ─► askingLate ─► forwarded
+//	fresh ─► (awaitingOverrides) ─► (lingering) ─► asking ─┬─ room ─────────► forwarded ─► answered ─► ended
+//	                                                 ▲     ├─ no room ────────────────────► answered
+//	                                                 │     ├─ no room yet ──► delayed ───┐
+//	                                                 │     ├─ body needed ──► buffering ─┤
+//	                                                 └─────┼─────────────────────────────┘
+//	                                                       └─ body only watched ─► observing ─► askingLate ─► forwarded
 type phase uint8
 
 const (
 	fresh phase = iota
 	awaitingOverrides
+	// lingering waits a moment for a small body, so that one round has all the checks.
+	lingering
 	// asking waits for the store's answer to a round of checks.
 	asking
 	// delayed waits for room, under a rule with a delay.
@@ -65,6 +67,7 @@ type step func(*Request, limiter.Instant)
 var transitions = [phaseCount][eventCount]step{
 	fresh:             {headersCame: begin, streamEnded: end},
 	awaitingOverrides: {overridesCame: replan, responseCame: interrupt, streamEnded: end},
+	lingering:         {bodyCame: judgeBody, timeCame: ask, responseCame: interrupt, streamEnded: end},
 	asking:            {storeAnswered: conclude, responseCame: interrupt, streamEnded: orphan},
 	delayed:           {timeCame: ask, responseCame: interrupt, streamEnded: end},
 	buffering:         {bodyCame: judgeBody, timeCame: giveUpOnBody, responseCame: interrupt, streamEnded: end},
@@ -94,13 +97,30 @@ func begin(r *Request, now limiter.Instant) {
 	case awaitOverrides != nil && awaitOverrides(r, now):
 		r.phase = awaitingOverrides
 	default:
-		ask(r, now)
+		openFirstRound(r, now)
 	}
 }
 
 func replan(r *Request, now limiter.Instant) {
 	r.makePlan(now)
-	ask(r, now)
+	openFirstRound(r, now)
+}
+
+func openFirstRound(r *Request, now limiter.Instant) {
+	switch {
+	case !r.mayShareTrip():
+		ask(r, now)
+	case r.body.complete:
+		judgeBody(r, now)
+	default:
+		r.phase = lingering
+		r.setTimer(promptBody, now)
+	}
+}
+
+func (r *Request) setTimer(wait limiter.Duration, now limiter.Instant) {
+	r.engine.followClock(now)
+	r.engine.timers.set(r, now.Add(wait))
 }
 
 func (r *Request) makePlan(now limiter.Instant) {
@@ -188,8 +208,7 @@ func awaitBody(r *Request, now limiter.Instant) {
 		r.gate = cmp.Or(r.gate, r.ruleThatMayFlagBody())
 		r.sendHeaders(now)
 	case r.gate == nil:
-		r.engine.followClock(now)
-		r.engine.timers.set(r, now.Add(flagPatience))
+		r.setTimer(flagPatience, now)
 	case !r.engine.policy.Body.HoldHeaders:
 		// Envoy would not show the body to a filter that has paused the headers.
 		r.sendHeaders(now)

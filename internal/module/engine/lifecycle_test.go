@@ -18,8 +18,8 @@ const lockouts = `{"body": {"hold_headers": %t}, "rules": [
 	 "count": {"status": 401}, "reset": {"status": "2xx"}}]}`
 
 // play acts out one request, an event for each word.
-func (b *bench) play(path, script string) *client {
-	c := b.begin(path, true)
+func (b *bench) play(path, script string, headers ...[2]string) *client {
+	c := b.begin(path, true, headers...)
 	for word := range strings.FieldsSeq(script) {
 		switch word {
 		case "store":
