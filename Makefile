@@ -56,12 +56,12 @@ check: ## Run the native tests, which need no Envoy; TESTFLAGS go to go test
 	@scripts/need.sh redis-server webdis lua5.4
 	@go test $(TESTFLAGS) $(native_packages)
 
-# The slowest packages start first, so that none is left running alone at the end. Three at a time keep two cores busy
-# while some of them wait for timers.
+# The slowest packages start first, so that none is left running alone at the end. Four at a time keep two cores busy
+# while some of them wait for timers. GOGC spares the linker and the tests most of their collections.
 test: envoy apps $(GOTESTSUM) ## Run every test, on real Envoy, Redis, applications and a browser; TESTFLAGS go to go test
 	@go run ./internal/command/envoybin/cmd -oldest
 	@scripts/need.sh curl redis-server webdis lua5.4 prometheus promtool
-	$(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 3 $(TESTFLAGS) ./e2e/fleet ./e2e/local ./e2e/run ./e2e/... ./filter ./...
+	GOGC=400 $(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 4 $(TESTFLAGS) ./e2e/fleet ./e2e/local ./e2e/apps ./e2e/run ./filter/... ./e2e/... ./policies ./limiter/... ./...
 
 $(GOTESTSUM):
 	GOBIN='$(CURDIR)/$(@D)' go install gotest.tools/gotestsum@$(GOTESTSUM_VERSION)

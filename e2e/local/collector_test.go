@@ -1,6 +1,8 @@
 package local
 
 import (
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -39,12 +41,29 @@ func TestATimerAndCollectionsOnTheOldestEnvoy(t *testing.T) {
 		}
 	})
 
-	t.Run("as Go links it", func(t *testing.T) {
-		options.Module, options.ExpectVMFailure = strings.TrimSuffix(cured, ".wasm")+".linked", true
+	t.Run("with the call left in", func(t *testing.T) {
+		options.Module, options.ExpectVMFailure = quickToLoad(t, strings.TrimSuffix(cured, ".wasm")+".linked"), true
 		envoy := harness.Start(t, options)
 		envoy.AwaitStatus(t, collect, 503)
 		if failure := envoy.VMFailure(); !strings.Contains(failure, "poll") {
 			t.Errorf("the VM did not die of polling:\n%s", failure)
 		}
 	})
+}
+
+// quickToLoad returns a copy of a module as Go links it, with only the patch that spares V8 most of its work.
+func quickToLoad(t *testing.T, linked string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "weir.wasm")
+	module, err := os.ReadFile(linked)
+	if err == nil {
+		module, err = wasmbuild.PreventInlining(module)
+	}
+	if err == nil {
+		err = os.WriteFile(path, module, 0o600)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return path
 }
