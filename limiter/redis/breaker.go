@@ -55,6 +55,7 @@ func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
 	if callout <= b.lastFailure {
 		return // Callouts that were in flight together count as one failure.
 	}
+	s.isNear = false // It may come back somewhere else.
 	wasOpen := b.isOpen()
 	b.failures, b.lastFailure = b.failures+1, s.callouts
 	if errors.Is(cause, ErrNoRoute) {

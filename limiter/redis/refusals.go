@@ -45,8 +45,10 @@ func (s *Store) cacheRefusal(op *limiter.Op, result limiter.Result, now limiter.
 	s.refusals[string(op.Key)] = r
 }
 
-// HasLatelyRefused reports whether a refusal of the key is cached.
-func (s *Store) HasLatelyRefused(key limiter.Key) bool { return s.refusals[string(key)] != nil }
+// WillAsk reports whether a check of the key would go to a healthy Redis, and a refusal of it be cached.
+func (s *Store) WillAsk(key limiter.Key) bool {
+	return s.breaker.failures == 0 && !s.breaker.readOnly && s.waiting < MaxWaiting && len(s.refusals) < maxRefusals && s.refusals[string(key)] == nil
+}
 
 // answerFromCache answers the check from a cached refusal, if there is one that applies to it.
 func (s *Store) answerFromCache(c *limiter.Check, now limiter.Instant) {

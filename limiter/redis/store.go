@@ -67,7 +67,7 @@ type Store struct {
 	awake       bool
 	paused      bool
 	sharded     bool
-	// isNear means that Redis has answered within shortGather before.
+	// isNear means that Redis has answered within shortGather since it last failed.
 	isNear bool
 
 	callouts   uint64

@@ -58,6 +58,25 @@ func TestASecondCalloutWaitsLongerIfRedisIsNear(t *testing.T) {
 	}
 }
 
+func TestWillAskIsFalseAfterARefusalOrAFailure(t *testing.T) {
+	r := warmRig(t)
+	ana, bo := opFor("ana", limiter.FixedWindow, 1), opFor("bo", limiter.FixedWindow, 1)
+	r.take(ana, noon)
+	if !r.store.WillAsk(ana.Key) {
+		t.Error("it would not ask for a key that has passed")
+	}
+	r.take(ana, noon)
+	if r.store.WillAsk(ana.Key) || !r.store.WillAsk(bo.Key) {
+		t.Error("a refusal must concern its own key, and no other")
+	}
+	r.postErr = errors.New("no healthy host")
+	r.ask(bo, noon)
+	r.drain(noon)
+	if r.store.WillAsk(bo.Key) {
+		t.Error("it would ask a Redis that is failing")
+	}
+}
+
 func TestFloodIsRefusedLocallyAndReportedLater(t *testing.T) {
 	r := warmRig(t)
 	op := opFor("ana", limiter.FixedWindow, 1)

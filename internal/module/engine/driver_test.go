@@ -60,7 +60,7 @@ type slowTable struct {
 	isRefusing bool
 }
 
-func (s *slowTable) HasLatelyRefused(limiter.Key) bool { return s.isRefusing }
+func (s *slowTable) WillAsk(limiter.Key) bool { return !s.isRefusing }
 
 type question struct {
 	checks []limiter.Check

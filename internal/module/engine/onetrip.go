@@ -16,8 +16,8 @@ const oneTripBody = 16 << 10
 
 // A distantStore takes a round trip to answer.
 type distantStore interface {
-	// HasLatelyRefused reports whether the store may refuse the key without one.
-	HasLatelyRefused(key limiter.Key) bool
+	// WillAsk reports whether a check of the key would make one, and a refusal be remembered. If not, a flood could get its bodies read.
+	WillAsk(key limiter.Key) bool
 }
 
 // mayShareTrip reports whether the checks of the headers should wait for those of the body.
@@ -30,19 +30,37 @@ func (r *Request) mayShareTrip() bool {
 		return false
 	}
 	for i := range r.Plan.Checks {
-		// A flood must not get its bodies read. The store remembers no refusal for want of a slot.
-		if op := &r.Plan.Checks[i].Op; r.Plan.Origins[i].Denied || op.IsConcurrency() || store.HasLatelyRefused(op.Key) {
+		// The store remembers no refusal for want of a slot.
+		if op := &r.Plan.Checks[i].Op; r.Plan.Origins[i].Denied || op.IsConcurrency() || !store.WillAsk(op.Key) {
 			return false
 		}
 	}
-	return !slices.ContainsFunc(r.Plan.Candidates, func(c plan.Candidate) bool {
-		return (c.Fit == plan.Applies || c.Fit == plan.Undecided) && dependsOnRounds(c.Rule)
-	})
+	return !slices.ContainsFunc(r.Plan.Candidates, needsOwnRound)
 }
 
-// dependsOnRounds reports whether asking the rule together with the others could leave a mark that a refund does not undo:
-// an attempt held against an account, a counted refusal, a block, a place in a queue or a line in the log.
-func dependsOnRounds(rule *config.Rule) bool {
-	return len(rule.Count) > 0 || rule.CountRefused || len(rule.Penalty.Steps) > 0 || rule.Escalation != nil || rule.Delay > 0 ||
-		rule.Action != limiter.Deny || rule.EnforcedShare < config.WholeShare
+func needsOwnRound(c plan.Candidate) bool {
+	switch c.Fit {
+	case plan.Applies:
+		return !isPlain(c.Rule)
+	case plan.Undecided:
+		// Until its refund, a refused request's charge could get others of that key refused.
+		return !isPlain(c.Rule) || !slices.ContainsFunc(c.Rule.Key, namesCaller)
+	default:
+		return false
+	}
+}
+
+// isPlain reports whether the rule does the same in any round, and a refund undoes it all. Others may hold an attempt
+// against an account, count a refusal, block, queue, log, or share one charge with the rules of their round.
+func isPlain(rule *config.Rule) bool {
+	return len(rule.Count) == 0 && !rule.CountRefused && len(rule.Penalty.Steps) == 0 && rule.Escalation == nil && rule.Delay == 0 &&
+		rule.Action == limiter.Deny && rule.EnforcedShare == config.WholeShare && rule.Bucket == ""
+}
+
+func namesCaller(part config.KeyPart) bool {
+	return !slices.ContainsFunc(part, func(s *config.Source) bool { return !slices.Contains(callerSources, s.Kind) })
+}
+
+var callerSources = []config.SourceKind{
+	config.SourceIP, config.SourceNetwork, config.SourceBearer, config.SourceHeader, config.SourceCookie, config.SourceClaim, config.SourcePrincipal,
 }

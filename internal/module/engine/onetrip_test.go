@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"weir/limiter"
@@ -13,9 +15,12 @@ import (
 // twoKinds takes hold_headers, and further fields for a rule on the headers and one on the body.
 const twoKinds = `{"body": {"hold_headers": %t}, "rules": [
 	{"name": "address", "key": "ip", %s},
-	{"name": "account", "match": "/account", "key": "body:email", "limit": "3/h", "algorithm": "sliding_log" %s}]}`
+	{"name": "account", "match": "/account", "limit": "3/h", "algorithm": "sliding_log", %s}]}`
 
-const plainAddress = `"limit": "5/h", "algorithm": "sliding_log"`
+const (
+	plainAddress = `"limit": "5/h", "algorithm": "sliding_log"`
+	plainAccount = `"key": ["bearer|ip", "body:email"]`
+)
 
 var smallBody = [2]string{"content-length", "28"}
 
@@ -39,13 +44,16 @@ func TestWhenTheBodySharesTheTripOfTheHeaders(t *testing.T) {
 		"slots for the address": {address: `"limit": 5, "algorithm": "concurrency"`, trips: 2},
 		"a delay":               {address: plainAddress + `, "delay": "1s"`, trips: 2},
 		"a shadow":              {address: plainAddress + `, "action": "shadow"`, trips: 2},
-		"a lockout":             {account: `, "count": {"status": 401}`, trips: 2},
-		"counted refusals":      {account: `, "count_refused": true`, trips: 2},
-		"a block":               {account: `, "block": "1h"`, trips: 2},
-		"partly enforced":       {account: `, "enforce_percent": 50`, trips: 2},
+		"a lockout":             {account: plainAccount + `, "count": {"status": 401}`, trips: 2},
+		"counted refusals":      {account: plainAccount + `, "count_refused": true`, trips: 2},
+		"a block":               {account: plainAccount + `, "block": "1h"`, trips: 2},
+		"a shared bucket":       {account: plainAccount + `, "bucket": "b"`, trips: 2},
+		"anybody's account":     {account: `"key": "body:email"`, trips: 2},
+		"everybody's model":     {account: `"key": ["header:x-org|global", "body:email"]`, trips: 2},
+		"partly enforced":       {account: plainAccount + `, "enforce_percent": 50`, trips: 2},
 	} {
 		t.Run(name, func(t *testing.T) {
-			b := newBench(t, fmt.Sprintf(twoKinds, !c.sendsHeaders, cmp.Or(c.address, plainAddress), c.account), latency)
+			b := newBench(t, fmt.Sprintf(twoKinds, !c.sendsHeaders, cmp.Or(c.address, plainAddress), cmp.Or(c.account, plainAccount)), latency)
 			b.store.isRefusing = c.isRefusing
 			if c.headers == nil {
 				c.headers = headers{smallBody}
@@ -58,8 +66,20 @@ func TestWhenTheBodySharesTheTripOfTheHeaders(t *testing.T) {
 	}
 }
 
+func TestTheLLMPolicyMakesOneTrip(t *testing.T) {
+	policy, err := os.ReadFile("../../../policies/llm.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	b := newBench(t, strings.Replace(string(policy), `"${WEIR_HOLD_HEADERS:-false}"`, "true", 1), latency)
+	request := b.play("/v1/messages", "body store", smallBody, [2]string{"x-api-key", "key"})
+	if !request.has("forward") || len(request.Plan.Checks) != 4 {
+		t.Errorf("after one trip, the effects were %v with %d checks", request.effects, len(request.Plan.Checks))
+	}
+}
+
 func TestABodyThatNeverComesDoesNotPutOffARefusal(t *testing.T) {
-	b := newBench(t, fmt.Sprintf(twoKinds, true, `"limit": "1/h"`, ""), latency)
+	b := newBench(t, fmt.Sprintf(twoKinds, true, `"limit": "1/h"`, plainAccount), latency)
 	b.play("/", "store")
 	request := b.play("/account", "store store", smallBody)
 	if !request.has("reply") || request.decided.Sub(request.began) != promptBody+latency {
@@ -69,7 +89,7 @@ func TestABodyThatNeverComesDoesNotPutOffARefusal(t *testing.T) {
 
 func TestARequestThatEndsWhileItLingersIsNotCharged(t *testing.T) {
 	for _, script := range []string{"end", "proxy503 end", "proxy503 body store end"} {
-		b := newBench(t, fmt.Sprintf(twoKinds, true, `"limit": "1/h"`, ""), latency)
+		b := newBench(t, fmt.Sprintf(twoKinds, true, `"limit": "1/h"`, plainAccount), latency)
 		request := b.play("/account", script+" store store", smallBody)
 		if !slices.Equal(request.effects, []string{"release"}) || len(b.engine.timers.heap) > 0 || !b.play("/", "store").has("forward") {
 			t.Errorf("%s: the effects were %v, with %d timers left", script, request.effects, len(b.engine.timers.heap))
@@ -78,7 +98,7 @@ func TestARequestThatEndsWhileItLingersIsNotCharged(t *testing.T) {
 }
 
 func TestTheSameRequestsPassInOneTripAsInTwo(t *testing.T) {
-	policy := fmt.Sprintf(twoKinds, true, plainAddress, "")
+	policy := fmt.Sprintf(twoKinds, true, plainAddress, plainAccount)
 	for seed := range uint64(20) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		together, apart := newBench(t, policy, latency), newBench(t, policy, latency)
