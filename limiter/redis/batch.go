@@ -29,6 +29,13 @@ type call struct {
 	answered bool
 }
 
+// isLight reports whether the call is of the kind that the script's shortcut serves.
+func (c *call) isLight() bool {
+	op := &c.op
+	return op.Kind == limiter.Take && op.Hold == 0 && len(op.Quotas) == 1 && op.Quotas[0].Window != limiter.Month &&
+		(op.Quotas[0].Algorithm == limiter.SlidingWindow || op.Quotas[0].Algorithm == limiter.FixedWindow)
+}
+
 // A batch is the calls that travel in one callout, and the requests that wait for them.
 type batch struct {
 	calls    []call
@@ -40,6 +47,8 @@ type batch struct {
 	sent, deadline limiter.Instant
 	withSource     bool
 	isProbe        bool
+	// isHeavy means that some call is not light.
+	isHeavy bool
 	// apart means that each call was sent as a command of its own.
 	apart bool
 	// late means that the requests no longer wait, and the answers are used only to clean up.

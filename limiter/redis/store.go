@@ -5,6 +5,7 @@ package redis
 import (
 	"errors"
 	"math/rand"
+	"slices"
 
 	"weir/limiter"
 )
@@ -159,10 +160,10 @@ func (s *Store) maySend(now limiter.Instant) bool {
 	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(s.gatherTime()), now, s.gatherTime())
 }
 
-// gatherTime is short if an answer may be slow for Redis's distance, which a second callout can cover at the same time.
-// From a Redis that is near, a slow answer means that it or the worker is busy, and more callouts only add to that.
+// gatherTime is short if an answer may be slow for Redis's distance or its work, which a second callout can overlap.
+// A slow answer to light work from a Redis that is near means that the worker is busy, and more callouts only add to that.
 func (s *Store) gatherTime() limiter.Duration {
-	if !s.isNear {
+	if !s.isNear || slices.ContainsFunc(s.inFlight, func(b *batch) bool { return b.isHeavy }) {
 		return shortGather
 	}
 	return min(max(s.options.Timeout/10, shortGather), longGather)

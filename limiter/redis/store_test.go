@@ -39,20 +39,23 @@ func TestEqualTakesShareOneCommand(t *testing.T) {
 	}
 }
 
-func TestASecondCalloutWaitsLongerIfRedisIsNear(t *testing.T) {
-	for firstTrip, want := range map[limiter.Instant]limiter.Instant{1: 10, 5: 2} {
+func TestASecondCalloutWaitsLongerBehindLightWorkForANearRedis(t *testing.T) {
+	for _, c := range []struct {
+		algorithm       limiter.Algorithm
+		firstTrip, want limiter.Instant
+	}{{limiter.FixedWindow, 1, 10}, {limiter.FixedWindow, 5, 2}, {limiter.SlidingLog, 1, 2}} {
 		r := newRig(t, testserver.Redis(t), redis.Bridge{})
 		r.do("SCRIPT", "LOAD", string(redis.RecordScript(testClock).Source))
 		r.ask(opFor("first", limiter.FixedWindow, 9), noon)
 		r.store.Flush(noon)
-		r.drain(noon + firstTrip)
+		r.drain(noon + c.firstTrip)
 
 		start := noon + 20
 		for now := start; len(r.pending) < 2; now++ {
-			r.ask(opFor(strconv.Itoa(int(now)), limiter.FixedWindow, 9), now)
+			r.ask(opFor(strconv.Itoa(int(now)), c.algorithm, 9), now)
 			r.store.Tick(now)
-			if waited := now - start; (len(r.pending) == 2) != (waited == want) {
-				t.Fatalf("after a trip of %d ms, %d callouts are in flight at %d ms; want the second at %d", firstTrip, len(r.pending), waited, want)
+			if waited := now - start; (len(r.pending) == 2) != (waited == c.want) {
+				t.Fatalf("%+v: %d callouts are in flight at %d ms", c, len(r.pending), waited)
 			}
 		}
 	}
