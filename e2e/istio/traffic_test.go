@@ -2,7 +2,6 @@ package istio
 
 import (
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -15,25 +14,21 @@ import (
 )
 
 // loginAfterContinue sends a login's body only once a 100 has come.
-func loginAfterContinue(t *testing.T, p *proxy, path, password string) harness.Response {
+func loginAfterContinue(t *testing.T, raw *harness.Raw, path, password string) harness.Response {
 	t.Helper()
 	body := harness.Login(path, "ana@example.com", password).Body
-	raw := p.SendHead(t, "POST "+path, "Expect: 100-Continue", "Content-Type: application/json", fmt.Sprint("Content-Length: ", len(body)))
+	raw.Send(t, fmt.Sprintf("POST %s HTTP/1.1\r\nHost: %s\r\nExpect: 100-Continue\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n",
+		path, raw.RemoteAddr(), len(body)))
 	raw.Response(t).Want(t, http.StatusContinue)
 	raw.Send(t, body)
 	return raw.Response(t)
 }
 
-// loginOnceSettled tries again while another worker has yet to tell Redis how the last login ended.
-func loginOnceSettled(t *testing.T, p *proxy, password string) (response harness.Response) {
+func connect(t *testing.T, p *proxy) *harness.Raw {
 	t.Helper()
-	harness.Eventually(t, func() error {
-		if response = loginAfterContinue(t, p, "/login", password); response.Header.Get("Retry-After") == "1" {
-			return errors.New("an earlier attempt is still reserved")
-		}
-		return nil
-	})
-	return response
+	raw := p.SendHead(t, "GET /")
+	raw.Response(t).Want(t, 200)
+	return raw
 }
 
 func TestALoginThatExpectsContinueGetsItAndIsCounted(t *testing.T) {
@@ -46,17 +41,19 @@ func TestALoginThatExpectsContinueGetsItAndIsCounted(t *testing.T) {
 		weir.Redis = &render.Redis{Addresses: []string{testserver.Redis(t).Addr}}
 		p.Apply(t, manifestsOf(t, istioTargets["istio"](weir)))
 
-		loginOnceSettled(t, p, "guess").Want(t, 401)
-		loginOnceSettled(t, p, harness.Password).Want(t, 200)
+		// One connection has one worker, which tells Redis how a login ended before it asks about the next.
+		client := connect(t, p)
+		loginAfterContinue(t, client, "/login", "guess").Want(t, 401)
+		loginAfterContinue(t, client, "/login", harness.Password).Want(t, 200)
 		for _, want := range []int{401, 401, 429} {
-			loginOnceSettled(t, p, "guess").Want(t, want)
+			loginAfterContinue(t, client, "/login", "guess").Want(t, want)
 		}
 		if got := p.Backend.Completed("/login"); got != 4 {
 			t.Errorf("%d passwords reached the backend, want 4", got)
 		}
 
-		loginAfterContinue(t, p, "/flagged", "guess").Want(t, 200)
-		loginAfterContinue(t, p, "/flagged", "guess").Want(t, http.StatusExpectationFailed)
+		loginAfterContinue(t, connect(t, p), "/flagged", "guess").Want(t, 200)
+		loginAfterContinue(t, connect(t, p), "/flagged", "guess").Want(t, http.StatusExpectationFailed)
 		p.Expect(t, harness.Login("/flagged?again", "ana@example.com", "guess"), 200)
 		if got := p.Backend.Received("/flagged?again"); p.Backend.Completed("/flagged") != 2 || len(got) != 1 || got[0].Header.Get("x-weir-flag") != "captcha" {
 			t.Errorf("want one request to pass unflagged and one flagged; the backend has %+v", p.Backend.Received("/flagged"))
