@@ -104,3 +104,65 @@ func TestWebdisCalloutsCarryTheAuthorization(t *testing.T) {
 		t.Errorf("callouts: %+v", callouts)
 	}
 }
+
+// One worker finds Redis back and goes idle. Redis fails again before the other has noticed that it was ever back.
+func TestOutageThatOnlyOneWorkerSeesIsReported(t *testing.T) {
+	p := startRule(t, `"match": "/limited", "limit": "1000/h"`, wasmhost.OnRedis(), wasmhost.Workers(2))
+	openBreaker := func(paths ...string) {
+		for range 3 {
+			for _, path := range paths {
+				throughOutage(p, get(path)).WantPassed()
+			}
+		}
+	}
+	wantReports := func(down, up int) {
+		t.Helper()
+		p.WantMetric(down-up, "weir_breaker_open")
+		if gotDown, gotUp := len(p.Events("store_down")), len(p.Events("store_up")); gotDown != down || gotUp != up {
+			t.Fatalf("%d store_down and %d store_up lines, want %d and %d", gotDown, gotUp, down, up)
+		}
+	}
+
+	// Workers take requests in turn. Their breakers open at different times, and so their probes alternate.
+	p.CutRedis(true)
+	openBreaker("/limited", "/free")
+	p.Advance(500 * time.Millisecond)
+	openBreaker("/free", "/limited")
+	p.Advance(2 * time.Second)
+	wantReports(1, 0)
+
+	p.CutRedis(false)
+	for i := 0; i < 100 && len(p.Events("store_up")) == 0; i++ {
+		p.Advance(20 * time.Millisecond)
+	}
+	wantReports(1, 1)
+
+	p.CutRedis(true)
+	p.Advance(2 * time.Second)
+	p.Advance(2 * time.Second)
+	wantReports(2, 1)
+
+	p.CutRedis(false)
+	p.Advance(2 * time.Second)
+	wantReports(2, 2)
+}
+
+func TestReplacedPolicyDoesNotReportItsClusterAgain(t *testing.T) {
+	const allowed = "$12\r\n\x01\x00\x00\x00\x00\x00\x01\x01\x00\x01\x00\x00\r\n"
+	policy := func(cluster string) string {
+		return `{"store": {"type": "redis", "cluster": "` + cluster + `"}, "rules": [{"name": "r", "limit": "9/h"}]}`
+	}
+	p := start(t, policy("gone"), wasmhost.Callouts(func(c wasmhost.Callout) wasmhost.CalloutReply {
+		return wasmhost.CalloutReply{NoHealthyHost: c.Cluster == "gone", Status: 200, Body: allowed}
+	}))
+	p.Send(root) // This stream keeps the first policy alive.
+	p.Pass(3, root)
+	p.WantMetric(1, "weir_breaker_open")
+
+	p.Reload(policy("good"))
+	p.Pass(1, root).WantQuota(9, 8)
+	for range 5 {
+		p.Advance(time.Second)
+	}
+	p.WantMetric(0, "weir_breaker_open")
+}

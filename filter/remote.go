@@ -1,9 +1,6 @@
 package filter
 
 import (
-	"errors"
-	"fmt"
-
 	"weir/config"
 	"weir/limiter"
 	"weir/limiter/redis"
@@ -19,8 +16,8 @@ type remote struct {
 	lastBusy limiter.Instant
 	// Envoy's event loop has woken at least once since earlierTick, which came before lastTick.
 	earlierTick, lastTick limiter.Instant
-	// down is the breaker's state.
-	down      sharedFlag
+
+	outage    outageReport
 	overrides overrideWatch
 	addresses addressWatch
 }
@@ -40,7 +37,7 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 		plugin:      p,
 		earlierTick: now, lastTick: now,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
-		down:     sharedFlag{p.host, flags + "store_down"},
+		outage:   newOutageReport(p, flags+"store_down"),
 	}
 	layout := redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer}
 	r.overrides.start(p, newPollHealth(p.host, flags, "overrides"))
@@ -53,6 +50,7 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 	r.store = redis.New(redis.Options{
 		Layout: layout,
 		Wire:   wire, Transport: r, Observer: r, Timeout: settings.Timeout, Wake: r.wake, Sharded: settings.Sharded,
+		StillDown: r.outage.persist,
 	})
 	return r
 }
@@ -113,40 +111,7 @@ func (r *remote) CalloutAnswered(latency limiter.Duration) {
 func (r *remote) CalloutFailed() { r.plugin.metrics.add(&r.plugin.metrics.storeErrors, 1) }
 
 // StoreDown implements redis.Observer.
-func (r *remote) StoreDown(cause error) {
-	level := Warn
-	if errors.Is(cause, redis.ErrNoRoute) {
-		level = Error
-	}
-	if r.down.set(true) {
-		r.plugin.host.Record(r.plugin.metrics.breakerOpen, 1)
-		r.plugin.journal.note(level, "store_down", fmt.Sprintf("cluster %q: %v; on_store_error applies", r.plugin.policy.Store.Cluster, cause))
-	}
-}
+func (r *remote) StoreDown(cause error) { r.outage.begin(cause) }
 
 // StoreUp implements redis.Observer.
-func (r *remote) StoreUp() {
-	if r.down.set(false) {
-		r.plugin.host.Record(r.plugin.metrics.breakerOpen, 0)
-		r.plugin.journal.note(Warn, "store_up", fmt.Sprintf("cluster %q answers again", r.plugin.policy.Store.Cluster))
-	}
-}
-
-// A sharedFlag is a state that the workers share, so that only the first logs a change.
-type sharedFlag struct {
-	host Host
-	name string
-}
-
-// set reports whether this worker was the one to change the flag.
-func (f sharedFlag) set(on bool) (changed bool) {
-	value, version, err := f.host.Get(f.name)
-	if was := len(value) == 1 && value[0] == 1; err != nil || was == on {
-		return false
-	}
-	value = []byte{0}
-	if on {
-		value[0] = 1
-	}
-	return f.host.Swap(f.name, value, version) == nil
-}
+func (r *remote) StoreUp() { r.outage.end() }

@@ -13,6 +13,8 @@ type Worker struct {
 	metrics   map[string]MetricID
 	overrides copies[overrideScope, overrideCopy]
 	addresses copies[storeScope, addressCopy]
+	// outageEditions counts the plugins that have reported through each flag.
+	outageEditions map[string]int
 	// streams is every Stream in use or kept for reuse.
 	streams map[*Stream]struct{}
 }

@@ -48,11 +48,11 @@ func (s *Store) succeeded(isProbe bool) {
 	}
 }
 
-// failed notes that the callout with the given number failed.
-func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
+// failed notes that a batch's callout failed.
+func (s *Store) failed(sent *batch, cause error, now limiter.Instant) {
 	b := &s.breaker
-	s.options.Observer.CalloutFailed()
-	if callout <= b.lastFailure {
+	s.reportFailure(sent, cause)
+	if sent.callout <= b.lastFailure {
 		return // Callouts that were in flight together count as one failure.
 	}
 	s.isNear = false // It may come back somewhere else.
@@ -71,14 +71,21 @@ func (s *Store) failed(callout uint64, cause error, now limiter.Instant) {
 }
 
 // refusedWrite notes that Redis answered, but could not count.
-func (s *Store) refusedWrite(cause error, now limiter.Instant) {
+func (s *Store) refusedWrite(sent *batch, cause error, now limiter.Instant) {
 	b := &s.breaker
-	s.options.Observer.CalloutFailed()
+	s.reportFailure(sent, cause)
 	if !b.readOnly {
 		b.nextProbe = now.Add(firstProbe)
 	}
 	b.failures, b.readOnly = 0, true
 	s.reportDown(cause)
+}
+
+func (s *Store) reportFailure(sent *batch, cause error) {
+	s.options.Observer.CalloutFailed()
+	if sent.isProbe && s.breaker.health == down && s.options.StillDown != nil {
+		s.options.StillDown(cause)
+	}
 }
 
 func (s *Store) reportDown(cause error) {

@@ -21,7 +21,7 @@ func (s *Store) send(b *batch, now limiter.Instant) {
 		s.retryLater(&b.calls[i])
 	}
 	s.failUnanswered(b, now)
-	s.failed(b.callout, err, now)
+	s.failed(b, err, now)
 	s.recycle(b)
 }
 
@@ -35,7 +35,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	if !b.late {
 		switch {
 		case err != nil && errors.As(err, &writeError{}):
-			s.refusedWrite(err, now)
+			s.refusedWrite(b, err, now)
 		case answered > 0:
 			s.options.Observer.CalloutAnswered(now.Sub(b.sent))
 			s.isNear = s.isNear || now.Sub(b.sent) <= shortGather
@@ -44,7 +44,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 				s.options.Observer.CalloutFailed()
 			}
 		case !resend:
-			s.failed(b.callout, err, now)
+			s.failed(b, err, now)
 		}
 	}
 	if resend {

@@ -45,6 +45,8 @@ type Options struct {
 	Timeout limiter.Duration
 	// Wake asks the owner to call Flush soon, but not from within Wake.
 	Wake func()
+	// StillDown, if set, is called for each probe that fails between the Observer's StoreDown and StoreUp.
+	StillDown func(cause error)
 	// Sharded says that keys may be on different servers, so that a script call must not mix records.
 	// A Cluster need not be declared, since it rejects the first call that does.
 	Sharded bool
@@ -218,7 +220,7 @@ func (s *Store) Tick(now limiter.Instant) {
 		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
 			s.refundBatchReservations(b)
 			s.failUnanswered(b, now)
-			s.failed(b.callout, errTimeout, now)
+			s.failed(b, errTimeout, now)
 		}
 	}
 	for len(s.queued) > 0 && isDue(s.queued[0].deadline, now, s.options.Timeout) {
