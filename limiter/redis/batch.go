@@ -29,11 +29,9 @@ type call struct {
 	answered bool
 }
 
-// isLight reports whether the call is of the kind that the script's shortcut serves.
-func (c *call) isLight() bool {
-	op := &c.op
-	return op.Kind == limiter.Take && op.Hold == 0 && len(op.Quotas) == 1 && op.Quotas[0].Window != limiter.Month &&
-		(op.Quotas[0].Algorithm == limiter.SlidingWindow || op.Quotas[0].Algorithm == limiter.FixedWindow)
+// isLight reports whether an op is of the kind that the script's shortcut serves.
+func isLight(op *limiter.Op) bool {
+	return op.Kind == limiter.Take && op.Cost > 0 && !op.DryRun && UsesCountsKey(op) && len(op.Quotas) == 1 && hasShortForm(op.Quotas[0])
 }
 
 // A batch is the calls that travel in one callout, and the requests that wait for them.

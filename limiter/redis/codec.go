@@ -77,8 +77,14 @@ func holdsAnswers(reply []byte, n int) bool {
 	return len(reply) == 0
 }
 
+// hasShortForm reports whether a quota is of a kind that the short form of a counts key holds.
+func hasShortForm(q limiter.Quota) bool {
+	isWindow := q.Algorithm == limiter.SlidingWindow || q.Algorithm == limiter.FixedWindow
+	return isWindow && (q.Window == limiter.Month || q.Window > 0 && q.Window%limiter.Second == 0)
+}
+
 func parseBrief(data []byte, op *limiter.Op) (Answer, error) {
-	if data[0] != briefMark || op.Kind != limiter.Take || len(op.Quotas) != 1 || op.Quotas[0].Window <= 0 {
+	if data[0] != briefMark || op.Kind != limiter.Take || len(op.Quotas) != 1 || !hasShortForm(op.Quotas[0]) {
 		return Answer{}, ErrBadAnswer
 	}
 	at := limiter.Instant(binary.LittleEndian.Uint64(data[1:]) & (1<<48 - 1))

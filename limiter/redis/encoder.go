@@ -54,7 +54,7 @@ func (s *Store) encode(b *batch) []byte {
 		e.hashes = append(e.hashes, hash)
 		e.counts = append(e.counts, e.keep(layout.AppendCountsKey(e.text, hash)))
 		e.ops = append(e.ops, e.keep(AppendOp(e.text, &c.op, c.times)))
-		anyCounts, b.isHeavy = anyCounts || c.reach == bothKeys, b.isHeavy || !c.isLight()
+		anyCounts, b.isHeavy = anyCounts || c.reach == bothKeys, b.isHeavy || !isLight(&c.op)
 	}
 
 	b.apart = s.sharded && s.options.Wire.Pipelines()

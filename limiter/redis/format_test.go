@@ -63,15 +63,18 @@ func TestVersion2Opens(t *testing.T) {
 	r := newRig(t, testserver.Redis(t), redis.Bridge{})
 	for _, c := range []struct {
 		algorithm limiter.Algorithm
+		window    limiter.Duration
 		value     string
 		wait      limiter.Duration
 	}{
-		{limiter.SlidingWindow, "e001400a4a6b020000000000", 88 * limiter.Second},
-		{limiter.FixedWindow, "e101400a4a6b020000000000", 58 * limiter.Second},
-		{limiter.AnchoredWindow, "0000000000e80d3819a3019704cdea60cdea6000020000", 59 * limiter.Second},
-		{limiter.TokenBucket, "0000000000e80d3819a3019705cdea60cdea6000020000", 29 * limiter.Second},
+		{limiter.SlidingWindow, limiter.Minute, "e001400a4a6b020000000000", 88 * limiter.Second},
+		{limiter.FixedWindow, limiter.Minute, "e101400a4a6b020000000000", 58 * limiter.Second},
+		{limiter.FixedWindow, limiter.Month, "010080ec366b020000000000", 16*limiter.Day + 12*limiter.Hour - 2*limiter.Second},
+		{limiter.AnchoredWindow, limiter.Minute, "0000000000e80d3819a3019704cdea60cdea6000020000", 59 * limiter.Second},
+		{limiter.TokenBucket, limiter.Minute, "0000000000e80d3819a3019705cdea60cdea6000020000", 29 * limiter.Second},
 	} {
 		op := opFor("ana", c.algorithm, 2)
+		op.Quotas[0].Window = c.window
 		op.Patience = 1 // keeps refusals from being answered locally
 		r.do("DEL", anasCounts)
 		r.setClock(noon + 1000)

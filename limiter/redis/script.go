@@ -13,6 +13,8 @@ var (
 	clockLua string
 	//go:embed lua/library.lua
 	libraryLua string
+	//go:embed lua/month.lua
+	monthLua string
 	//go:embed lua/short.lua
 	shortLua string
 	//go:embed lua/shortcut.lua
@@ -66,7 +68,7 @@ func RecordScript(clock string) *Script {
 	// Redis runs a script's definitions at every call, so the general code's wait until an op needs them.
 	general := "local function define_general()\n" + stateLua + arithmeticLua + logLua + reservationsLua + ticketsLua +
 		bucketLua + counterLua + recordLua + codecLua + hashLua + countsLua + placementLua + applyLua + "end\n"
-	return newScript(cmp.Or(clock, clockLua) + libraryLua + shortLua + shortcutLua + general + batchLua)
+	return newScript(cmp.Or(clock, clockLua) + libraryLua + monthLua + shortLua + shortcutLua + general + batchLua)
 }
 
 // OverridesScript returns the script that reads a page of overrides.

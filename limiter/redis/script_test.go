@@ -108,6 +108,9 @@ func drawTimeline(t *rapid.T) (steps []step) {
 			Window:    rapid.SampledFrom([]limiter.Duration{limiter.Second, 7 * limiter.Second, 3 * limiter.Hour, 365 * limiter.Day}).Draw(t, "window"),
 			Count:     count, Capacity: count,
 		}}
+		if rapid.IntRange(0, 4).Draw(t, "monthly") == 4 {
+			base.Quotas[0].Algorithm, base.Quotas[0].Window = limiter.FixedWindow, limiter.Month
+		}
 	}
 	otherQuotas := base.Quotas
 	if base.Hold == 0 && rapid.IntRange(0, 3).Draw(t, "two limits") == 3 {
@@ -176,6 +179,9 @@ func TestLuaAgreesWithGo(t *testing.T) {
 			}
 			if len(reply) < 20 {
 				shortcuts++
+				if !redis.IsLight(&s.op) {
+					t.Fatalf("the shortcut served an op that the store counts as heavy: %+v", s.op)
+				}
 			}
 		}
 	})

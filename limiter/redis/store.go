@@ -159,7 +159,11 @@ func (s *Store) maySend(now limiter.Instant) bool {
 			awaited++
 		}
 	}
-	return awaited == 0 || awaited < maxCallouts && isDue(s.lastSent.Add(s.gatherTime()), now, s.gatherTime())
+	if awaited == 0 {
+		return true
+	}
+	gather := s.gatherTime()
+	return awaited < maxCallouts && isDue(s.lastSent.Add(gather), now, gather)
 }
 
 // gatherTime is short if an answer may be slow for Redis's distance or its work, which a second callout can overlap.

@@ -1,6 +1,4 @@
 -- A counter c carries its quota (algorithm, count, window, capacity) and its state.
-local MONTH = -1
-
 local function new_counter(algorithm, window, count, capacity)
   return {
     algorithm = algorithm, window = window, count = count, capacity = capacity,

@@ -5,9 +5,9 @@ local LONG_HEAD, LONG_HEAD_SIZE, MOST_REFUSALS, NUMBERS_PER_COUNTER = '<I5I6', 1
 local function decode_short(value)
   local shape, second, used, carry = unpacked(SHORT, value)
   local algorithm = shape % 2 == 1 and FIXED_WINDOW or SLIDING_WINDOW
-  local c = new_counter(algorithm, floor(shape / 8) * 60^(floor(shape / 2) % 4) * 1000, 0, 0)
+  local c = new_counter(algorithm, shape == MONTH_SHAPE and MONTH or floor(shape / 8) * 60^(floor(shape / 2) % 4) * 1000, 0, 0)
   c.start, c.used, c.carry = second * 1000, used, carry
-  c.expires = c.start + c.window * (algorithm == SLIDING_WINDOW and used > 0 and 2 or 1)
+  c.expires = window_end(c) + (algorithm == SLIDING_WINDOW and used > 0 and c.window or 0)
   return {c, seen = c.start, refusals = 0}
 end
 

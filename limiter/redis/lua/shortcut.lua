@@ -9,8 +9,10 @@ local function plan_shortcut(packed)
   local shape = hold == 0 and cost > 0 and times < 2^16 and spelling == 0 and clock <= SHORT_LAST_START and shape_of(algorithm, window)
   if not shape then return false end
 
-  local left, slides = window - clock % window, algorithm == SLIDING_WINDOW
-  local second = (clock + left - window) / 1000
+  local start, slides = clock - clock % window, algorithm == SLIDING_WINDOW
+  local ends = start + window
+  if window == MONTH then start, ends = month_around(clock) end
+  local second, left = start / 1000, ends - clock
   return {
     shape = shape, second = second, previous = slides and second - window / 1000, left = left, window = window,
     amount = times * cost, most = min(capacity, SHORT_MOST),
