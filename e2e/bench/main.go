@@ -29,6 +29,7 @@ import (
 )
 
 type options struct {
+	starts                int
 	rounds, latencyRounds int
 	roundLength, warmUp   time.Duration
 	storeTimeout          time.Duration
@@ -56,6 +57,7 @@ func main() {
 
 func parseFlags() options {
 	o := options{peer: os.Getenv("RATELIMIT_BIN")}
+	flag.IntVar(&o.starts, "starts", 1, "how many times to start the proxies of each workload but streams, and run all its rounds")
 	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds of each workload; the workload single runs three times as many")
 	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload keys, at one connection")
 	flag.DurationVar(&o.roundLength, "round", time.Second, "each proxy's turn in a round, in whole seconds")
@@ -77,8 +79,8 @@ func (o options) validate() error {
 	switch {
 	case flag.NArg() > 0:
 		return fmt.Errorf("want only flags, got %q", flag.Arg(0))
-	case o.rounds < 1 || o.latencyRounds < 0:
-		return errors.New("want -rounds of 1 or more, and -latency-rounds of 0 or more")
+	case o.starts < 1 || o.rounds < 1 || o.latencyRounds < 0:
+		return errors.New("want -starts and -rounds of 1 or more, and -latency-rounds of 0 or more")
 	case !isWholeSeconds(o.roundLength) || !isWholeSeconds(o.warmUp):
 		return errors.New("want -round and -warm-up in whole seconds, as wrk runs for no less")
 	case o.chart != "" && (!slices.Contains(o.workloads, keysWorkload) || !slices.Contains(o.variants, noFilter.name)):

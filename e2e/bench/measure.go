@@ -69,8 +69,17 @@ func (b *bench) entrants(s *scope, w workload) (selected rows) {
 	return selected
 }
 
+// measure starts the workload's proxies afresh for each set of rounds, since a process can be slow for as long as it lives.
 func (b *bench) measure(s *scope, w workload) rows {
 	all := b.entrants(s, w)
+	for start := range b.starts {
+		log.Printf("%s: start %d of %d", w.name, start+1, b.starts)
+		s.nested(func(s *scope) { b.measureOneStart(s, w, all) })
+	}
+	return all
+}
+
+func (b *bench) measureOneStart(s *scope, w workload, all rows) {
 	proxies := make([]*proxy, len(all))
 	for i, r := range all {
 		log.Printf("%s: warming up %s", w.name, r.label(true))
@@ -102,7 +111,6 @@ func (b *bench) measure(s *scope, w workload) rows {
 			s.Errorf("%s: %s: %v", w.name, p.label(true), err)
 		}
 	}
-	return all
 }
 
 // warmUp opens the proxy's connections and grows the VM's heap. Envoy 1.40 has V8 optimise the whole module as it loads;

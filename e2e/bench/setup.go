@@ -42,10 +42,11 @@ func printSetup(w io.Writer, s *scope, o options) {
 	fmt.Fprintf(w, `# Benchmark
 
 Medians of %d interleaved rounds of %s at %d connections. The workload at one connection has %d rounds, and the table of
-latencies at one connection has %d. Ratios are taken within a round; their quartiles are in brackets.
+latencies at one connection has %d. Each workload but streams pools the rounds of %d start(s) of its proxies.
+Ratios are taken within a round; their quartiles are in brackets.
 The idle wasm filter is the SDK's default contexts, with all its HTTP callbacks exported. Weir's store timeout is %s.
 
-`, o.rounds, o.roundLength, busyConnections, o.rounds*singleRoundsFactor, o.latencyRounds, o.storeTimeout)
+`, o.rounds, o.roundLength, busyConnections, o.rounds*singleRoundsFactor, o.latencyRounds, o.starts, o.storeTimeout)
 	printTable(w, lines)
 }
 
