@@ -61,7 +61,7 @@ check: ## Run the native tests, which need no Envoy; TESTFLAGS go to go test
 test: envoy apps $(GOTESTSUM) ## Run every test, on real Envoy, Redis, applications and a browser; TESTFLAGS go to go test
 	@go run ./internal/command/envoybin/cmd -oldest
 	@scripts/need.sh curl redis-server webdis lua5.4 prometheus promtool
-	GOGC=400 $(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 4 $(TESTFLAGS) ./e2e/fleet ./e2e/local ./e2e/apps ./e2e/run ./filter/... ./e2e/... ./policies ./limiter/... ./...
+	GOGC=400 $(GOTESTSUM) --format testname --format-hide-empty-pkg -- -timeout 30m -p 4 $(TESTFLAGS) ./e2e/cases ./e2e/fleet ./e2e/apps ./e2e/run ./filter/... ./e2e/... ./policies ./limiter/... ./...
 
 $(GOTESTSUM):
 	GOBIN='$(CURDIR)/$(@D)' go install gotest.tools/gotestsum@$(GOTESTSUM_VERSION)

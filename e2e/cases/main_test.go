@@ -1,4 +1,5 @@
-// Package cases tests the rule controls, and the kinds of input that broke other limiters, on both stores in a real Envoy.
+// Package cases tests the rule controls, what Weir reads from Envoy, and the kinds of input that broke other limiters.
+// Its tests all share the four Envoys of harness.Everywhere.
 package cases
 
 import (
@@ -47,4 +48,18 @@ func awaitRetryAfter(t *testing.T, envoy *harness.Envoy, request harness.Request
 		return nil
 	})
 	return response
+}
+
+// wantKey fails the test unless the requests share one counter of two: the first two pass, and the rest do not.
+func wantKey(t *testing.T, envoy *harness.Envoy, requests ...harness.Request) {
+	t.Helper()
+	for i, request := range requests {
+		want := 429
+		if i < 2 {
+			want = 200
+		}
+		if got := envoy.Do(t, request).Status; got != want {
+			t.Errorf("request %d: status %d, want %d", i+1, got, want)
+		}
+	}
 }

@@ -32,7 +32,7 @@ func TestOutages(t *testing.T) {
 	redis := testserver.Redis(t)
 	network := faultproxy.Start(t, redis.Addr)
 	network.Refuse()
-	f := startFleet(t, harness.Options{Policy: harness.Anchored(t, outagePolicy), Store: harness.OnRedisAt(network.Addr)})
+	f := borrowFleet(t, harness.Options{Policy: harness.Anchored(t, outagePolicy), Store: harness.OnRedisAt(network.Addr)})
 	command := func(t *testing.T, args ...any) func() {
 		return func() { check(t, redis.Client.Do(t.Context(), args...).Err()) }
 	}

@@ -2,7 +2,6 @@ package harness
 
 import (
 	"cmp"
-	"encoding/base64"
 	"testing"
 
 	"weir/internal/testbed/testserver"
@@ -79,6 +78,6 @@ func (s Store) withPassword(password string) Store {
 
 // environment is the same for every store that has StorePassword or none.
 func (s Store) environment() []string {
-	usual := "Basic " + base64.StdEncoding.EncodeToString([]byte(StoreUser+":"+StorePassword))
+	usual := testserver.BasicAuthorization(StoreUser, StorePassword)
 	return []string{passwordVariable + "=" + cmp.Or(s.password, StorePassword), authorizationVariable + "=" + cmp.Or(s.authorization, usual)}
 }

@@ -1,7 +1,6 @@
 package redis_test
 
 import (
-	"encoding/base64"
 	"slices"
 	"strconv"
 	"testing"
@@ -22,7 +21,7 @@ func TestContractOnRedis(t *testing.T) {
 
 func TestContractOnWebdis(t *testing.T) {
 	server := testserver.Redis(t)
-	r := newRig(t, server, webdis.Wire{Authorization: "Basic " + base64.StdEncoding.EncodeToString([]byte("weir:secret"))})
+	r := newRig(t, server, webdis.Wire{Authorization: testserver.BasicAuthorization("weir", "secret")})
 	r.sendByHTTP(testserver.Webdis(t, server.Addr, testserver.WithBasicAuth("weir", "secret")).Addr)
 	storetest.Run(t, r.subject())
 }

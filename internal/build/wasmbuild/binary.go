@@ -34,11 +34,17 @@ type Import struct{ Module, Name string }
 
 // Imports returns the functions that a module imports.
 func Imports(module []byte) ([]Import, error) {
+	_, imports, err := splitWithImports(module)
+	return imports, err
+}
+
+func splitWithImports(module []byte) ([]section, []Import, error) {
 	sections, err := splitSections(module)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return importedFunctions(sections)
+	imports, err := importedFunctions(sections)
+	return sections, imports, err
 }
 
 type section struct {

@@ -16,11 +16,7 @@ var goFunctionType = []byte{0x60, 1, 0x7f, 1, 0x7f}
 
 // PreventInlining returns a module that does the same, and in which V8 inlines next to nothing.
 func PreventInlining(module []byte) ([]byte, error) {
-	sections, err := splitSections(module)
-	if err != nil {
-		return nil, err
-	}
-	imports, err := importedFunctions(sections)
+	sections, imports, err := splitWithImports(module)
 	if err != nil {
 		return nil, err
 	}

@@ -15,11 +15,7 @@ var succeed = []byte{opDrop, opDrop, opDrop, opDrop, opI32Const, 0}
 // Once any timer has been set, and the Go runtime sets some of its own, the next collection calls
 // poll_oneoff. Envoy before 1.39 answers ENOSYS, and the runtime then kills the VM.
 func RemovePollOneoff(module []byte) ([]byte, error) {
-	sections, err := splitSections(module)
-	if err != nil {
-		return nil, err
-	}
-	imports, err := importedFunctions(sections)
+	sections, imports, err := splitWithImports(module)
 	if err != nil {
 		return nil, err
 	}

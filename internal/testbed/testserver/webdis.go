@@ -48,11 +48,15 @@ type WebdisOption func(*webdisConfig)
 
 // WithBasicAuth makes Webdis answer 403 to a request without these credentials.
 func WithBasicAuth(user, password string) WebdisOption {
-	credentials := user + ":" + password
 	return func(c *webdisConfig) {
-		c.ACL = []webdisRule{{Disabled: []string{"*"}}, {BasicAuth: credentials, Enabled: []string{"*"}}}
-		c.authorization = "Basic " + base64.StdEncoding.EncodeToString([]byte(credentials))
+		c.ACL = []webdisRule{{Disabled: []string{"*"}}, {BasicAuth: user + ":" + password, Enabled: []string{"*"}}}
+		c.authorization = BasicAuthorization(user, password)
 	}
+}
+
+// BasicAuthorization returns the Authorization header for a user.
+func BasicAuthorization(user, password string) string {
+	return "Basic " + base64.StdEncoding.EncodeToString([]byte(user+":"+password))
 }
 
 // Webdis starts a gateway to the running Redis at redisAddr.

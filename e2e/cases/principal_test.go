@@ -1,4 +1,4 @@
-package local
+package cases
 
 import (
 	"crypto/ecdsa"

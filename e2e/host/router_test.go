@@ -1,4 +1,4 @@
-package local
+package host
 
 import (
 	"bytes"

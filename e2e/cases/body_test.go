@@ -1,4 +1,4 @@
-package local
+package cases
 
 import (
 	"fmt"
@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	lockoutPolicy = `{"rules": [
+	bodyPolicy = `{"rules": [
 		{"name": "address", "match": "POST /", "limit": "1000/h"},
 		{"name": "lockout", "match": "POST /login/", "key": "body:email", "limit": "3/h",
 		 "count": {"status": [401]}, "reset": {"status": ["2xx"]}}
@@ -29,9 +29,9 @@ func TestWaysOfHoldingABody(t *testing.T) {
 		setup     harness.Setup
 		hidesHead bool
 	}{
-		{"body only", harness.Setup{Policy: lockoutPolicy}, false},
-		{"hold_headers", harness.Setup{Policy: lockoutPolicy, HoldHeaders: true}, true},
-		{"buffer filter", harness.Setup{Policy: lockoutPolicy, After: []string{bufferFilter}}, true},
+		{"body only", harness.Setup{Policy: bodyPolicy}, false},
+		{"hold_headers", harness.Setup{Policy: bodyPolicy, HoldHeaders: true}, true},
+		{"buffer filter", harness.Setup{Policy: bodyPolicy, After: []string{bufferFilter}}, true},
 	} {
 		t.Run(way.name, func(t *testing.T) {
 			harness.Everywhere(t, way.setup, func(t *testing.T, envoy *harness.Envoy) {

@@ -1,4 +1,4 @@
-package local
+package host
 
 import (
 	"os"
@@ -13,7 +13,7 @@ import (
 	"weir/render"
 )
 
-const stressedModule = "./e2e/local/testdata/stressed"
+const stressedModule = "./e2e/host/testdata/stressed"
 
 // Envoy 1.36 fails the poll_oneoff call that Go's collector makes once a timer is set. The build removes that call.
 func TestATimerAndCollectionsOnTheOldestEnvoy(t *testing.T) {
