@@ -57,7 +57,9 @@ check: ## Run the native tests, which need no Envoy; TESTFLAGS go to go test
 	@go test $(TESTFLAGS) $(native_packages)
 
 # The slowest packages start first, so that none is left running alone at the end. Four at a time keep two cores busy
-# while some of them wait for timers. GOGC spares the linker and the tests most of their collections.
+# while some of them wait for timers. GOGC spares the linker and the tests most of their collections,
+# and -trimpath lets the tests that build a copy of the source use what is compiled already.
+test: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 test: envoy apps $(GOTESTSUM) ## Run every test, on real Envoy, Redis, applications and a browser; TESTFLAGS go to go test
 	@go run ./internal/command/envoybin/cmd -oldest
 	@scripts/need.sh curl redis-server webdis lua5.4 prometheus promtool

@@ -51,14 +51,14 @@ func (e *Envoy) giveBack(t TB, expectVMFailure bool) {
 	}
 }
 
-// takeHost returns an idle host with the same release, flags, environment and settings, or else starts one.
+// takeHost returns an idle host with the same release, flags, module, environment and settings, or else starts one.
 func takeHost(t TB, b Bootstrap, settings map[string]any) *host {
 	t.Helper()
 	b = b.withDefaults()
 	if b.Env == nil {
 		b.Env = Store{}.environment()
 	}
-	kind, err := json.Marshal([]any{b.Version, b.Workers, b.LogLevel, b.Env, settings})
+	kind, err := json.Marshal([]any{b.Version, b.Workers, b.LogLevel, b.Module, b.Env, settings})
 	check(t, err)
 	h := idleHosts.take(string(kind))
 	if h == nil {

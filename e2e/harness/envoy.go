@@ -76,6 +76,7 @@ type Bootstrap struct {
 	Version         envoybin.Version
 	Workers         int
 	LogLevel        string
+	Module          string // only for BorrowFor, which keeps it compiled
 	ExpectVMFailure bool
 }
 

@@ -88,7 +88,7 @@ func startHost(owner TB, b Bootstrap, settings map[string]any) *host {
 	ip, port, err := net.SplitHostPort(b.AdminAddr)
 	check(owner, err)
 	var bootstrap map[string]any
-	check(owner, yaml.Unmarshal(fmt.Appendf(nil, hostSettings, ip, port, h.clusterFile, h.listenerFile, Options{}.copyModule(owner, dir)), &bootstrap))
+	check(owner, yaml.Unmarshal(fmt.Appendf(nil, hostSettings, ip, port, h.clusterFile, h.listenerFile, Options{Module: b.Module}.copyModule(owner, dir)), &bootstrap))
 	maps.Copy(bootstrap, settings)
 	b.YAML, err = json.Marshal(bootstrap)
 	check(owner, err)

@@ -103,7 +103,7 @@ func (o Options) bootstrap(t TB, config render.Envoy) Bootstrap {
 	check(t, err)
 	return Bootstrap{
 		YAML: text, Addr: config.Listen, AdminAddr: config.Admin, Env: o.Store.environment(),
-		Version: o.Version, Workers: o.Workers, LogLevel: o.LogLevel, ExpectVMFailure: o.ExpectVMFailure,
+		Version: o.Version, Workers: o.Workers, LogLevel: o.LogLevel, Module: o.Module, ExpectVMFailure: o.ExpectVMFailure,
 	}
 }
 

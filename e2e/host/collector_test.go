@@ -25,7 +25,7 @@ func TestATimerAndCollectionsOnTheOldestEnvoy(t *testing.T) {
 
 	t.Run("as built", func(t *testing.T) {
 		options.Module = cured
-		envoy := harness.Start(t, options)
+		envoy := harness.Borrow(t, options)
 		for range 30 {
 			harness.Parallel(t, 20, collect, envoy).Want(t, harness.Tally{200: 20})
 		}

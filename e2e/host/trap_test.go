@@ -27,7 +27,7 @@ func TestAfterATrap(t *testing.T) {
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
 		t.Parallel()
 		redis := testserver.Redis(t)
-		envoy := harness.Start(t, harness.Options{
+		envoy := harness.Borrow(t, harness.Options{
 			Policy: harness.IdlePolicy, Version: version, Module: module, ExpectVMFailure: true,
 			Store: harness.OnRedis(redis), StoreTimeout: 15 * time.Second,
 		})

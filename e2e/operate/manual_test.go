@@ -33,6 +33,9 @@ type reader struct {
 	addresses *strings.Replacer
 	exports   string
 
+	// startEnvoy borrows one, unless the page reads the admin interface, where a borrowed one has other tests' metrics.
+	startEnvoy func(harness.TB, harness.Bootstrap) *harness.Envoy
+
 	listen, admin string
 	// second has the addresses of a page's second proxy, which the page names with flags.
 	second  struct{ listen, admin string }
@@ -49,8 +52,12 @@ func follow(t *testing.T, page string) *reader {
 	// The longer timeout keeps a busy machine from failing over.
 	r.addresses = strings.NewReplacer("127.0.0.1:6379", redis.Addr, "127.0.0.1:10000", r.listen, "127.0.0.1:9901", r.admin,
 		"127.0.0.1:10001", r.second.listen, "127.0.0.1:9902", r.second.admin, "127.0.0.1:9800", testserver.FreeAddr(t), "timeout: 100ms", "timeout: 5s")
-	commands := 0
-	for _, block := range fencedBlock.FindAllStringSubmatch(harness.ReadFile(t, page), -1) {
+	markdown, commands := harness.ReadFile(t, page), 0
+	r.startEnvoy = harness.BorrowFor
+	if strings.Contains(markdown, "127.0.0.1:9901") {
+		r.startEnvoy = harness.Launch
+	}
+	for _, block := range fencedBlock.FindAllStringSubmatch(markdown, -1) {
 		switch language, title, text := block[1], block[2], r.addresses.Replace(block[3]); {
 		case title != "":
 			writeFile(t, r.dir, title, text)
@@ -113,7 +120,7 @@ func (r *reader) launch(bootstrap string) { r.envoy = r.launchAt(bootstrap, r.li
 
 func (r *reader) launchAt(bootstrap, listen, admin string) *harness.Envoy {
 	env := []string{"WEIR_SECRET=example", "WEIR_ADMIN_TOKEN=" + r.run(`printf %s "$WEIR_ADMIN_TOKEN"`)}
-	return harness.Launch(r.t, harness.Bootstrap{YAML: []byte(bootstrap), Addr: listen, AdminAddr: admin, Env: env})
+	return r.startEnvoy(r.t, harness.Bootstrap{YAML: []byte(bootstrap), Addr: listen, AdminAddr: admin, Env: env})
 }
 
 func TestTheCommandsPage(t *testing.T) {

@@ -1,5 +1,4 @@
-// Package bootstrap runs the parts of a rendered Envoy bootstrap that no other test uses.
-package bootstrap
+package host
 
 import (
 	"crypto/sha256"
@@ -18,7 +17,8 @@ import (
 	"weir/render"
 )
 
-const policy = `{"rules": [{"name": "api", "key": "claim:sub|ip", "limit": "2/1h", "algorithm": "sliding_log"}]}`
+// These tests run the parts of a rendered bootstrap that no other test uses.
+const bootstrapPolicy = `{"rules": [{"name": "api", "key": "claim:sub|ip", "limit": "2/1h", "algorithm": "sliding_log"}]}`
 
 func TestModuleAndKeysComeFromURLsAndTheBackendSpeaksTLS(t *testing.T) {
 	module, err := os.ReadFile(wasmbuild.Module(t))
@@ -31,7 +31,7 @@ func TestModuleAndKeysComeFromURLsAndTheBackendSpeaksTLS(t *testing.T) {
 	defer backend.Close()
 	caFile := tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: backend.Certificate().Raw}))
 
-	envoy := harness.Start(t, harness.Options{Policy: policy, Customize: func(e *render.Envoy) {
+	envoy := harness.Start(t, harness.Options{Policy: bootstrapPolicy, Customize: func(e *render.Envoy) {
 		e.Weir.Module = render.Module{Location: files.URL + "/weir.wasm", SHA256: fmt.Sprintf("%x", sha256.Sum256(module))}
 		e.JWT = &render.JWT{JWKSURL: files.URL + "/keys", Audiences: []string{"shop"}}
 		e.Backend = render.Backend{URL: backend.URL, CAFile: caFile}
@@ -45,8 +45,8 @@ func TestModuleAndKeysComeFromURLsAndTheBackendSpeaksTLS(t *testing.T) {
 
 func TestRedisCertificateMustHaveTheName(t *testing.T) {
 	redis := testserver.Redis(t, testserver.WithTLS())
-	envoy := harness.Start(t, harness.Options{
-		Policy: policy, Store: harness.OnRedis(redis),
+	envoy := harness.Borrow(t, harness.Options{
+		Policy: bootstrapPolicy, Store: harness.OnRedis(redis), Workers: 1,
 		Customize: func(e *render.Envoy) { e.Weir.Redis.ServerName = "another.example" },
 	})
 	envoy.Expect(t, harness.Request{}, 200, 200, 200)
@@ -57,7 +57,7 @@ func TestRedisCertificateMustHaveTheName(t *testing.T) {
 
 func TestEnvoyRefusesToStartWithoutThePasswordsVariable(t *testing.T) {
 	_, err := harness.TryStart(t, harness.Options{
-		Policy: policy, Store: harness.OnRedisAt(testserver.FreeAddr(t)),
+		Policy: bootstrapPolicy, Store: harness.OnRedisAt(testserver.FreeAddr(t)),
 		Customize: func(e *render.Envoy) { e.Weir.Redis.PasswordEnv = "UNSET_PASSWORD" },
 	})
 	if err == nil || !strings.Contains(err.Error(), "UNSET_PASSWORD") {
