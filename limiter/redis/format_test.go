@@ -93,6 +93,18 @@ func TestVersion2Opens(t *testing.T) {
 	}
 }
 
+func TestVersion2OpensAMonthInTheLongForm(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	op := opFor("ana", limiter.FixedWindow, 9)
+	op.Quotas[0].Window = limiter.Month
+	value, _ := hex.DecodeString("0000000000e80d3819a3019703ffce54f8ea18ce4aac39e8020000")
+	r.do("SET", anasCounts, value)
+	r.setClock(noon + 2000)
+	if got := [...]int64{r.take(op, noon).Used, r.take(op, noon).Used}; got != [...]int64{3, 4} {
+		t.Errorf("after the two that were stored, it counted %v", got)
+	}
+}
+
 func TestDamagedCountsKeysAreMended(t *testing.T) {
 	r := newRig(t, testserver.Redis(t), redis.Bridge{})
 	op := opFor("ana", limiter.SlidingWindow, 1)
