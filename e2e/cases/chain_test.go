@@ -53,16 +53,21 @@ func TestLaterFilterThatPausesHidesNoPartOfALogin(t *testing.T) {
 	})
 }
 
-// A second Weir pauses every request for its own batch, and so resumes just as the first has the body.
-func TestSecondWeirCarriesNoRefusedLoginAlong(t *testing.T) {
-	second := `
-name: second
+// weirFilter returns an HTTP filter that runs the module in Weir's own VM, with another configuration.
+func weirFilter(t *testing.T, name, configuration string) string {
+	return `
+name: ` + name + `
 typed_config:
   "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
   config:
-    name: second
+    name: ` + name + `
     vm_config: {vm_id: weir, runtime: envoy.wasm.runtime.v8, code: {local: {filename: "` + wasmbuild.Module(t) + `"}}}
-    configuration: {"@type": type.googleapis.com/google.protobuf.StringValue, value: '{"rules": [{"name": "api", "limit": "100000/h"}]}'}`
+    configuration: {"@type": type.googleapis.com/google.protobuf.StringValue, value: '` + configuration + `'}`
+}
+
+// A second Weir pauses every request for its own batch, and so resumes just as the first has the body.
+func TestSecondWeirCarriesNoRefusedLoginAlong(t *testing.T) {
+	second := weirFilter(t, "second", `{"rules": [{"name": "api", "limit": "100000/h"}]}`)
 	policy := `{"rules": [{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}]}`
 	harness.OnSharedData(t, harness.Setup{Policy: policy, After: []string{second}}, checkRefusedLoginsStayBack)
 }
@@ -80,13 +85,7 @@ func checkRefusedLoginsStayBack(t *testing.T, e *harness.Envoy) {
 }
 
 func TestBridgeAmongTheHTTPFiltersSaysSoAndDoesNotCrash(t *testing.T) {
-	misplaced := `
-name: misplaced
-typed_config:
-  "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
-  config:
-    vm_config: {vm_id: weir, runtime: envoy.wasm.runtime.v8, code: {local: {filename: "` + wasmbuild.Module(t) + `"}}}
-    configuration: {"@type": type.googleapis.com/google.protobuf.StringValue, value: '{"role": "redis_bridge"}'}`
+	misplaced := weirFilter(t, "misplaced", `{"role": "redis_bridge"}`)
 	harness.OnSharedData(t, harness.Setup{Policy: `{"rules": []}`, After: []string{misplaced}}, func(t *testing.T, e *harness.Envoy) {
 		e.Expect(t, harness.Request{}, 200, 200)
 		e.AwaitLog(t, "is for a network filter")

@@ -1,5 +1,5 @@
 // Package cases tests the rule controls, what Weir reads from Envoy, and the kinds of input that broke other limiters.
-// Its tests all share the four Envoys of harness.Everywhere.
+// Nearly all its tests share the four Envoys of harness.Everywhere.
 package cases
 
 import (
