@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"math/rand"
 	"strconv"
+	"unsafe"
 
 	"weir/limiter"
 )
@@ -21,6 +22,9 @@ const (
 	// MaxKeys, about one shard in ten thousand is full.
 	keysPerShard  = 8
 	slotsPerShard = 20
+
+	// Shards are numbered from here, which gives every name the same number of hexadecimal digits.
+	firstShardNumber, shardDigits = 1 << 24, 7
 
 	// maxAttempts bounds a compare-and-swap loop. An attempt fails only because another worker's succeeded.
 	maxAttempts = 10_000
@@ -46,8 +50,8 @@ type Table struct {
 	seed      seed
 	shards    int
 	slots     int // entries in a shard
-	// names is all the shards' names joined, each of the same length, so that no request has to build one.
-	names string
+	// names has room for all the shards' names, so that no request has to allocate one. Each is written once, at its first use.
+	names []byte
 
 	poolName    string
 	poolSize    int // in granules
@@ -70,13 +74,7 @@ func Open(memory Memory, options Options) (*Table, error) {
 	t.slots = max(options.MaxKeys*slotsPerShard/keysPerShard/t.shards, keysPerShard)
 	t.poolName = t.name + "pool"
 	t.poolSize = max(options.MaxKeys*poolBytesPerKey, 64<<10) / granuleSize
-
-	const firstNumber = 1 << 24 // gives every name seven digits
-	names := make([]byte, 0, t.shards*(len(t.name)+7))
-	for i := range t.shards {
-		names = strconv.AppendInt(append(names, t.name...), int64(firstNumber+i), 16)
-	}
-	t.names = string(names)
+	t.names = make([]byte, t.shards*(len(t.name)+shardDigits))
 	return t, nil
 }
 
@@ -119,8 +117,12 @@ func (t *Table) loadHeader() error {
 }
 
 func (t *Table) shardName(index int) string {
-	size := len(t.names) / t.shards
-	return t.names[index*size : (index+1)*size]
+	size := len(t.name) + shardDigits
+	name := t.names[index*size : (index+1)*size]
+	if name[0] == 0 {
+		name = strconv.AppendInt(append(name[:0], t.name...), int64(firstShardNumber+index), 16)
+	}
+	return unsafe.String(&name[0], size)
 }
 
 // locate returns the name of the key's shard, and the key's fingerprint there.
