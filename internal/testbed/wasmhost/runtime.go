@@ -19,6 +19,7 @@ import (
 type program struct {
 	runtime wazero.Runtime
 	code    wazero.CompiledModule
+	memory  image
 }
 
 var compiled struct {
@@ -42,6 +43,14 @@ func compile(path string) (program, error) {
 	if err != nil {
 		return program{}, err
 	}
+	binary, data, err := wasmbuild.CutData(binary)
+	if err != nil {
+		return program{}, err
+	}
+	memory, err := newImage(data)
+	if err != nil {
+		return program{}, fmt.Errorf("writing the memory's image: %w", err)
+	}
 	cache, err := openCache()
 	if err != nil {
 		return program{}, fmt.Errorf("opening the compilation cache: %w", err)
@@ -57,7 +66,7 @@ func compile(path string) (program, error) {
 			return program{}, err
 		}
 	}
-	return program{runtime, code}, nil
+	return program{runtime, code, memory}, nil
 }
 
 // openCache opens wazero's cache on disk. Each build of the module adds tens of megabytes to it, and

@@ -78,7 +78,7 @@ func (p *Proxy) newWorker() *worker {
 	p.t.Helper()
 	program := loadProgram(p.t)
 	w := &worker{proxy: p, exports: map[string]api.Function{}, scopes: map[uint32]scope{}}
-	w.ctx = context.WithValue(experimental.WithMemoryAllocator(context.Background(), mappedMemory), workerKey{}, w)
+	w.ctx = context.WithValue(experimental.WithMemoryAllocator(context.Background(), program.memory), workerKey{}, w)
 	module, err := program.runtime.InstantiateModule(w.ctx, program.code, wazero.NewModuleConfig().WithName("").WithStartFunctions())
 	if err != nil {
 		p.t.Fatalf("instantiating the module: %v", err)
