@@ -1,7 +1,10 @@
 package apps_test
 
 import (
+	"bufio"
+	"errors"
 	"fmt"
+	"io"
 	"net/http/httptest"
 	"os"
 	"os/exec"
@@ -12,6 +15,7 @@ import (
 
 	"weir/e2e/harness"
 	"weir/internal/testbed/model"
+	"weir/internal/testbed/process"
 	"weir/internal/testbed/testserver"
 	"weir/render"
 )
@@ -44,17 +48,42 @@ func newGateway(t *testing.T, onRedis bool, env map[string]string) gateway {
 	return g
 }
 
-func (g gateway) runClients(t *testing.T, scenario string) gjson.Result {
+// llmClients is testdata/llm_clients.py, which starts at its first use and again after a failure.
+var llmClients struct {
+	*process.Process
+	orders  io.Writer
+	reports *bufio.Reader
+}
+
+func startLLMClients(t *testing.T) {
 	t.Helper()
 	harness.ReadFile(t, "e2e/apps/testdata/llm_clients.py") // for go test's cache
-	cmd := exec.Command(testserver.Binary(t, "python3", "python3"), "testdata/llm_clients.py", scenario, "http://"+g.proxies[0].Addr, "http://"+g.proxies[1].Addr)
+	cmd := exec.Command(testserver.Binary(t, "python3", "python3"), "testdata/llm_clients.py")
 	cmd.Env = []string{"PYTHONPATH=" + installed(t, "python"), "PATH=" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME")}
-	cmd.Stderr = t.Output()
-	output, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("the clients: %v", err)
+	orders, inErr := cmd.StdinPipe()
+	reports, outErr := cmd.StdoutPipe()
+	running, err := process.Start(cmd)
+	if err := errors.Join(inErr, outErr, err); err != nil {
+		t.Fatal(err)
 	}
-	return gjson.ParseBytes(output)
+	harness.Lasting(t).Cleanup(running.Kill)
+	llmClients.Process, llmClients.orders, llmClients.reports = running, orders, bufio.NewReader(reports)
+}
+
+func (g gateway) runClients(t *testing.T, scenario string) gjson.Result {
+	t.Helper()
+	if llmClients.Process == nil {
+		startLLMClients(t)
+	}
+	fmt.Fprintf(llmClients.orders, "%s http://%s http://%s\n", scenario, g.proxies[0].Addr, g.proxies[1].Addr)
+	report, err := llmClients.reports.ReadString('\n')
+	if err != nil {
+		failed := llmClients.Process
+		llmClients.Process = nil
+		<-failed.Exited()
+		t.Fatalf("the clients have failed:\n%s", failed.Output())
+	}
+	return gjson.Parse(report)
 }
 
 func (g gateway) metric(t *testing.T, selector string) int64 {

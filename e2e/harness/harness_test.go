@@ -20,7 +20,7 @@ func limitOf(count int) string {
 // Other tests rely on these properties of the harness without checking them.
 func TestHarness(t *testing.T) {
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
-		envoy := harness.Start(t, harness.Options{Version: version, Policy: limitOf(1), JWT: true})
+		envoy := harness.Borrow(t, harness.Options{Version: version, Policy: limitOf(1), JWT: true})
 
 		t.Run("parallel requests reach every worker", func(t *testing.T) {
 			harness.Parallel(t, 40, harness.Request{}, envoy).Want(t, harness.Tally{200: 40})

@@ -18,7 +18,7 @@ type host struct {
 	*Envoy
 	kind                      string // equal for hosts that are interchangeable
 	clusterFile, listenerFile string
-	idleVMs                   int64
+	idleVMs, workers          int64
 }
 
 // hostSettings go into every host's bootstrap. V8 compiles the same bytes only once while any VM uses them,
@@ -96,7 +96,7 @@ func startHost(owner TB, b Bootstrap, settings map[string]any) *host {
 	b.ExpectVMFailure = true // each borrowing test checks its own part of the log
 	h.Envoy, err = tryLaunch(owner, b, noDrain)
 	check(owner, err)
-	h.idleVMs = h.Stat(owner, activeVMs)
+	h.idleVMs, h.workers = h.Stat(owner, activeVMs), int64(b.withDefaults().Workers)
 	return h
 }
 
@@ -114,7 +114,11 @@ func (h *host) load(t TB, r resources) error {
 			return err
 		}
 	}
-	return h.setListeners(t, r.Listeners)
+	if err := h.setListeners(t, r.Listeners); err != nil {
+		return err
+	}
+	// Envoy reports the update before its workers have taken the listeners.
+	return h.awaitGauges(map[string]int64{"listener_manager.listener_create_success": h.workers * int64(len(r.Listeners))})
 }
 
 func (h *host) setListeners(t TB, listeners []resource) error {

@@ -58,6 +58,7 @@ func TestRedisCertificateMustHaveTheName(t *testing.T) {
 func TestEnvoyRefusesToStartWithoutThePasswordsVariable(t *testing.T) {
 	_, err := harness.TryStart(t, harness.Options{
 		Policy: bootstrapPolicy, Store: harness.OnRedisAt(testserver.FreeAddr(t)),
+		Module:    wasmbuild.Custom(t, "./e2e/harness/testdata/trap"), // Any module will do, and this one compiles quickly.
 		Customize: func(e *render.Envoy) { e.Weir.Redis.PasswordEnv = "UNSET_PASSWORD" },
 	})
 	if err == nil || !strings.Contains(err.Error(), "UNSET_PASSWORD") {

@@ -1,6 +1,6 @@
 """Calls a model through two proxies with the vendors' own clients, and prints as JSON what they saw.
 
-Usage: llm_clients.py SCENARIO URL URL
+Each line of input is SCENARIO URL URL, and gets one line of output. The clients take seconds to import, so one process serves all the tests.
 """
 
 import json
@@ -10,7 +10,6 @@ import time
 import anthropic
 import openai
 
-scenario, urls = sys.argv[1], sys.argv[2:]
 HELLO = [{"role": "user", "content": "Say hello."}]
 
 
@@ -22,7 +21,7 @@ def total(usage):
     return usage.input_tokens + usage.cache_creation_input_tokens + usage.cache_read_input_tokens + usage.output_tokens
 
 
-def usage():
+def usage(urls):
     """Every kind of call through each proxy. Returns the tokens that were reported for each key."""
     reported = {"openai-usage": 0, "anthropic-usage": 0}
     long_prompt = [{"role": "user", "content": "A long prompt. " * 400_000}]
@@ -44,7 +43,7 @@ def usage():
     return reported
 
 
-def refusals():
+def refusals(urls):
     """Runs each client into the limit on requests, and then into its budget."""
     def ask(client, tokens=1):
         create = client.chat.completions.create if isinstance(client, openai.OpenAI) else client.messages.create
@@ -72,4 +71,6 @@ def refusals():
     return seen
 
 
-print(json.dumps({"usage": usage, "refusals": refusals}[scenario]()))
+for line in sys.stdin:
+    scenario, *proxies = line.split()
+    print(json.dumps({"usage": usage, "refusals": refusals}[scenario](proxies)), flush=True)

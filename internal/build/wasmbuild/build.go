@@ -6,11 +6,13 @@ package wasmbuild
 import (
 	"bytes"
 	"crypto/sha256"
+	"embed"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/gofrs/flock"
@@ -43,19 +45,51 @@ func (t Target) Build(output string) error {
 
 	// The go command leaves this file alone when it is up to date.
 	linked := stem + ".linked"
-	if _, err := t.goTool("build", "-buildmode=c-shared", "-trimpath", "-ldflags=-s -w", allowBodilessFuncs, "-o", linked); err != nil {
+	_, err = goTool(forWasip1, "build", t.tagsFlag(), "-buildmode=c-shared", "-trimpath", "-ldflags=-s -w", allowBodilessFuncs, "-o", linked, t.Package)
+	if err != nil {
 		return err
 	}
 	module, err := os.ReadFile(linked)
 	if err != nil {
 		return err
 	}
-	for _, patch := range []func([]byte) ([]byte, error){RemovePollOneoff, DirectJumps, PreventInlining} {
-		if module, err = patch(module); err != nil {
-			return fmt.Errorf("the module linked from %s is not as expected: %w", t.Package, err)
-		}
+	if module, err = patchOnce(module, stem+".patched"); err != nil {
+		return fmt.Errorf("patching the module linked from %s: %w", t.Package, err)
 	}
 	return replaceFile(output, module)
+}
+
+// patchSources is this package, so that a change to a patch discards the cached result.
+//
+//go:embed *.go
+var patchSources embed.FS
+
+// patchOnce returns the module with all the patches. The cache file has the last result, after a digest of what it was made from.
+func patchOnce(module []byte, cacheFile string) ([]byte, error) {
+	inputs := sha256.New()
+	inputs.Write(module)
+	sources, err := patchSources.ReadDir(".")
+	if err != nil {
+		return nil, err
+	}
+	for _, entry := range sources {
+		source, err := patchSources.ReadFile(entry.Name())
+		if err != nil {
+			return nil, err
+		}
+		inputs.Write(source)
+	}
+	digest := inputs.Sum(nil)
+	if cached, err := os.ReadFile(cacheFile); err == nil && bytes.HasPrefix(cached, digest) {
+		return cached[len(digest):], nil
+	}
+
+	for _, patch := range []func([]byte) ([]byte, error){RemovePollOneoff, DirectJumps, PreventInlining} {
+		if module, err = patch(module); err != nil {
+			return nil, fmt.Errorf("it is not as expected: %w", err)
+		}
+	}
+	return module, replaceFile(cacheFile, slices.Concat(digest, module))
 }
 
 // cacheStem returns the path, less its extension, of the target's files in the build cache.
@@ -69,22 +103,26 @@ func (t Target) cacheStem() (string, error) {
 	return filepath.Join(dir, fmt.Sprintf("%x", id[:8])), os.MkdirAll(dir, 0o755)
 }
 
-// goTool runs a subcommand of go on the target, for wasip1, and returns what it prints.
-func (t Target) goTool(subcommand string, flags ...string) ([]byte, error) {
+var forWasip1 = []string{"GOOS=wasip1", "GOARCH=wasm"}
+
+// tagsFlag adds the tinygo tag, which selects the SDK's real host calls in place of its mocks.
+func (t Target) tagsFlag() string {
+	return "-tags=" + strings.Join(append([]string{"tinygo"}, t.Tags...), ",")
+}
+
+// goTool runs go at the repository's root with more variables, and returns what it prints.
+func goTool(env []string, args ...string) ([]byte, error) {
 	root, err := Root()
 	if err != nil {
 		return nil, err
 	}
-	// The tinygo tag selects the SDK's real host calls in place of its mocks.
-	tags := "-tags=" + strings.Join(append([]string{"tinygo"}, t.Tags...), ",")
-	cmd := exec.Command("go", append(append([]string{subcommand, tags}, flags...), t.Package)...)
-	cmd.Dir = root
-	cmd.Env = append(os.Environ(), "GOOS=wasip1", "GOARCH=wasm")
+	cmd := exec.Command("go", args...)
+	cmd.Dir, cmd.Env = root, append(os.Environ(), env...)
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil {
-		return nil, fmt.Errorf("go %s %s: %w\n%s", subcommand, t.Package, err, &stderr)
+		return nil, fmt.Errorf("go %s %s: %w\n%s", args[0], args[len(args)-1], err, &stderr)
 	}
 	return out, nil
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 )
@@ -58,13 +59,13 @@ func (t Target) buildInCache() (string, error) {
 	if err := t.Build(stem + ".wasm"); err != nil {
 		return "", err
 	}
-	return stem + ".wasm", t.openSources()
+	return stem + ".wasm", WatchSources(t.Package, forWasip1, t.tagsFlag())
 }
 
-// openSources makes the module's source an input of the running test. go test watches only what the
-// test process itself opens, and would otherwise replay a cached pass after the filter has changed.
-func (t Target) openSources() error {
-	dirs, err := t.goTool("list", "-deps", "-f={{if and .Module .Module.Main}}{{.Dir}}{{end}}")
+// WatchSources makes a program's source, as these variables and flags select it, an input of the running test. go test
+// watches only what the test process itself opens, and would otherwise replay a cached pass after the program has changed.
+func WatchSources(program string, env []string, flags ...string) error {
+	dirs, err := goTool(env, slices.Concat([]string{"list", "-deps", "-f={{if and .Module .Module.Main}}{{.Dir}}{{end}}"}, flags, []string{program})...)
 	if err != nil {
 		return err
 	}

@@ -136,7 +136,8 @@ func symbolName(object types.Object) string {
 
 func listPackages(t *testing.T, target Target) map[string]listedPackage {
 	t.Helper()
-	out, err := target.goTool("list", "-deps", "-export", "-trimpath", allowBodilessFuncs, "-json=ImportPath,Dir,Export,Standard,GoFiles,Imports")
+	out, err := goTool(forWasip1, "list", target.tagsFlag(), "-deps", "-export", "-trimpath", allowBodilessFuncs,
+		"-json=ImportPath,Dir,Export,Standard,GoFiles,Imports", target.Package)
 	if err != nil {
 		t.Fatal(err)
 	}
