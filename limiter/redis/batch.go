@@ -27,6 +27,8 @@ type call struct {
 	reach    reach
 	retries  int
 	answered bool
+	// isFirstTake means that the batch has no earlier Take for the key.
+	isFirstTake bool
 }
 
 // isLight reports whether an op is of the kind that the script's shortcut serves.
@@ -40,6 +42,8 @@ type batch struct {
 	requests []request
 	// lastTake maps a key to the index of its latest Take.
 	lastTake map[string]int
+	// order lists the calls that were last sent, in the order of their answers.
+	order []int
 
 	callout        uint64
 	sent, deadline limiter.Instant
@@ -65,7 +69,7 @@ func (s *Store) newBatch() *batch {
 func (s *Store) recycle(b *batch) {
 	clear(b.lastTake)
 	clear(b.requests)
-	*b = batch{calls: b.calls[:0], requests: b.requests[:0], lastTake: b.lastTake}
+	*b = batch{calls: b.calls[:0], requests: b.requests[:0], lastTake: b.lastTake, order: b.order[:0]}
 	if len(s.spare) < 4 {
 		s.spare = append(s.spare, b)
 	}
@@ -100,14 +104,15 @@ func moveCalls(to, from []call, n int) (longer, shorter []call) {
 // addTake adds a call for a check of the newest request, or attaches the check to an identical call.
 func (b *batch) addTake(op *limiter.Op, check int) {
 	claim := claim{len(b.requests) - 1, check}
-	if i, ok := b.lastTake[string(op.Key)]; ok && canShare(&b.calls[i].op, op) {
+	i, hasTake := b.lastTake[string(op.Key)]
+	if hasTake && canShare(&b.calls[i].op, op) {
 		c := &b.calls[i]
 		c.times, c.claims = c.times+1, append(c.claims, claim)
 		return
 	}
 	b.calls = appendCall(b.calls, op)
 	c := &b.calls[len(b.calls)-1]
-	c.claims = append(c.claims, claim)
+	c.claims, c.isFirstTake = append(c.claims, claim), !hasTake
 	// The string shares the key's memory, which is safe because the map is cleared before that memory is reused.
 	b.lastTake[unsafe.String(&c.op.Key[0], len(c.op.Key))] = len(b.calls) - 1
 }

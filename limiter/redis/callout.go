@@ -59,7 +59,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 // readAnswers handles each call's reply. It returns how many were valid answers,
 // whether some calls must be sent again in another way, and the first error.
 func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answered int, resend bool, firstErr error) {
-	order := s.encoder.inOrder(b)
+	order := b.order
 	step, hadSource := len(order), b.withSource
 	if b.apart {
 		step = 1

@@ -2,7 +2,6 @@ package redis
 
 import (
 	"bytes"
-	"slices"
 	"strconv"
 
 	"weir/limiter"
@@ -21,76 +20,96 @@ const (
 // countsOnlyArgument tells the script that its one key is a counts key.
 var countsOnlyArgument = []byte("counts only")
 
+// maxSearches bounds how many of a batch's ops look through it for their equals.
+const maxSearches = 16
+
 // An encoder has the buffers in which callouts are written.
 type encoder struct {
-	body, text          []byte
-	hashes, counts, ops [][]byte
-	args                [][]byte
-	// order lists the calls of the batch that was last written, in their order in the body.
-	order []int
+	body, text []byte
+	// ops has the packed op of each of a batch's calls, until that call has its place in the order.
+	ops [][]byte
+	// The keys and the arguments of the command that is being written.
+	hashes, counts, arguments [][]byte
+	command                   [][]byte
 }
 
-// inOrder lists a batch's unanswered calls: settlements, then takes.
-func (e *encoder) inOrder(b *batch) []int {
-	e.order = e.order[:0]
+// encode writes a batch's unanswered calls, settlements before takes: all in one command, or one in each if Redis is sharded.
+func (s *Store) encode(b *batch) []byte {
+	e := &s.encoder
+	e.body, e.text, e.ops, b.order = e.body[:0], e.text[:0], e.ops[:0], b.order[:0]
+	b.apart = s.sharded && s.options.Wire.Pipelines()
+	reach := hashOnly
+	for i := range b.calls {
+		var op []byte
+		if c := &b.calls[i]; !c.answered {
+			op, reach = e.keep(AppendOp(e.text, &c.op, c.times)), min(reach, c.reach)
+			b.isHeavy = b.isHeavy || !isLight(&c.op)
+		}
+		e.ops = append(e.ops, op)
+	}
+
+	searches := maxSearches
 	for _, takes := range [...]bool{false, true} {
-		for i := range b.calls {
-			if c := &b.calls[i]; !c.answered && takes == (c.op.Kind == limiter.Take) {
-				e.order = append(e.order, i)
+		for i, op := range e.ops {
+			c := &b.calls[i]
+			if op == nil || takes != (c.op.Kind == limiter.Take) {
+				continue
+			}
+			e.arguments = append(e.arguments, op)
+			s.addRecord(b, i)
+			switch {
+			case b.apart:
+				s.endCommand(b, c.reach)
+			case takes && c.op.Ticket == 0 && searches > 0:
+				searches--
+				s.addRun(b, i, op)
 			}
 		}
 	}
-	return e.order
-}
-
-// encode writes a batch's unanswered calls: all in one command, or one in each if Redis is sharded.
-func (s *Store) encode(b *batch) []byte {
-	e, layout := &s.encoder, s.options.Layout
-	e.body, e.text, e.hashes, e.counts, e.ops = e.body[:0], e.text[:0], e.hashes[:0], e.counts[:0], e.ops[:0]
-	anyCounts := false
-	for _, i := range e.inOrder(b) {
-		c := &b.calls[i]
-		hash := e.keep(layout.AppendRecordKey(e.text, c.op.Key))
-		e.hashes = append(e.hashes, hash)
-		e.counts = append(e.counts, e.keep(layout.AppendCountsKey(e.text, hash)))
-		e.ops = append(e.ops, e.keep(AppendOp(e.text, &c.op, c.times)))
-		anyCounts, b.isHeavy = anyCounts || c.reach == bothKeys, b.isHeavy || !isLight(&c.op)
-	}
-
-	b.apart = s.sharded && s.options.Wire.Pipelines()
 	if !b.apart {
-		if !anyCounts {
-			e.counts = e.counts[:0]
-		}
-		e.abbreviateOps()
-		s.appendCommand(b, e.hashes, e.counts, e.ops...)
-		return e.body
-	}
-	for n, i := range e.order {
-		switch hash, counts := e.hashes[n:n+1], e.counts[n:n+1]; b.calls[i].reach {
-		case bothKeys:
-			s.appendCommand(b, hash, counts, e.ops[n])
-		case countsOnly:
-			s.appendCommand(b, nil, counts, e.ops[n], countsOnlyArgument)
-		case hashOnly:
-			s.appendCommand(b, hash, nil, e.ops[n])
-		}
+		s.endCommand(b, reach)
 	}
 	return e.body
 }
 
-// abbreviateOps replaces an op by the number of an earlier, equal one. It remembers only a few, to bound the search.
-func (e *encoder) abbreviateOps() {
-	var recent [8]int // the numbers of whole ops, from 1
-	wholeOps := 0
-	for i, op := range e.ops {
-		if found := slices.IndexFunc(recent[:], func(n int) bool { return n > 0 && bytes.Equal(e.ops[n-1], op) }); found >= 0 {
-			e.ops[i] = e.keep(strconv.AppendInt(e.text, int64(recent[found]), 10))
-		} else {
-			recent[wholeOps%len(recent)] = i + 1
-			wholeOps++
+// addRecord adds the keys of a call to the command.
+func (s *Store) addRecord(b *batch, call int) {
+	e, layout := &s.encoder, s.options.Layout
+	hash := e.keep(layout.AppendRecordKey(e.text, b.calls[call].op.Key))
+	e.hashes, e.counts = append(e.hashes, hash), append(e.counts, e.keep(layout.AppendCountsKey(e.text, hash)))
+	e.ops[call], b.order = nil, append(b.order, call)
+}
+
+// addRun brings forward the later takes that have the same op as the given one, since the script serves a run for much less.
+// Only a record's first take may move, so that each record has its ops in order, and comes once in a run.
+func (s *Store) addRun(b *batch, first int, op []byte) {
+	e, length := &s.encoder, int64(1)
+	for i := first + 1; i < len(b.calls); i++ {
+		if b.calls[i].isFirstTake && bytes.Equal(e.ops[i], op) {
+			s.addRecord(b, i)
+			length++
 		}
 	}
+	if length > 1 {
+		e.arguments = append(e.arguments, e.keep(strconv.AppendInt(e.text, length, 10)))
+	}
+}
+
+// endCommand writes the command, with the keys that are in reach, and starts another.
+func (s *Store) endCommand(b *batch, reach reach) {
+	e := &s.encoder
+	switch reach {
+	case bothKeys:
+	case countsOnly:
+		e.hashes, e.arguments = e.hashes[:0], append(e.arguments, countsOnlyArgument)
+	case hashOnly:
+		e.counts = e.counts[:0]
+	}
+	name, script := s.options.Script.invocation(b.withSource)
+	e.command = append(e.command[:0], name, script, e.keep(strconv.AppendInt(e.text, int64(len(e.hashes)+len(e.counts)), 10)))
+	e.command = append(append(append(e.command, e.hashes...), e.counts...), e.arguments...)
+	e.body = s.options.Wire.AppendCommand(e.body, e.command...)
+	e.hashes, e.counts, e.arguments = e.hashes[:0], e.counts[:0], e.arguments[:0]
 }
 
 // keep takes e.text with something appended, and returns that.
@@ -98,12 +117,4 @@ func (e *encoder) keep(longer []byte) []byte {
 	added := longer[len(e.text):]
 	e.text = longer
 	return added
-}
-
-func (s *Store) appendCommand(b *batch, hashes, counts [][]byte, arguments ...[]byte) {
-	e := &s.encoder
-	command, script := s.options.Script.invocation(b.withSource)
-	e.args = append(e.args[:0], command, script, e.keep(strconv.AppendInt(e.text, int64(len(hashes)+len(counts)), 10)))
-	e.args = append(append(append(e.args, hashes...), counts...), arguments...)
-	e.body = s.options.Wire.AppendCommand(e.body, e.args...)
 }

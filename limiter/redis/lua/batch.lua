@@ -1,38 +1,34 @@
--- Applies each op ARGV[i] to the record whose hash is KEYS[i] and whose counts key, if
--- the call names them, is KEYS[#ARGV + i]. It returns the answers joined.
--- In place of an op that has been given already there may be its number, as Lua reads every byte of an argument.
-local ops, keys = ARGV, KEYS
-local n = #ops
+-- Applies the ops in ARGV to n records in turn, and returns the answers joined. Record i has its hash
+-- in KEYS[i] and, if the call names them, its counts key in KEYS[n + i].
+-- A number after an op makes a run: the op is for that many records, which are all different.
+local args, keys = ARGV, KEYS
 
 -- While a Cluster moves a slot, a call can name only one of a record's keys.
-if ops[2] == 'counts only' then
+if args[2] == 'counts only' then
   if call('EXISTS', keys[1]) == 0 then return {err = 'NOCOUNTS the record is not in its counts key'} end
-  return define_general()(ops[1], nil, keys[1])
+  return define_general()(args[1], nil, keys[1])
 end
 
-local function whole(op)
-  return #op < 8 and ops[tonumber(op)] or op
+local function run_length(arg)
+  return arg and #arg < 8 and tonumber(arg)
 end
 
--- The shortcut reads all the keys at once, so it serves only a record's first op.
-local answers, plans, served = {}, {}, {}
-local general, any_hash, values
+local n = 0
+for _, arg in ipairs(args) do n = n + (run_length(arg) or 2) - 1 end
 
-for i = 1, n do
-  local op, key, counts_key = ops[i], keys[i], keys[n + i]
-  local plan, answer = plans[op], nil
-  if plan == nil then
-    plan = plan_shortcut(whole(op))
-    plans[op] = plan
+-- An answer has two places here, so that a brief one needs no string of its own.
+local answers, last, general = {}, 0, nil
+for a, op in ipairs(args) do
+  if not run_length(op) then
+    local first = last + 1
+    last = last + (run_length(args[a + 1]) or 1)
+    if #keys > n then take_shortcut(op, first, last, n, answers) end
+    for i = first, last do
+      if not answers[2 * i] then
+        general = general or define_general()
+        answers[2 * i - 1], answers[2 * i] = general(op, keys[i], keys[n + i]), ''
+      end
+    end
   end
-  if plan and counts_key and not served[key] then
-    if not values then values, any_hash = call('MGET', unpack(keys, n + 1)), call('EXISTS', unpack(keys, 1, n)) > 0 end
-    if not any_hash or call('EXISTS', key) == 0 then answer = take_shortcut(plan, counts_key, values[i]) end
-  end
-  if not answer then
-    general = general or define_general()
-    answer = general(whole(op), key, counts_key)
-  end
-  answers[i], served[key] = answer, true
 end
 return table.concat(answers)

@@ -1,51 +1,47 @@
 -- Nearly every op takes from one window in the short form, and is allowed. The shortcut
 -- does only that, with the same result as the general code, at a fraction of its cost.
 
--- Works out what all the keys under an op have in common. It returns false for any other kind of op.
-local function plan_shortcut(packed)
+-- Applies an op to those of the records first to last for which it can, and puts their brief answers in answers.
+-- It is one function, because in this loop a call or a table's field costs a tenth as much as Redis's own work.
+local function take_shortcut(packed, first, last, n, answers)
   local kind, flags, quotas = packed:byte(1, 3)
-  if kind ~= TAKE or flags >= 2 or quotas ~= 1 then return false end
+  if kind ~= TAKE or flags >= 2 or quotas ~= 1 then return end
   local times, cost, hold, _, _, spelling, _, _, _, algorithm, _, window, capacity = unpacked('<dddddddddBddd', packed, 5)
   local shape = hold == 0 and cost > 0 and times < 2^16 and spelling == 0 and clock <= SHORT_LAST_START and shape_of(algorithm, window)
-  if not shape then return false end
+  if not shape then return end
 
   local start, slides = clock - clock % window, algorithm == SLIDING_WINDOW
   local ends = start + window
   if window == MONTH then start, ends = month_around(clock) end
   local second, left = start / 1000, ends - clock
-  return {
-    shape = shape, second = second, previous = slides and second - window / 1000, left = left, window = window,
-    amount = times * cost, most = min(capacity, SHORT_MOST),
-    ttl = string.format('%d', left + (slides and window or 0) + grace),
-    answer_head = pack('<BI6I2', 1, clock, times),
-  }
-end
+  local previous, amount, most = slides and second - window / 1000, times * cost, min(capacity, SHORT_MOST)
+  local head, ttl = pack('<BI6I2', 1, clock, times), string.format('%d', left + (slides and window or 0) + grace)
 
--- Returns a brief answer, or nothing if it has changed nothing.
-local function take_shortcut(plan, counts_key, value)
-  local used, carry, fading = plan.amount, 0, 0
-  if value then
-    if #value ~= SHORT_SIZE then return end
-    local shape, second, had, had_before = unpacked(SHORT, value)
-    if shape ~= plan.shape or second > plan.second then return end
-    if second == plan.second then
-      used, carry = used + had, had_before
-    elseif second == plan.previous then
-      carry = had
+  local keys = KEYS
+  local values, any_hash = call('MGET', unpack(keys, n + first, n + last)), call('EXISTS', unpack(keys, first, last)) > 0
+  for i = first, last do
+    local value, used, carry, fading = values[i - first + 1], amount, 0, 0
+    local fits = not value or #value == SHORT_SIZE
+    if value and fits then
+      local its_shape, its_second, had, had_before = unpacked(SHORT, value)
+      if its_second == second then
+        used, carry = used + had, had_before
+      elseif its_second == previous then
+        carry = had
+      end
+      if carry > 0 then fading = math.ceil(carry * left / window) end
+      fits = its_shape == shape and its_second <= second and carry * left < 2^52 -- Beyond that, the division is not exact.
     end
-    if carry > 0 then
-      if carry * plan.left >= 2^52 then return end -- The division would not be exact.
-      fading = math.ceil(carry * plan.left / plan.window)
+
+    if fits and used + fading <= most and not (any_hash and (first == last or call('EXISTS', keys[i]) > 0)) then
+      local count, is_written = pack('<I3', used), nil
+      if used > amount then
+        -- The window's first take has written the rest of the value, and its TTL.
+        is_written = try('SETRANGE', keys[n + i], SHORT_COUNT_OFFSET, count) == SHORT_SIZE
+      else
+        is_written = not try('SET', keys[n + i], pack(SHORT, shape, second, used, carry), 'PX', ttl).err
+      end
+      if is_written then answers[2 * i - 1], answers[2 * i] = head, fading == 0 and count or pack('<I3', used + fading) end
     end
   end
-  if used + fading > plan.most then return end
-
-  local count = pack('<I3', used)
-  if used > plan.amount then
-    -- The window's first take has written the rest of the value, and its TTL.
-    if try('SETRANGE', counts_key, SHORT_COUNT_OFFSET, count) ~= SHORT_SIZE then return end
-  elseif try('SET', counts_key, pack(SHORT, plan.shape, plan.second, used, carry), 'PX', plan.ttl).err then
-    return
-  end
-  return plan.answer_head .. (fading == 0 and count or pack('<I3', used + fading))
 end
