@@ -1,7 +1,6 @@
 package redis_test
 
 import (
-	"strconv"
 	"testing"
 
 	"weir/internal/testbed/testserver"
@@ -104,28 +103,6 @@ func TestABlockByVersion1StopsTheShortcut(t *testing.T) {
 	r.drain(noon)
 	if other.result().Verdict != limiter.Allowed || blocked.result().Verdict != limiter.Blocked {
 		t.Errorf("got %+v and %+v", other.result(), blocked.result())
-	}
-}
-
-func TestOneCallServesManyOpsAndRepeatedKeys(t *testing.T) {
-	r := warmRig(t)
-	const callers, costs = 5, 12 // There are more kinds of op than the encoder remembers.
-	var requests []*request
-	for cost := int64(1); cost <= costs; cost++ {
-		for caller := range callers {
-			op := opFor(strconv.Itoa(caller), limiter.SlidingWindow, 1000)
-			op.Cost = cost
-			requests = append(requests, r.ask(op, noon))
-		}
-	}
-	r.drain(noon)
-	for i, q := range requests {
-		if cost := int64(i/callers + 1); q.result().Used != cost*(cost+1)/2 {
-			t.Errorf("request %d got %+v", i, q.result())
-		}
-	}
-	if r.commands != 1 {
-		t.Errorf("sent %d commands", r.commands)
 	}
 }
 

@@ -61,7 +61,7 @@ func newScript(source string) *Script {
 	return &Script{Source: []byte(source), SHA: hex.AppendEncode(nil, sum[:])}
 }
 
-// RecordScript returns the script that applies ops to records. Its arguments are the ops. Its keys are
+// RecordScript returns the script that applies ops to records. Its arguments are the ops, as lua/batch.lua says. Its keys are
 // the records' hashes and then, optionally, their counts keys; without those it works as version 1 does.
 // If clock is not empty it replaces lua/clock.lua, so that a test can set the time.
 func RecordScript(clock string) *Script {

@@ -9,12 +9,15 @@ if args[2] == 'counts only' then
   return define_general()(args[1], nil, keys[1])
 end
 
+-- Returns nothing for an op, which is much longer than a number.
 local function run_length(arg)
   return arg and #arg < 8 and tonumber(arg)
 end
 
 local n = 0
-for _, arg in ipairs(args) do n = n + (run_length(arg) or 2) - 1 end
+for a, op in ipairs(args) do
+  if not run_length(op) then n = n + (run_length(args[a + 1]) or 1) end
+end
 
 -- An answer has two places here, so that a brief one needs no string of its own.
 local answers, last, general = {}, 0, nil

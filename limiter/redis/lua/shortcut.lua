@@ -2,7 +2,7 @@
 -- does only that, with the same result as the general code, at a fraction of its cost.
 
 -- Applies an op to those of the records first to last for which it can, and puts their brief answers in answers.
--- It is one function, because in this loop a call or a table's field costs a tenth as much as Redis's own work.
+-- It is one function, so that the loop finds all that the records have in common in locals, which are Lua's fastest.
 local function take_shortcut(packed, first, last, n, answers)
   local kind, flags, quotas = packed:byte(1, 3)
   if kind ~= TAKE or flags >= 2 or quotas ~= 1 then return end
