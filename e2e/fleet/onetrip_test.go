@@ -43,14 +43,14 @@ func TestASmallBodySharesTheTripOfItsHeaders(t *testing.T) {
 	})
 }
 
-var mgetCalls = regexp.MustCompile(`cmdstat_mget:calls=(\d+)`)
+var timeCalls = regexp.MustCompile(`cmdstat_time:calls=(\d+)`)
 
-// batches returns how many batches of plain takes Redis has served. The script reads the keys of each with one MGET.
+// batches returns how many batches Redis has served. The script reads the clock once for each.
 func (f *redisFleet) batches(t *testing.T) int {
 	t.Helper()
 	stats, err := f.redis.Client.Info(t.Context(), "commandstats").Result()
 	check(t, err)
-	match := mgetCalls.FindStringSubmatch(stats)
+	match := timeCalls.FindStringSubmatch(stats)
 	if match == nil {
 		return 0
 	}
