@@ -61,7 +61,7 @@ type ResponseHost interface {
 	ResponseHeader(name string) string
 	AddResponseHeader(name, value string)
 	RemoveResponseTrailer(name string)
-	// ResponseBody returns the piece that OnResponseBody has been told of. It is the caller's to keep.
+	// ResponseBody returns the piece that OnResponseBody has been told of. It lasts until the next call of the Host.
 	ResponseBody(size int) ([]byte, error)
 	ResumeResponse()
 }

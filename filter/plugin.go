@@ -130,7 +130,7 @@ func (p *Plugin) OnTick() {
 	if p.remote != nil {
 		period = min(period, p.remote.tick(now))
 	}
-	if p.isTimerNear(now) {
+	if p.isTimerWithin(period, now) {
 		period = delayTick
 	}
 	p.setTick(period)
@@ -174,13 +174,14 @@ func (p *Plugin) stop(now limiter.Instant) {
 	}
 }
 
-func (p *Plugin) isTimerNear(now limiter.Instant) bool {
+func (p *Plugin) isTimerWithin(period limiter.Duration, now limiter.Instant) bool {
 	due, isSet := p.engine.NextDue()
-	return isSet && due.Sub(now) <= 2*idleTick
+	return isSet && due.Sub(now) < period
 }
 
+// hurryForTimers acts only if the next tick could come too late, since most timers are stopped before they are due.
 func (p *Plugin) hurryForTimers(now limiter.Instant) {
-	if p.isTimerNear(now) {
+	if p.isTimerWithin(p.tickPeriod, now) {
 		p.hurry(delayTick)
 	}
 }

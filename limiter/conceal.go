@@ -1,7 +1,6 @@
 package limiter
 
 import (
-	"bytes"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -98,7 +97,7 @@ func (c *Concealer) AppendHash(dst, value []byte) []byte {
 func appendEscaped(dst, text []byte, separator byte) []byte {
 	const digits = "0123456789ABCDEF"
 	for _, b := range text {
-		if b <= ' ' || b > '~' || b == separator || bytes.IndexByte([]byte("%#{}"), b) >= 0 {
+		if b <= ' ' || b > '~' || b == separator || b == '%' || b == '#' || b == '{' || b == '}' {
 			dst = append(dst, '%', digits[b>>4], digits[b&15])
 		} else {
 			dst = append(dst, b)

@@ -139,7 +139,7 @@ func hostGetBufferBytes(kind uint32, start uint32, length uint32, address, size 
 
 //go:linkname getBufferBytes github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/internal.ProxyGetBufferBytes
 func getBufferBytes(kind uint32, start int, length int, result **byte, size *int) uint32 {
-	expect(kept)
+	expect(lifetimeOfBuffer(kind))
 	status := hostGetBufferBytes(kind, uint32(start), uint32(length), &reply.address, &reply.size)
 	*result, *size = received()
 	return status

@@ -20,6 +20,15 @@ const (
 	lent lifetime = true
 )
 
+// lifetimeOfBuffer lends the buffers that are only read as they pass.
+func lifetimeOfBuffer(kind uint32) lifetime {
+	const responseBody, downstreamData, upstreamData = 1, 2, 3
+	if kind == responseBody || kind == downstreamData || kind == upstreamData {
+		return lent
+	}
+	return kept
+}
+
 var (
 	wanted   lifetime
 	lendable []byte

@@ -102,14 +102,21 @@ func (r *Request) stopMeters() {
 	r.startMeters() // for a request that has had no response
 	e := &r.metering.exchange
 	r.metering.isOver, e.Failed = true, e.Failed || r.Refusal.Reason != NotRefused
-	if size := r.View.Property(requestSizeProperty); len(size) == 8 && r.sent == everything {
-		e.RequestBytes = int64(min(binary.LittleEndian.Uint64([]byte(size)), limiter.MaxCount))
+	if r.sent == everything {
+		e.RequestBytes, e.IsRequestCompressed = r.promptSize()
+	}
+}
+
+// promptSize is that of the body as a rule has read it, or else as it was sent.
+func (r *Request) promptSize() (bytes int64, isCompressed bool) {
+	if size := r.View.BodySize(); size > 0 {
+		return int64(size), false
+	}
+	if size := r.View.Property(requestSizeProperty); len(size) == 8 {
+		bytes = int64(min(binary.LittleEndian.Uint64([]byte(size)), limiter.MaxCount))
 	}
 	encoding := r.View.Header("content-encoding")
-	e.IsRequestCompressed = encoding != "" && !strings.EqualFold(encoding, "identity")
-	if size := r.View.BodySize(); size > 0 && r.sent == everything {
-		e.RequestBytes, e.IsRequestCompressed = int64(size), false
-	}
+	return bytes, encoding != "" && !strings.EqualFold(encoding, "identity")
 }
 
 // correctCosts replaces each charge that has a final cost.
