@@ -33,7 +33,8 @@ type call struct {
 
 // isLight reports whether an op is of the kind that the script's shortcut serves.
 func isLight(op *limiter.Op) bool {
-	return op.Kind == limiter.Take && op.Cost > 0 && !op.DryRun && UsesCountsKey(op) && len(op.Quotas) == 1 && hasShortForm(op.Quotas[0])
+	changesCount := op.Kind == limiter.Take && op.Cost > 0 || op.Kind == limiter.Correct
+	return changesCount && !op.DryRun && UsesCountsKey(op) && len(op.Quotas) == 1 && hasShortForm(op.Quotas[0])
 }
 
 // A batch is the calls that travel in one callout, and the requests that wait for them.

@@ -49,8 +49,8 @@ func appendNumbers(dst []byte, numbers ...int64) []byte {
 const (
 	resultSize = 4 + 3*8
 	answerSize = 2*8 + 2*resultSize
-	// A brief answer says that every request was allowed, under one window. It starts with
-	// briefMark, and a full answer with 0. Then come the time, the requests and the count.
+	// A brief answer says that every request was allowed, or a correction made, under one window. It starts
+	// with briefMark, and a full answer with 0. Then come the time, the requests allowed and the count.
 	briefSize = 1 + 6 + 2 + 3
 	briefMark = 1
 )
@@ -84,10 +84,13 @@ func hasShortForm(q limiter.Quota) bool {
 }
 
 func parseBrief(data []byte, op *limiter.Op) (Answer, error) {
-	if data[0] != briefMark || op.Kind != limiter.Take || len(op.Quotas) != 1 || !hasShortForm(op.Quotas[0]) {
+	if data[0] != briefMark || !isLight(op) {
 		return Answer{}, ErrBadAnswer
 	}
 	at := limiter.Instant(binary.LittleEndian.Uint64(data[1:]) & (1<<48 - 1))
+	if op.Kind == limiter.Correct {
+		return Answer{Rest: limiter.Result{At: at}}, nil
+	}
 	_, end := op.Quotas[0].Window.Aligned(at)
 	return Answer{
 		Admitted: int(binary.LittleEndian.Uint16(data[7:])),

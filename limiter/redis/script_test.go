@@ -128,6 +128,8 @@ func drawTimeline(t *rapid.T) (steps []step) {
 		op := drawOp(t, base, scale, takes)
 		if !isSpelt {
 			op.Spelling = 0
+		} else if op.Kind == limiter.Correct {
+			continue // No rule has both a reset and a final cost.
 		}
 
 		var record limiter.Record
@@ -159,7 +161,7 @@ func (s step) check(t *rapid.T, reply []byte) {
 func TestLuaAgreesWithGo(t *testing.T) {
 	r := newRig(t, testserver.Redis(t), redis.Bridge{})
 	script := r.do("SCRIPT", "LOAD", redis.RecordScript(testClock).Source)
-	cases, shortcuts := 0, 0
+	cases, shortcuts := 0, map[limiter.Kind]int{}
 	rapid.Check(t, func(t *rapid.T) {
 		cases++
 		hash, counts := "hash"+strconv.Itoa(cases), "counts"+strconv.Itoa(cases)
@@ -177,15 +179,15 @@ func TestLuaAgreesWithGo(t *testing.T) {
 				t.Fatalf("a key has no TTL after %+v", s.op)
 			}
 			if len(reply) < 20 {
-				shortcuts++
+				shortcuts[s.op.Kind]++
 				if !redis.IsLight(&s.op) {
 					t.Fatalf("the shortcut served an op that the store counts as heavy: %+v", s.op)
 				}
 			}
 		}
 	})
-	if shortcuts < cases/2 {
-		t.Errorf("only %d steps of %d timelines took the shortcut", shortcuts, cases)
+	if shortcuts[limiter.Take] < cases/2 || shortcuts[limiter.Correct] < cases/20 {
+		t.Errorf("of %d timelines, only these steps took the shortcut: %v", cases, shortcuts)
 	}
 }
 
