@@ -57,7 +57,7 @@ func main() {
 
 func parseFlags() options {
 	o := options{peer: os.Getenv("RATELIMIT_BIN")}
-	flag.IntVar(&o.starts, "starts", 1, "how many times to start the proxies of each workload but streams, and run all its rounds")
+	flag.IntVar(&o.starts, "starts", 1, "how many times to start the proxies of each workload, and run all its rounds")
 	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds of each workload; the workload single runs three times as many")
 	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload keys, at one connection")
 	flag.DurationVar(&o.roundLength, "round", time.Second, "each proxy's turn in a round, in whole seconds")
@@ -83,6 +83,8 @@ func (o options) validate() error {
 		return errors.New("want -starts and -rounds of 1 or more, and -latency-rounds of 0 or more")
 	case !isWholeSeconds(o.roundLength) || !isWholeSeconds(o.warmUp):
 		return errors.New("want -round and -warm-up in whole seconds, as wrk runs for no less")
+	case slices.Contains(o.workloads, streamsWorkload) && !slices.Contains(o.variants, noFilter.name):
+		return fmt.Errorf("the workload %s needs the variant %s", streamsWorkload, noFilter.name)
 	case o.chart != "" && (!slices.Contains(o.workloads, keysWorkload) || !slices.Contains(o.variants, noFilter.name)):
 		return fmt.Errorf("-chart needs the workload %s and the variant %s", keysWorkload, noFilter.name)
 	}

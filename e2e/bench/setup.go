@@ -42,7 +42,7 @@ func printSetup(w io.Writer, s *scope, o options) {
 	fmt.Fprintf(w, `# Benchmark
 
 Medians of %d interleaved rounds of %s at %d connections. The workload at one connection has %d rounds, and the table of
-latencies at one connection has %d. Each workload but streams pools the rounds of %d start(s) of its proxies.
+latencies at one connection has %d. Each workload pools the rounds of %d start(s) of its proxies.
 Ratios are taken within a round; their quartiles are in brackets.
 The idle wasm filter is the SDK's default contexts, with all its HTTP callbacks exported. Weir's store timeout is %s.
 

@@ -6,7 +6,6 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"strings"
 	"time"
 
@@ -26,45 +25,55 @@ const (
 	meterField = `, "final_cost": "llm_tokens"`
 )
 
-// A streamRow has one proxy's figures for each round, in microseconds.
+// A streamRow has one entrant's figures for each round, in microseconds.
 type streamRow struct {
-	*proxy
+	entrant
 	firstByte, eventCPU []float64
+}
+
+// A streamProxy is a proxy in front of the model.
+type streamProxy struct {
+	*proxy
 	// reported is the tokens that the model has reported for all the requests through the proxy.
 	requests, reported int64
 }
 
-func measureStreams(s *scope, o options) (all []*streamRow) {
+func measureStreams(s *scope, o options) []*streamRow {
 	backend := httptest.NewServer(model.Handler())
 	s.Cleanup(backend.Close)
 	b := &bench{options: o, backend: backend.Listener.Addr().String()}
-	entrants := []entrant{{variant: noFilter, load: &load{}}}
-	for _, l := range streamLoads(s) {
-		for _, v := range []*variant{onLocal, onRedis, onWebdis} {
-			if slices.Contains(b.variants, v.name) {
-				entrants = append(entrants, entrant{variant: v, load: l})
-			}
-		}
+	var all []*streamRow
+	for _, r := range b.entrants(s, workload{variants: []*variant{noFilter, onLocal, onRedis, onWebdis}, loads: streamLoads}) {
+		all = append(all, &streamRow{entrant: r.entrant})
 	}
-	for _, e := range entrants {
-		row := &streamRow{proxy: b.start(s, e, 1)}
-		row.takeRound(s)
-		row.firstByte, row.eventCPU = nil, nil // That was the warm-up.
-		all = append(all, row)
+	for start := range b.starts {
+		log.Printf("%s: start %d of %d", streamsWorkload, start+1, b.starts)
+		s.nested(func(s *scope) { b.measureStreamsOnce(s, all) })
+	}
+	return all
+}
+
+func (b *bench) measureStreamsOnce(s *scope, all []*streamRow) {
+	proxies := make([]*streamProxy, len(all))
+	for i, r := range all {
+		proxies[i] = &streamProxy{proxy: b.start(s, r.entrant, 1)}
+		proxies[i].takeRound(s) // to warm up
 	}
 	for round := range b.rounds {
 		log.Printf("%s: round %d of %d", streamsWorkload, round+1, b.rounds)
 		for _, i := range turns(len(all), round) {
-			all[i].takeRound(s)
+			firstByte, eventCPU := proxies[i].takeRound(s)
+			all[i].firstByte, all[i].eventCPU = append(all[i].firstByte, firstByte), append(all[i].eventCPU, eventCPU)
 		}
 	}
-	for _, row := range all[1:] {
-		row.envoy.AwaitMetric(s, `weir_decisions_total{result="allowed",rule="tokens"}`, row.requests)
-		if row.isMetered() {
-			row.envoy.AwaitMetric(s, `weir_cost_total{rule="tokens"}`, row.reported)
+	for _, p := range proxies {
+		if p.variant.isWeir {
+			p.envoy.AwaitMetric(s, `weir_decisions_total{result="allowed",rule="tokens"}`, p.requests)
+		}
+		if p.isMetered() {
+			p.envoy.AwaitMetric(s, `weir_cost_total{rule="tokens"}`, p.reported)
 		}
 	}
-	return all
 }
 
 // streamLoads part the cost of final_cost from that of the round trips. Without hold_headers llm.json makes two: for the
@@ -82,32 +91,29 @@ func streamLoads(s *scope) []*load {
 	}
 }
 
-func (r *streamRow) isMetered() bool { return strings.Contains(r.load.policy, meterField) }
-
-func (r *streamRow) title() string {
-	return strings.TrimSuffix(r.variant.label+", "+r.load.label, ", ")
+func (e entrant) isMetered() bool {
+	return e.variant.isWeir && strings.Contains(e.load.policy, meterField)
 }
 
-func (r *streamRow) takeRound(s *scope) {
+func (p *streamProxy) takeRound(s *scope) (firstByte, eventCPU float64) {
 	client := new(http.Transport)
 	defer client.CloseIdleConnections()
 	var waits []float64
 	for range shortStreamsInARound {
-		waits = append(waits, micros(r.stream(s, client, 1, 0)))
+		waits = append(waits, micros(p.stream(s, client, 1, 0)))
 		time.Sleep(2 * time.Millisecond) // The next request does not meet this one's correction.
 	}
-	before := cpuTime(s, r.envoy.PID())
-	r.stream(s, client, eventsInARound, eventPause)
-	r.eventCPU = append(r.eventCPU, micros(cpuTime(s, r.envoy.PID())-before)/eventsInARound)
-	r.firstByte = append(r.firstByte, quartiles(waits).median)
+	before := cpuTime(s, p.envoy.PID())
+	p.stream(s, client, eventsInARound, eventPause)
+	return quartiles(waits).median, micros(cpuTime(s, p.envoy.PID())-before) / eventsInARound
 }
 
 // stream reads a chat completion to its end, and returns the time to the first byte of its body.
-func (r *streamRow) stream(s *scope, client http.RoundTripper, words int, pause time.Duration) time.Duration {
+func (p *streamProxy) stream(s *scope, client http.RoundTripper, words int, pause time.Duration) time.Duration {
 	const promptTokens = 250
 	prompt := fmt.Sprintf(`{"model": "m", "stream": true, "stream_options": {"include_usage": true}, "max_tokens": %d, "messages": [{"role": "user", "content": "`, words)
 	prompt = fmt.Sprintf(`%-*s"}]}`, 4*promptTokens-4, prompt)
-	request, err := http.NewRequestWithContext(s.ctx, http.MethodPost, "http://"+r.envoy.Addr+"/v1/chat/completions", strings.NewReader(prompt))
+	request, err := http.NewRequestWithContext(s.ctx, http.MethodPost, "http://"+p.envoy.Addr+"/v1/chat/completions", strings.NewReader(prompt))
 	s.check(err)
 	request.Header = http.Header{"Authorization": {"Bearer key"}, "Content-Type": {"application/json"}, model.PauseHeader: {pause.String()}}
 
@@ -120,8 +126,8 @@ func (r *streamRow) stream(s *scope, client http.RoundTripper, words int, pause 
 	s.check(err)
 	_, err = io.Copy(io.Discard, response.Body)
 	s.check(err)
-	r.requests++
-	r.reported += int64(promptTokens + words)
+	p.requests++
+	p.reported += int64(promptTokens + words)
 	return wait
 }
 
@@ -145,7 +151,7 @@ func printStreams(w io.Writer, all []*streamRow) {
 			return fmt.Sprintf("%.0f µs (%.0f to %.0f)", s.median, s.low, s.high)
 		}
 		lines = append(lines, []string{
-			r.title(),
+			r.label(true),
 			fmt.Sprintf("%.0f µs", quartiles(r.firstByte).median), cell(added(r.firstByte, all[0].firstByte)),
 			fmt.Sprintf("%.0f µs", quartiles(r.eventCPU).median), cell(added(r.eventCPU, all[0].eventCPU)),
 		})
@@ -155,11 +161,11 @@ func printStreams(w io.Writer, all []*streamRow) {
 
 func streamTargets(all []*streamRow) (targets []target) {
 	for _, r := range all {
-		if !r.isMetered() {
+		if !r.isMetered() || r.isSecond {
 			continue
 		}
 		more := added(r.firstByte, all[0].firstByte).median / 1000
-		targets = append(targets, target{r.title() + ": milliseconds more to a stream's first byte", figure{more, fmt.Sprintf("%.2f", more)}, atMost(1)})
+		targets = append(targets, target{r.label(true) + ": milliseconds more to a stream's first byte", figure{more, fmt.Sprintf("%.2f", more)}, atMost(1)})
 	}
 	return targets
 }
