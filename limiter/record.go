@@ -41,9 +41,7 @@ func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
 			r.clearCounters()
 		}
 	case Correct:
-		for i := range op.Quotas {
-			r.counters[i].correct(&op.Quotas[i], now, op)
-		}
+		r.correct(op, now)
 	case Block:
 		r.block(op.Penalty.Steps[len(op.Penalty.Steps)-1], &result)
 	case Tally:
@@ -181,13 +179,28 @@ func (r *Record) charge(op *Op, now, at Instant) {
 	if op.Cost == 0 {
 		return
 	}
-	fresh := true
+	r.noteSpelling(op)
 	for i := range op.Quotas {
-		c := &r.counters[i]
-		fresh = fresh && c.isEmpty()
-		if c.covers(at) {
+		if c := &r.counters[i]; c.covers(at) {
 			c.charge(&op.Quotas[i], now, op.Cost)
 		}
+	}
+}
+
+func (r *Record) correct(op *Op, now Instant) {
+	if op.Cost > op.Charged {
+		r.noteSpelling(op)
+	}
+	for i := range op.Quotas {
+		r.counters[i].correct(&op.Quotas[i], now, op)
+	}
+}
+
+// noteSpelling must come before op adds to the counts.
+func (r *Record) noteSpelling(op *Op) {
+	fresh := true
+	for i := range op.Quotas {
+		fresh = fresh && r.counters[i].isEmpty()
 	}
 	if fresh {
 		r.spelling = op.Spelling

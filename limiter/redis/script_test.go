@@ -128,8 +128,6 @@ func drawTimeline(t *rapid.T) (steps []step) {
 		op := drawOp(t, base, scale, takes)
 		if !isSpelt {
 			op.Spelling = 0
-		} else if op.Kind == limiter.Correct {
-			continue // No rule has both a reset and a final cost.
 		}
 
 		var record limiter.Record

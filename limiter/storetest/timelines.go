@@ -206,6 +206,17 @@ var timelines = map[string]func(*timeline){
 		l.settle(limiter.Reset, owner, l.allows(owner, 2))
 		l.allows(owner, 1)
 	},
+	"a shortfall has its request's spelling": func(l *timeline) {
+		owner := l.op(quota(limiter.FixedWindow, 9, minute))
+		lookAlike := owner
+		owner.Spelling, lookAlike.Spelling = 10, 11
+		slow := l.allows(lookAlike, 1)
+		l.at(minute)
+		own := l.allows(owner, 1)
+		l.correct(lookAlike, slow, 4)
+		l.settle(limiter.Reset, owner, own)
+		l.allows(owner, 5)
+	},
 	"a dead proxy's attempt stays charged": func(l *timeline) {
 		op := l.lockout(1)
 		l.allows(op, 1)

@@ -42,14 +42,19 @@ local function evaluate(result)
   end
 end
 
+-- It must come before the op adds to the counts.
+local function note_spelling()
+  local fresh = true
+  for _, c in ipairs(counters) do fresh = fresh and is_empty(c) end
+  r.spelling = (fresh or r.spelling == op.spelling) and op.spelling or MIXED_SPELLING
+end
+
 local function charge(at, cost)
   if cost == 0 then return end
-  local fresh = true
+  note_spelling()
   for _, c in ipairs(counters) do
-    fresh = fresh and is_empty(c)
     if at >= c.start or c.algorithm ~= FIXED_WINDOW and c.algorithm ~= ANCHORED_WINDOW then charge_counter(c, cost) end
   end
-  r.spelling = (fresh or r.spelling == op.spelling) and op.spelling or MIXED_SPELLING
 end
 
 local function clear_counters()
@@ -116,6 +121,7 @@ local function settle(result)
   if op.kind == REFUND and op.hold == 0 then
     for _, c in ipairs(counters) do refund_counter(c, op.at, op.cost) end
   elseif op.kind == CORRECT then
+    if op.cost > op.charged then note_spelling() end
     for _, c in ipairs(counters) do correct_counter(c) end
   elseif op.kind == BLOCK then
     block(op.steps[#op.steps], result)
