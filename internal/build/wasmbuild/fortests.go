@@ -65,14 +65,17 @@ func (t Target) buildInCache() (string, error) {
 // WatchSources makes a program's source, as these variables and flags select it, an input of the running test. go test
 // watches only what the test process itself opens, and would otherwise replay a cached pass after the program has changed.
 func WatchSources(program string, env []string, flags ...string) error {
-	dirs, err := goTool(env, slices.Concat([]string{"list", "-deps", "-f={{if and .Module .Module.Main}}{{.Dir}}{{end}}"}, flags, []string{program})...)
+	const dirAndEmbedded = `{{if and .Module .Module.Main}}{{println .Dir}}{{range .EmbedFiles}}{{printf "%s/%s\n" $.Dir .}}{{end}}{{end}}`
+	paths, err := goTool(env, slices.Concat([]string{"list", "-deps", "-f=" + dirAndEmbedded}, flags, []string{program})...)
 	if err != nil {
 		return err
 	}
-	for dir := range strings.Lines(string(dirs)) {
-		if _, err := os.ReadDir(strings.TrimSuffix(dir, "\n")); err != nil {
+	for path := range strings.Lines(string(paths)) {
+		opened, err := os.Open(strings.TrimSuffix(path, "\n"))
+		if err != nil {
 			return err
 		}
+		_ = opened.Close() // Nothing was written.
 	}
 	return nil
 }
