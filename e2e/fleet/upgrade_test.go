@@ -1,6 +1,8 @@
 package fleet
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
 	"testing"
 
@@ -43,6 +45,8 @@ func TestUpgradeFromVersion1(t *testing.T) {
 }
 
 func checkUpgrade(t *testing.T, released string, store harness.Store, client redis.UniversalClient) {
+	policy, err := config.Parse([]byte(upgradePolicy), nil)
+	check(t, err)
 	backend := harness.NewBackend(t)
 	options := harness.Options{Policy: upgradePolicy, Store: store, StoreTimeout: generous, Backend: backend}
 	current := harness.Borrow(t, options)
@@ -78,9 +82,12 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 			writer.Expect(t, guess, 401, 401, 401, 429)
 			reader.Expect(t, guess, 429)
 
-			guess = harness.Login("/login", name+"-cleared@example.com", "wrong")
+			account := name + "-cleared@example.com"
+			guess = harness.Login("/login", account, "wrong")
 			writer.Expect(t, guess, 401, 401)
-			reader.Expect(t, harness.Login("/login", name+"-cleared@example.com", harness.Password), 200)
+			awaitSettled(t, client, policy, account)
+			reader.Expect(t, harness.Login("/login", account, harness.Password), 200)
+			awaitSettled(t, client, policy, account)
 			reader.Expect(t, guess, 401, 401, 401, 429)
 		})
 		t.Run("blocks after the "+name, func(t *testing.T) {
@@ -109,12 +116,10 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 		}, hasLimit("50"))
 
 		// The old proxy reads an override that has an end, and passes over the stream of ranges.
-		policy, err := config.Parse([]byte(upgradePolicy), nil)
-		check(t, err)
 		operator, asBrief := admin.New(client, policy, nil), func() harness.Request {
 			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "brief"}, From: "203.0.113.7"}
 		}
-		_, err = operator.SetOverrideFor(t.Context(), "header:x-org", "brief", "60/h", limiter.Hour)
+		_, err := operator.SetOverrideFor(t.Context(), "header:x-org", "brief", "60/h", limiter.Hour)
 		check(t, err)
 		n.awaitAll(t, asBrief, hasLimit("60"))
 		_, err = operator.SetAddresses(t.Context(), []netip.Prefix{cidr("203.0.113.0/24")}, admin.Deny, limiter.Hour)
@@ -122,4 +127,25 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 		fleet{a: current, b: current}.awaitAll(t, asBrief, denied.accept)
 		fleet{a: old, b: old}.awaitAll(t, asBrief, hasLimit("60"))
 	})
+}
+
+// awaitSettled waits until Redis has the result of each of the account's logins, which a proxy sends after the response.
+func awaitSettled(t *testing.T, client redis.UniversalClient, policy *config.Policy, account string) {
+	t.Helper()
+	caller, err := admin.ParseCaller(policy, []string{account})
+	check(t, err)
+	standings, err := admin.New(client, policy, nil).Status(t.Context(), admin.Query{Caller: caller, Rule: "lockout"})
+	check(t, err)
+	for _, standing := range standings {
+		harness.Eventually(t, func() error {
+			tickets, err := client.HGet(t.Context(), standing.RedisKey, "tickets").Result()
+			switch {
+			case errors.Is(err, redis.Nil):
+				return nil
+			case tickets != "":
+				return fmt.Errorf("an attempt at %s is still reserved", account)
+			}
+			return err
+		})
+	}
 }

@@ -47,6 +47,7 @@
 //
 // [Backend.Received] is what got through. [Envoy.Events] are Weir's log lines, [Envoy.Metric] and [Envoy.Stat] its counters.
 // Logs and metrics lag by a tick, so wait for them with [Envoy.AwaitEvent], [Envoy.AwaitMetric] or [Eventually].
+// A refund, reset or failed login reaches Redis after its response, so wait for it too before another worker or a command looks.
 //
 // When the test ends it fails if the VM crashed or Envoy died, and a failed test prints the end of Envoy's log.
 // WEIR_WASM points every test at another build of the module, and ENVOY_PATH at another Envoy.

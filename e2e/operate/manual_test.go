@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
@@ -32,6 +33,8 @@ type reader struct {
 	dir       string
 	addresses *strings.Replacer
 	exports   string
+	// hasJustSent means that the last command sent requests.
+	hasJustSent bool
 
 	// startEnvoy borrows one, unless the page reads the admin interface, where a borrowed one has other tests' metrics.
 	startEnvoy func(harness.TB, harness.Bootstrap) *harness.Envoy
@@ -100,9 +103,11 @@ func (r *reader) run(command string) string {
 	if strings.HasPrefix(command, "weir console ") {
 		return r.startConsole(command)
 	}
-	if strings.Contains(command, "/stats/") {
-		command = "sleep 0.5; " + command // Counters lag by a tick.
+	// Counters lag by a tick, and a login's result reaches Redis after its response.
+	if strings.Contains(command, "/stats/") || r.hasJustSent && strings.HasPrefix(command, "weir ") {
+		time.Sleep(500 * time.Millisecond)
 	}
+	r.hasJustSent = strings.Contains(command, "curl ")
 	cmd := exec.Command("sh", "-c", r.exports+command)
 	cmd.Dir, cmd.Env = r.dir, []string{"PATH=" + filepath.Dir(harness.Command(r.t)) + ":" + os.Getenv("PATH")}
 	output, err := cmd.CombinedOutput()
