@@ -81,6 +81,7 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	}
 	p.engine = engine.New(options)
 	p.setTick(idleTick)
+	worker.plugins++
 	return p, nil
 }
 
@@ -151,7 +152,9 @@ func (p *Plugin) OnTick() {
 // OnDone reports whether the plugin can be destroyed now. If not, it calls Host.Done when it can.
 func (p *Plugin) OnDone() bool {
 	now := p.host.Now()
-	if p.remote != nil && !p.remote.mayStop(0) {
+	p.worker.plugins--
+	// Envoy destroys a VM with its last plugin, whatever that answers.
+	if p.worker.plugins > 0 && p.remote != nil && !p.remote.mayStop(0) {
 		p.retiredAt = now
 		return false
 	}

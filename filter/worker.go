@@ -10,6 +10,8 @@ import (
 // new plugin starts in the same VM, and so keeps the overrides and address ranges that it had.
 // The zero Worker is ready.
 type Worker struct {
+	// plugins counts those that Envoy has not yet asked to destroy.
+	plugins   int
 	metrics   map[string]MetricID
 	overrides copies[overrideScope, overrideCopy]
 	addresses copies[storeScope, addressCopy]

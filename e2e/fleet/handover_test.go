@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"weir/e2e/harness"
+	"weir/internal/testbed/testserver"
 )
 
 // handoverPolicy returns the same rules for every edition. Only the description differs, which forces a reload.
@@ -46,6 +47,28 @@ func TestAReloadLosesNoRefund(t *testing.T) {
 		f.b.AwaitStatus(t, guess, 401)
 	}
 	f.a.Expect(t, guess, 429)
+}
+
+func TestANewModuleReportsTheRefundsThatItLoses(t *testing.T) {
+	prefix := harness.NewPrefix()
+	redis := testserver.Redis(t)
+	f := startFleet(t, harness.Options{Policy: handoverPolicy(prefix, 1).Policy, Store: harness.OnRedis(redis), StoreTimeout: generous})
+	release := f.backend.Stall(t, "/login", 500)
+	open := occupy(t, f, harness.Login("/login", "ana@example.com", "wrong"))
+
+	redis.Kill()
+	release()
+	for _, request := range open {
+		request.Want(t, 500)
+	}
+	for _, envoy := range f.both() {
+		envoy.AwaitEvent(t, "store_down", "")
+		envoy.Upgrade(t)
+	}
+	f.apply(t, handoverPolicy(prefix, 2))
+	for _, envoy := range f.both() {
+		envoy.AwaitEvent(t, "settlements_lost", "")
+	}
 }
 
 func TestRequestsThatAReloadCutsOffFreeTheirSlots(t *testing.T) {
