@@ -6,6 +6,7 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,7 +44,10 @@ func measureStreams(s *scope, o options) []*streamRow {
 	s.Cleanup(backend.Close)
 	b := &bench{options: o, backend: backend.Listener.Addr().String()}
 	var all []*streamRow
-	for _, r := range b.entrants(s, workload{variants: []*variant{noFilter, onLocal, onRedis, onWebdis}, loads: streamLoads}) {
+	for _, r := range slices.Concat(
+		b.entrants(s, workload{variants: []*variant{noFilter, onLocal, onRedis, onWebdis}, loads: streamLoads}),
+		b.entrants(s, workload{variants: []*variant{oneCallout, twoCallouts, peer}, loads: roundTripLoads}),
+	) {
 		all = append(all, &streamRow{entrant: r.entrant})
 	}
 	for start := range b.starts {
@@ -67,8 +71,13 @@ func (b *bench) measureStreamsOnce(s *scope, all []*streamRow) {
 		}
 	}
 	for _, p := range proxies {
-		if p.variant.isWeir {
+		switch {
+		case p.variant.isWeir:
 			p.envoy.AwaitMetric(s, `weir_decisions_total{result="allowed",rule="tokens"}`, p.requests)
+		case p.variant.count != nil:
+			if err := agree(p.variant.count(s, p.proxy), int(p.requests), 0); err != nil {
+				s.Errorf("%s: %s: %v", streamsWorkload, p.label(true), err)
+			}
 		}
 		if p.isMetered() {
 			p.envoy.AwaitMetric(s, `weir_cost_total{rule="tokens"}`, p.reported)
@@ -89,6 +98,13 @@ func streamLoads(s *scope) []*load {
 		{label: "llm.json without final_cost", policy: strings.ReplaceAll(shipped, meterField, ""), env: env},
 		{label: "llm.json without hold_headers", policy: shipped, env: env, sendsHeaders: true},
 	}
+}
+
+// roundTripLoads is for the variants that only ask Redis, and read no body.
+func roundTripLoads(*scope) []*load {
+	plain := oneRule("", 1, ample)
+	plain.sendsHeaders = true
+	return []*load{plain}
 }
 
 func (e entrant) isMetered() bool {
@@ -116,6 +132,7 @@ func (p *streamProxy) stream(s *scope, client http.RoundTripper, words int, paus
 	request, err := http.NewRequestWithContext(s.ctx, http.MethodPost, "http://"+p.envoy.Addr+"/v1/chat/completions", strings.NewReader(prompt))
 	s.check(err)
 	request.Header = http.Header{"Authorization": {"Bearer key"}, "Content-Type": {"application/json"}, model.PauseHeader: {pause.String()}}
+	request.Header.Set(clientHeader, "key")
 
 	start := time.Now()
 	response, err := client.RoundTrip(request)

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"sync"
 
 	"weir/internal/build/lastrelease"
@@ -42,9 +44,13 @@ var (
 	released        = releasedVariant("release", "The last release on shared data", installWeir)
 	releasedOnRedis = releasedVariant("release-redis", "The last release on Redis", installWeirOnRedis)
 
-	variants = []*variant{noFilter, native, idle, leanIdle, released, onLocal, releasedOnRedis, onRedis, onWebdis, onCluster, peer, peerOnCluster}
-	// No target needs the others, so they run only when -variants names them.
-	defaultVariants = []*variant{noFilter, native, idle, released, onLocal, releasedOnRedis, onRedis, onWebdis, onCluster, peer, peerOnCluster}
+	oneCallout  = calloutsVariant("callout", "One bare callout to Webdis", 1)
+	twoCallouts = calloutsVariant("callouts", "Two bare callouts to Webdis", 2)
+
+	keysVariants = []*variant{noFilter, native, idle, leanIdle, released, onLocal, releasedOnRedis, onRedis, onWebdis, onCluster, peer, peerOnCluster}
+	variants     = append(slices.Clone(keysVariants), oneCallout, twoCallouts)
+	// No table needs leanIdle, so it runs only when -variants names it.
+	defaultVariants = slices.DeleteFunc(slices.Clone(variants), func(v *variant) bool { return v == leanIdle })
 )
 
 func variantNames(of []*variant) (names []string) {
@@ -60,6 +66,21 @@ func installModule(name string, buildTags ...string) func(*scope, *proxy) {
 		installWeir(s, p)
 		p.config.Weir.Module.Location = wasmbuild.Custom(s, "./e2e/bench/testdata/"+name, buildTags...)
 	}
+}
+
+// calloutsVariant limits nothing. It shows what that many round trips cost without Weir.
+func calloutsVariant(name, label string, trips int) *variant {
+	install := func(s *scope, p *proxy) {
+		installWeirOnWebdis(s, p)
+		p.config.Weir.Module.Location = wasmbuild.Custom(s, "./e2e/bench/testdata/callouts")
+		p.config.Weir.Env["TRIPS"] = strconv.Itoa(trips)
+	}
+	count := func(s *scope, p *proxy) int {
+		made, err := p.redis.servers[0].Client.Get(s.ctx, "trips").Int()
+		s.check(err)
+		return made / trips
+	}
+	return &variant{name: name, label: label, isWasm: true, install: install, count: count}
 }
 
 // One bucket for all requests is this filter's cheapest form, and is all that one hot key needs.

@@ -64,7 +64,7 @@ var (
 )
 
 var workloads = []workload{
-	{keysWorkload, "One rule, 100,000 keys", variants, keysLoads},
+	{keysWorkload, "One rule, 100,000 keys", keysVariants, keysLoads},
 	{rulesWorkload, "Three rules against one, each with 100,000 keys", []*variant{onRedis, onCluster}, rulesLoads},
 	{hotWorkload, "One rule, one hot key", []*variant{noFilter, native, idle, leanIdle, released, onLocal, onRedis, peer}, hotLoads},
 	{spreadWorkload, "100,000 keys against one", []*variant{onLocal, onRedis}, spreadLoads},
