@@ -32,6 +32,8 @@ type Plugin struct {
 	metrics   metrics
 	journal   journal
 
+	supervision supervision
+
 	tickPeriod limiter.Duration
 	// retiredAt is when Envoy asked to destroy the plugin, or 0.
 	retiredAt limiter.Instant
@@ -61,8 +63,11 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 		name, _ := host.Property([]string{"plugin_name"})
 		prefix = string(name)
 	}
-	var err error
-	p.local, err = table.Open(host, table.Options{
+	memory, err := p.supervision.join(host, prefix)
+	if err != nil {
+		return nil, err
+	}
+	p.local, err = table.Open(memory, table.Options{
 		Prefix: prefix, MaxKeys: policy.Store.MaxKeys,
 		OnLoss: p.metrics.countLosses, OnError: func(error) { p.metrics.add(&p.metrics.storeErrors, 1) },
 	})
@@ -71,7 +76,7 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	}
 
 	if policy.Admin != nil {
-		p.admin = &adminpath.Server{Planner: p.planner, Table: p.local, Routes: adminpath.NewRoutes(host, "weir/1/"+prefix+"/")}
+		p.admin = &adminpath.Server{Planner: p.planner, Table: p.local, Routes: adminpath.NewRoutes(memory, table.NamePrefix(prefix))}
 	}
 
 	options := engine.Options{Planner: p.planner, Store: p.local, Local: p.local}
@@ -92,6 +97,7 @@ func (p *Plugin) NewStream(id uint32) *Stream {
 		p.spareStreams, s.id = p.spareStreams[:n-1], id
 		return s
 	}
+	p.supervision.setBusy(true)
 	s := &Stream{plugin: p, id: id}
 	s.request.Init(p.engine, effects{s}, listener{s})
 	p.worker.addStream(s)
@@ -143,6 +149,7 @@ func (p *Plugin) OnTick() {
 	p.redirects.forgetExpired(now)
 	p.journal.flushDue(now)
 	p.metrics.flush(now)
+	p.followSupervisor(now)
 	if p.retiredAt != 0 && p.remote.mayStop(now.Sub(p.retiredAt)) {
 		p.stop(now)
 		p.host.Done()
@@ -167,6 +174,7 @@ func (p *Plugin) stop(now limiter.Instant) {
 	p.metrics.flush(now)
 	p.setTick(0)
 	p.worker.removeStreamsOf(p)
+	p.supervision.setBusy(false)
 	if p.remote == nil {
 		return
 	}

@@ -43,6 +43,10 @@ type progress struct {
 func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 	p := s.beginCallback()
 	s.isOpen, s.hasBody, s.requestEnded = true, !endOfStream, endOfStream
+	if p.supervision.isStopping {
+		s.endForStop()
+		return PushBackAll
+	}
 	s.submit(headersEvent)
 	s.obey()
 	switch {

@@ -83,6 +83,7 @@ type envoyView struct {
 	DefaultHost     string           // for an HTTP/1.0 request that names none
 	ClientBuffer    int              // 0 is Envoy's default
 	Dir             string           // set if the filter and the routes are in files of their own
+	KeeperSocket    string           // set for an Envoy that weir run supervises
 	OtherClusters   []*upstream
 	JWTKey          string
 	StandInPassword string

@@ -22,26 +22,42 @@ type EnvoyFiles struct {
 }
 
 // RenderFiles returns the configuration as YAML files, for the directory with that absolute path on Envoy's machine.
-func (e Envoy) RenderFiles(dir string) (files EnvoyFiles, err error) {
+func (e Envoy) RenderFiles(dir string) (EnvoyFiles, error) {
+	v, err := e.viewIn(dir)
+	if err != nil {
+		return EnvoyFiles{}, err
+	}
+	return v.renderFiles()
+}
+
+func (e Envoy) viewIn(dir string) (*envoyView, error) {
 	switch {
 	case e.Weir == nil || e.ListenerFile != "":
-		return files, errors.New("separate files need Weir, and no listener file")
+		return nil, errors.New("separate files need Weir, and no listener file")
 	case !filepath.IsAbs(dir):
-		return files, fmt.Errorf("directory: want an absolute path, got %q", dir)
+		return nil, fmt.Errorf("directory: want an absolute path, got %q", dir)
 	}
 	v, err := e.view()
 	if err != nil {
-		return files, err
+		return nil, err
 	}
 	v.Dir = dir
 	v.sizeBufferForAnyPolicy()
-	for template, output := range map[string]*[]byte{"envoy.yaml.tmpl": &files.Bootstrap, "filterFile": &files.Filter, "routesFile": &files.Routes} {
-		*output, err = execute(template, v)
-		if err != nil {
-			return EnvoyFiles{}, err
+	return v, nil
+}
+
+func (v *envoyView) renderFiles() (files EnvoyFiles, err error) {
+	err = v.executeEach(map[string]*[]byte{"envoy.yaml.tmpl": &files.Bootstrap, "filterFile": &files.Filter, "routesFile": &files.Routes})
+	return files, err
+}
+
+func (v *envoyView) executeEach(outputs map[string]*[]byte) (err error) {
+	for template, output := range outputs {
+		if *output, err = execute(template, v); err != nil {
+			return err
 		}
 	}
-	return files, nil
+	return nil
 }
 
 // A watchedFile is one that Envoy reads again when its directory changes.

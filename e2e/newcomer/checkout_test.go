@@ -52,7 +52,9 @@ func newCheckout(t *testing.T) shell {
 		return os.WriteFile(filepath.Join(dir, path), content, info.Mode())
 	}))
 	// The empty values hide the make that runs these tests from the one that they run.
-	return shell{dir: dir, env: []string{"ENVOY_PATH=" + harness.Binary(t, envoybin.Newest), "MAKEFLAGS=", "MAKELEVEL=", "no_proxy=127.0.0.1"}}
+	return shell{dir: dir, env: []string{
+		"ENVOY_PATH=" + harness.Binary(t, envoybin.Newest), "XDG_STATE_HOME=" + t.TempDir(), "MAKEFLAGS=", "MAKELEVEL=", "no_proxy=127.0.0.1",
+	}}
 }
 
 func (s shell) in(dir string) shell { return shell{dir: dir, env: s.env} }

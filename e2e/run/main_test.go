@@ -28,7 +28,10 @@ const patience = 90 * time.Second
 type proxy struct {
 	*harness.Client
 	*process.Process
+	cmd *exec.Cmd
 	dir string // its working directory
+	// isEnding means that the test itself has told it to stop.
+	isEnding bool
 }
 
 // weirRun returns the command, to be run in dir on free ports.
@@ -37,7 +40,8 @@ func weirRun(t *testing.T, dir string, version envoybin.Version, args ...string)
 	listen = testserver.FreeAddr(t)
 	usual := []string{"run", "--wasm", wasmbuild.Module(t), "--listen", listen, "--admin", testserver.FreeAddr(t)}
 	cmd = exec.Command(harness.Command(t), append(usual, args...)...)
-	cmd.Dir, cmd.Env = dir, []string{"ENVOY_PATH=" + harness.Binary(t, version), "TMPDIR=" + t.TempDir()}
+	cmd.Dir, cmd.Env = dir, []string{"ENVOY_PATH=" + harness.Binary(t, version), "TMPDIR=" + t.TempDir(), "XDG_STATE_HOME=" + t.TempDir()}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // as a shell starts a job
 	return cmd, listen
 }
 
@@ -47,10 +51,10 @@ func start(t *testing.T, cmd *exec.Cmd, listen string) *proxy {
 	defer harness.AwaitTurnToStart(t)()
 	running, err := process.Start(cmd)
 	must(t, err)
-	p := &proxy{Client: harness.NewClient(t, listen), Process: running, dir: cmd.Dir}
+	p := &proxy{Client: harness.NewClient(t, listen), Process: running, cmd: cmd, dir: cmd.Dir}
 	t.Cleanup(func() {
 		defer p.Kill()
-		if err := p.Signal(syscall.SIGINT); err != nil {
+		if err := p.Signal(syscall.SIGINT); err != nil && !p.isEnding {
 			t.Errorf("the command ended during the test: %v", err)
 		}
 		select {

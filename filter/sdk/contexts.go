@@ -12,6 +12,7 @@ import (
 	"weir/config"
 	"weir/filter"
 	"weir/internal/module/hooks"
+	"weir/internal/module/keeper"
 )
 
 // Register makes Weir the module's plugin. It must be called from an init function.
@@ -33,13 +34,15 @@ func (vm *vmContext) NewPluginContext(id uint32) types.PluginContext {
 	return &pluginContext{worker: &vm.worker, id: id}
 }
 
-// A pluginContext runs the filter or the bridge, and is the filter's Host.
+// A pluginContext runs the filter, the bridge or the keeper, and is the filter's Host.
 type pluginContext struct {
 	worker *filter.Worker
 	id     uint32
-	// plugin is nil for the bridge, and before and after the filter's life.
+	// plugin is nil for the other two, and before and after the filter's life.
 	plugin   *filter.Plugin
 	isBridge bool
+	// isCalling means that the keeper has a call to weir run open.
+	isKeeper, isCalling bool
 	// misplaced means that the log has been told of a bridge among the HTTP filters.
 	misplaced bool
 	// wakeQueue is 0 until the first Wake.
@@ -74,6 +77,11 @@ func (c *pluginContext) start(size int) (err error) {
 			return err
 		}
 	}
+	if string(text) == keeper.Configuration {
+		c.isKeeper = true
+		c.SetTickPeriod(keeperTick)
+		return nil
+	}
 	policy, err := config.Parse(text, os.LookupEnv)
 	if err != nil {
 		return err
@@ -89,8 +97,11 @@ func (c *pluginContext) start(size int) (err error) {
 }
 
 func (c *pluginContext) OnTick() {
-	if c.plugin != nil {
+	switch {
+	case c.plugin != nil:
 		c.plugin.OnTick()
+	case c.isKeeper && !c.isCalling:
+		c.callSupervisor(keeper.Greeting())
 	}
 }
 

@@ -67,7 +67,7 @@ type Table struct {
 // Open finds the table in memory, or creates it. An existing table keeps its
 // shards, and so its records. A new MaxKeys changes the capacity of each shard.
 func Open(memory Memory, options Options) (*Table, error) {
-	t := &Table{memory: memory, options: options, name: "weir/1/" + options.Prefix + "/"}
+	t := &Table{memory: memory, options: options, name: NamePrefix(options.Prefix)}
 	if err := t.loadHeader(); err != nil {
 		return nil, fmt.Errorf("open the shared-data table %q: %w", options.Prefix, err)
 	}
@@ -89,7 +89,6 @@ func (t *Table) Announce() bool {
 
 // loadHeader reads the seed and the number of shards, which the first worker chooses.
 func (t *Table) loadHeader() error {
-	const size = 20
 	for range maxAttempts {
 		header, version, err := t.memory.Get(t.name + "header")
 		if err != nil {
@@ -106,21 +105,32 @@ func (t *Table) loadHeader() error {
 				return err
 			}
 		}
-		if len(header) != size || binary.LittleEndian.Uint32(header[16:])-1 >= 1<<24 {
-			return errors.New("something else has written to its header")
-		}
-		t.seed = seed{binary.LittleEndian.Uint64(header), binary.LittleEndian.Uint64(header[8:])}
-		t.shards = int(binary.LittleEndian.Uint32(header[16:]))
-		return nil
+		t.seed, t.shards, err = parseHeader(header)
+		return err
 	}
 	return ErrConflict
+}
+
+func parseHeader(header []byte) (s seed, shards int, err error) {
+	const size = 20
+	if len(header) != size || binary.LittleEndian.Uint32(header[16:])-1 >= 1<<24 {
+		return s, 0, errors.New("something else has written to its header")
+	}
+	return seed{binary.LittleEndian.Uint64(header), binary.LittleEndian.Uint64(header[8:])}, int(binary.LittleEndian.Uint32(header[16:])), nil
+}
+
+// NamePrefix returns what the names of a table's values start with.
+func NamePrefix(prefix string) string { return "weir/1/" + prefix + "/" }
+
+func appendShardName(dst []byte, tableName string, index int) []byte {
+	return strconv.AppendInt(append(dst, tableName...), int64(firstShardNumber+index), 16)
 }
 
 func (t *Table) shardName(index int) string {
 	size := len(t.name) + shardDigits
 	name := t.names[index*size : (index+1)*size]
 	if name[0] == 0 {
-		name = strconv.AppendInt(append(name[:0], t.name...), int64(firstShardNumber+index), 16)
+		name = appendShardName(name[:0], t.name, index)
 	}
 	return unsafe.String(&name[0], size)
 }

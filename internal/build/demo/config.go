@@ -11,7 +11,7 @@ import (
 	"weir/config"
 	"weir/internal/command/envoybin"
 	"weir/internal/command/policyfile"
-	"weir/internal/command/reload"
+	"weir/internal/command/supervisor"
 	"weir/internal/testbed/tokens"
 	"weir/render"
 )
@@ -61,10 +61,7 @@ func (d demo) fromEnvoyYAML() (proxy, error) {
 		bootstrap = bytes.Replace(bootstrap, []byte("port_value: "+usual+"}"), []byte("port_value: "+d.ports[i]+"}"), 1)
 	}
 	run := func(ctx context.Context, binary string, output io.Writer, ready func()) error {
-		return envoybin.Launch{Binary: binary, Bootstrap: bootstrap, Output: output, Ready: func(context.Context, envoybin.Admin) error {
-			ready()
-			return nil
-		}}.Run(ctx)
+		return envoybin.Launch{Binary: binary, Bootstrap: bootstrap, Output: output, Ready: ready}.Run(ctx)
 	}
 	return proxy{url: "http://127.0.0.1:" + d.ports[0], run: run}, err
 }
@@ -83,21 +80,21 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 		envoy.JWT, envoy.TrustedHops = &render.JWT{Issuer: tokens.IssuerName, JWKS: issuer.JWKS()}, 1
 	}
 	hasRead := false // Only the first policy chooses the backend, since a running Envoy keeps that.
-	live, err := reload.NewProxy(func(dir string, watch func(string)) (render.EnvoyFiles, error) {
+	live, err := supervisor.NewProxy(func(paths render.SupervisorPaths, watch func(string)) (render.SupervisedFiles, error) {
 		if d.policyFile == "" {
-			return envoy.RenderFiles(dir)
+			return envoy.RenderSupervised(paths)
 		}
 		watch(d.policyFile)
 		file, err := policyfile.Read(d.policyFile)
 		if err != nil {
-			return render.EnvoyFiles{}, err
+			return render.SupervisedFiles{}, err
 		}
 		isFirstRead := !hasRead
 		envoy.Weir.Policy, hasRead = file.JSON, true
 		if policy, err := envoy.Weir.Compile(); isFirstRead && err == nil && countsTokens(policy) {
 			envoy.Backend.URL = startModel()
 		}
-		files, err := envoy.RenderFiles(dir)
+		files, err := envoy.RenderSupervised(paths)
 		return files, file.Place(err)
 	})
 	if err != nil {
@@ -107,5 +104,8 @@ func (d demo) rendered(n int, redis *render.Redis) (proxy, error) {
 	if err != nil {
 		live.Close()
 	}
-	return proxy{url: "http://" + envoy.Listen, run: live.Run, policy: policy, close: live.Close}, err
+	run := func(ctx context.Context, binary string, output io.Writer, ready func()) error {
+		return live.Run(ctx, supervisor.Options{Binary: binary, Output: output, Ready: ready}) // With no State, each demo starts afresh.
+	}
+	return proxy{url: "http://" + envoy.Listen, run: run, policy: policy, close: live.Close}, err
 }

@@ -17,14 +17,7 @@ type Launch struct {
 	Binary    string
 	Bootstrap []byte    // YAML; relative paths in it start from the working directory
 	Output    io.Writer // gets Envoy's warnings, Weir's among them, and any access log; must be safe for concurrent use
-
-	// Ready is called once Envoy serves, and may go on until its context ends with Envoy. An error stops Envoy.
-	Ready func(context.Context, Admin) error
-}
-
-// An Admin is a client of Envoy's admin interface.
-type Admin interface {
-	Get(ctx context.Context, path string) ([]byte, error)
+	Ready     func()    // is called once Envoy serves
 }
 
 // Run runs Envoy through func-e until it ends or ctx is cancelled.
@@ -39,23 +32,12 @@ func (l Launch) Run(ctx context.Context) error {
 		return err
 	}
 
-	// Every worker compiles and keeps its own copy of the module, and two are enough for a local run.
-	args := []string{"-c", bootstrap, "--concurrency", "2", "--disable-hot-restart", "--log-level", "warn", "--file-flush-interval-msec", "200"}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	var readyErr error
-	err = funce.Run(ctx, args, append(homeIn(dir), api.EnvoyPath(l.Binary),
+	err = funce.Run(ctx, localArgs(bootstrap), append(homeIn(dir), api.EnvoyPath(l.Binary),
 		api.Out(io.Discard), api.EnvoyOut(l.Output), api.EnvoyErr(l.Output),
-		admin.WithStartupHook(func(ctx context.Context, client admin.AdminClient, _ string) error {
-			if err := l.Ready(ctx, client); err != nil && ctx.Err() == nil {
-				readyErr = err
-				stop()
-			}
+		admin.WithStartupHook(func(context.Context, admin.AdminClient, string) error {
+			l.Ready()
 			return nil
 		}))...)
-	if readyErr != nil {
-		return readyErr
-	}
 	if err != nil {
 		return fmt.Errorf("envoy: %w", err)
 	}

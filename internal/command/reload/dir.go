@@ -20,18 +20,18 @@ func Write(dir string, files render.EnvoyFiles) error {
 		return err
 	}
 	// The policy goes before the routes, whose rules may use its named sources.
-	if _, err := replace(filepath.Join(dir, render.FilterFile), files.Filter); err != nil {
+	if _, err := Replace(filepath.Join(dir, render.FilterFile), files.Filter); err != nil {
 		return err
 	}
-	if _, err := replace(filepath.Join(dir, render.RoutesFile), files.Routes); err != nil {
+	if _, err := Replace(filepath.Join(dir, render.RoutesFile), files.Routes); err != nil {
 		return err
 	}
-	_, err := replace(filepath.Join(dir, render.BootstrapFile), files.Bootstrap)
+	_, err := Replace(filepath.Join(dir, render.BootstrapFile), files.Bootstrap)
 	return err
 }
 
-// replace moves a new file into place, since Envoy notices only a move. It keeps the old file's permissions.
-func replace(path string, content []byte) (changed bool, err error) {
+// Replace moves a new file into place, since Envoy notices only a move. It keeps the old file's permissions.
+func Replace(path string, content []byte) (changed bool, err error) {
 	if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, content) {
 		return false, nil
 	}
