@@ -48,7 +48,8 @@ type Options struct {
 	Planner *plan.Planner
 	// Store keeps the counts. Local stands in while it fails, and may be the same.
 	Store, Local limiter.Store
-	// AwaitOverrides, if set, reports whether the request must wait for a call of [Request.OverridesLoaded].
+	// AwaitOverrides, if set, reports whether the request must wait for the overrides or the address ranges.
+	// A call of [Request.OverridesLoaded] asks again.
 	AwaitOverrides func(r *Request, now limiter.Instant) bool
 }
 

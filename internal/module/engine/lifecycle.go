@@ -51,6 +51,8 @@ type event uint8
 const (
 	headersCame event = iota
 	overridesCame
+	// overridesTimedOut means that the store has been silent for its whole timeout.
+	overridesTimedOut
 	bodyCame
 	storeAnswered
 	timeCame
@@ -66,7 +68,7 @@ type step func(*Request, limiter.Instant)
 // transitions says what each event does in each phase. An event that has no entry changes nothing.
 var transitions = [phaseCount][eventCount]step{
 	fresh:             {headersCame: begin, streamEnded: end},
-	awaitingOverrides: {overridesCame: replan, responseCame: interrupt, streamEnded: end},
+	awaitingOverrides: {overridesCame: replan, overridesTimedOut: replanWithoutStore, responseCame: interrupt, streamEnded: end},
 	lingering:         {bodyCame: judgeBody, timeCame: ask, responseCame: interrupt, streamEnded: end},
 	asking:            {storeAnswered: conclude, responseCame: interrupt, streamEnded: orphan},
 	delayed:           {timeCame: ask, responseCame: interrupt, streamEnded: end},
@@ -88,22 +90,41 @@ func (r *Request) handle(e event, now limiter.Instant) {
 // begin works out which checks the headers give.
 func begin(r *Request, now limiter.Instant) {
 	r.inheritClient()
+	replan(r, now)
+}
+
+// replan is also for a request that has waited for the overrides or the address ranges, which may change its checks.
+func replan(r *Request, now limiter.Instant) {
 	r.makePlan(now)
 	switch awaitOverrides := r.engine.options.AwaitOverrides; {
-	case len(r.Plan.Candidates) == 0:
-		r.forward()
-		r.phase = answered // No rule has any use for the response.
-		r.reportPassed(now)
 	case awaitOverrides != nil && awaitOverrides(r, now):
 		r.phase = awaitingOverrides
+	case len(r.Plan.Candidates) == 0:
+		r.passUnconcerned(now)
 	default:
 		openFirstRound(r, now)
 	}
 }
 
-func replan(r *Request, now limiter.Instant) {
+// OverridesTimedOut ends the wait that Options.AwaitOverrides began, and lets on_store_error decide at once.
+func (r *Request) OverridesTimedOut(now limiter.Instant) { r.handle(overridesTimedOut, now) }
+
+func replanWithoutStore(r *Request, now limiter.Instant) {
 	r.makePlan(now)
-	openFirstRound(r, now)
+	if len(r.Plan.Candidates) == 0 {
+		r.passUnconcerned(now)
+		return
+	}
+	for i := range r.Plan.Checks {
+		r.Plan.Checks[i].State = limiter.Failed
+	}
+	ask(r, now)
+}
+
+func (r *Request) passUnconcerned(now limiter.Instant) {
+	r.forward()
+	r.phase = answered // No rule has any use for the response.
+	r.reportPassed(now)
 }
 
 func openFirstRound(r *Request, now limiter.Instant) {
