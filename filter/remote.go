@@ -65,6 +65,7 @@ func (r *remote) flush(now limiter.Instant) {
 	if len(r.overrides.waiting) > 0 {
 		r.overrides.tick(now)
 	}
+	r.store.Survey(now)
 	r.store.Flush(now)
 }
 
@@ -73,6 +74,7 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	r.earlierTick, r.lastTick = r.lastTick, now
 	r.overrides.tick(now)
 	r.addresses.tick(now)
+	r.store.Survey(now)
 	r.store.Tick(now)
 	if !r.store.Idle() || len(r.overrides.waiting) > 0 || r.addresses.isLoading() {
 		r.lastBusy = now

@@ -7,18 +7,6 @@ import (
 	"weir/limiter"
 )
 
-// A request is one call of Take that is waiting for its answers.
-type request struct {
-	checks     []limiter.Check
-	waiter     limiter.Waiter
-	unanswered int
-}
-
-// A claim links a call to one of the checks that it answers.
-type claim struct {
-	request, check int
-}
-
 // A call is one op for the script. Requests with identical ops share one call.
 type call struct {
 	op       limiter.Op // its key is a copy that the call owns
@@ -37,10 +25,10 @@ func isLight(op *limiter.Op) bool {
 	return changesCount && !op.DryRun && UsesCountsKey(op) && len(op.Quotas) == 1 && hasShortForm(op.Quotas[0])
 }
 
-// A batch is the calls that travel in one callout, and the requests that wait for them.
+// A batch is the calls that travel in one callout.
 type batch struct {
-	calls    []call
-	requests []request
+	shard *shard
+	calls []call
 	// lastTake maps a key to the index of its latest Take.
 	lastTake map[string]int
 	// order lists the calls that were last sent, in the order of their answers.
@@ -50,6 +38,8 @@ type batch struct {
 	sent, deadline limiter.Instant
 	withSource     bool
 	isProbe        bool
+	// isAlone means that it has one record of a pool, and does not hold back the next batch.
+	isAlone bool
 	// isHeavy means that some call is not light.
 	isHeavy bool
 	// apart means that each call was sent as a command of its own.
@@ -58,21 +48,31 @@ type batch struct {
 	late bool
 }
 
-func (s *Store) newBatch() *batch {
-	if n := len(s.spare); n > 0 {
-		b := s.spare[n-1]
-		s.spare = s.spare[:n-1]
-		return b
+func (s *Store) newBatch(sh *shard, deadline limiter.Instant) (b *batch) {
+	if n := len(s.spareBatches); n > 0 {
+		b, s.spareBatches = s.spareBatches[n-1], s.spareBatches[:n-1]
+	} else {
+		b = &batch{lastTake: map[string]int{}}
 	}
-	return &batch{lastTake: map[string]int{}}
+	b.shard, b.deadline = sh, deadline
+	return b
 }
 
-func (s *Store) recycle(b *batch) {
+// finish fails whatever a batch has left unanswered, and keeps its memory for another.
+func (s *Store) finish(b *batch, now limiter.Instant) {
+	s.failUnanswered(b, now)
 	clear(b.lastTake)
-	clear(b.requests)
-	*b = batch{calls: b.calls[:0], requests: b.requests[:0], lastTake: b.lastTake, order: b.order[:0]}
-	if len(s.spare) < 4 {
-		s.spare = append(s.spare, b)
+	*b = batch{calls: b.calls[:0], lastTake: b.lastTake, order: b.order[:0]}
+	if len(s.spareBatches) < 4*len(s.shards) {
+		s.spareBatches = append(s.spareBatches, b)
+	}
+}
+
+// failUnanswered fails the checks that wait for a batch.
+func (s *Store) failUnanswered(b *batch, now limiter.Instant) {
+	b.late = true
+	for i := range b.calls {
+		s.failClaims(&b.calls[i], now)
 	}
 }
 
@@ -102,9 +102,8 @@ func moveCalls(to, from []call, n int) (longer, shorter []call) {
 	return to, from[:len(from)-n]
 }
 
-// addTake adds a call for a check of the newest request, or attaches the check to an identical call.
-func (b *batch) addTake(op *limiter.Op, check int) {
-	claim := claim{len(b.requests) - 1, check}
+// addTake adds a call for a check, or attaches the check to an identical call.
+func (b *batch) addTake(op *limiter.Op, claim claim) {
 	i, hasTake := b.lastTake[string(op.Key)]
 	if hasTake && canShare(&b.calls[i].op, op) {
 		c := &b.calls[i]

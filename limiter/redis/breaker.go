@@ -2,6 +2,8 @@ package redis
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 	"strconv"
 
 	"weir/limiter"
@@ -23,42 +25,53 @@ const (
 	down
 )
 
-// A breaker stops requests from waiting for a store that keeps failing.
+// A breaker stops requests from waiting for a shard that keeps failing.
 type breaker struct {
 	failures    int
 	lastFailure uint64 // the newest callout that was in flight at the last failure
-	health      health
 	// readOnly means that Redis answers but refuses writes. Requests are still sent,
 	// because it can still refuse those over a limit.
-	readOnly  bool
-	probing   bool
-	nextProbe limiter.Instant
-	probes    int
+	readOnly bool
+	// hasAnswered means that a callout has succeeded since the last probe was sent.
+	hasAnswered bool
+	nextProbe   limiter.Instant
+	probeKeys   []limiter.Key
 }
 
 func (b *breaker) isOpen() bool { return b.failures >= failuresToOpen }
 
+func (sh *shard) isDown() bool { return sh.breaker.isOpen() || sh.breaker.readOnly }
+
+func (sh *shard) isProbing() bool {
+	return slices.ContainsFunc(sh.inFlight, func(b *batch) bool { return b.isProbe && !b.late })
+}
+
 // succeeded notes that Redis answered. Only the answer to a probe proves that writes work.
-func (s *Store) succeeded(isProbe bool) {
-	b := &s.breaker
-	b.failures, b.readOnly = 0, b.readOnly && !isProbe
-	if b.health != up && !b.readOnly {
-		b.health = up
+func (s *Store) succeeded(sent *batch) {
+	b := &sent.shard.breaker
+	b.failures, b.readOnly, b.hasAnswered = 0, b.readOnly && !sent.isProbe, true
+	if s.health != up && !slices.ContainsFunc(s.shards, (*shard).isDown) {
+		s.health = up
 		s.options.Observer.StoreUp()
 	}
 }
 
 // failed notes that a batch's callout failed.
 func (s *Store) failed(sent *batch, cause error, now limiter.Instant) {
-	b := &s.breaker
+	sh, b := sent.shard, &sent.shard.breaker
 	s.reportFailure(sent, cause)
 	if sent.callout <= b.lastFailure {
 		return // Callouts that were in flight together count as one failure.
 	}
-	s.isNear = false // It may come back somewhere else.
+	isNoRoute := errors.Is(cause, ErrNoRoute)
+	if s.isPool() && !isNoRoute && (!sent.isProbe || sh.isProbing() || b.hasAnswered) {
+		b.failures = max(b.failures, 1) // It may be one server alone. Only probes that all fail show more.
+		return
+	}
+	sh.isNear = false // It may come back somewhere else.
 	wasOpen := b.isOpen()
 	b.failures, b.lastFailure = b.failures+1, s.callouts
-	if errors.Is(cause, ErrNoRoute) {
+	if isNoRoute {
 		b.failures = max(b.failures, failuresToOpen)
 	}
 	b.nextProbe = now.Add(firstProbe)
@@ -66,50 +79,71 @@ func (s *Store) failed(sent *batch, cause error, now limiter.Instant) {
 	case wasOpen:
 		b.nextProbe = now.Add(probeInterval)
 	case b.isOpen():
-		s.reportDown(cause)
+		s.reportDown(sh, cause)
 	}
 }
 
 // refusedWrite notes that Redis answered, but could not count.
 func (s *Store) refusedWrite(sent *batch, cause error, now limiter.Instant) {
-	b := &s.breaker
+	b := &sent.shard.breaker
 	s.reportFailure(sent, cause)
 	if !b.readOnly {
 		b.nextProbe = now.Add(firstProbe)
 	}
 	b.failures, b.readOnly = 0, true
-	s.reportDown(cause)
+	s.reportDown(sent.shard, cause)
 }
 
 func (s *Store) reportFailure(sent *batch, cause error) {
 	s.options.Observer.CalloutFailed()
-	if sent.isProbe && s.breaker.health == down && s.options.StillDown != nil {
-		s.options.StillDown(cause)
+	if sent.isProbe && s.health == down && s.options.StillDown != nil {
+		s.options.StillDown(s.withMaster(sent.shard, cause))
 	}
 }
 
-func (s *Store) reportDown(cause error) {
-	if s.breaker.health != down {
-		s.breaker.health = down
-		s.options.Observer.StoreDown(cause)
+func (s *Store) reportDown(sh *shard, cause error) {
+	if s.health != down {
+		s.health = down
+		s.options.Observer.StoreDown(s.withMaster(sh, cause))
 	}
 }
 
-// probe tests a failing store with a write, so that no request has to wait to find out.
-func (s *Store) probe(now limiter.Instant) {
-	b := &s.breaker
-	if b.failures == 0 && !b.readOnly || b.probing || !isDue(b.nextProbe, now, probeInterval) {
+func (s *Store) withMaster(sh *shard, cause error) error {
+	if sh.master >= len(s.slots.masters) {
+		return cause
+	}
+	return fmt.Errorf("master %s: %w", s.slots.masters[sh.master], cause)
+}
+
+// probe tests a failing shard with a write, so that no request has to wait to find out.
+func (s *Store) probe(sh *shard, now limiter.Instant) {
+	b := &sh.breaker
+	if b.failures == 0 && !b.readOnly || sh.isProbing() || !isDue(b.nextProbe, now, probeInterval) {
 		return
 	}
-	b.probing, b.nextProbe = true, now.Add(probeInterval)
-	b.probes++
-	// The key varies, so that one dead master cannot keep a whole Cluster out of use.
-	key := limiter.Key(nil).AppendCounter("!probe").AppendPart("route", strconv.Itoa(b.probes%16))
-	batch := s.newBatch()
-	batch.isProbe, batch.withSource = true, true
-	batch.calls = appendCall(batch.calls, &limiter.Op{Kind: limiter.Take, Key: key, Cost: 1, Quotas: probeQuotas})
-	batch.deadline = now.Add(s.options.Timeout)
-	s.send(batch, now)
+	b.hasAnswered, b.nextProbe = false, now.Add(probeInterval)
+	for _, key := range s.probeKeys(sh) {
+		batch := s.newBatch(sh, now.Add(s.options.Timeout))
+		batch.isProbe, batch.withSource = true, true
+		batch.calls = appendCall(batch.calls, &limiter.Op{Kind: limiter.Take, Key: key, Cost: 1, Quotas: probeQuotas})
+		s.send(batch, now)
+	}
+}
+
+// probeKeys returns keys that lead to the shard.
+func (s *Store) probeKeys(sh *shard) []limiter.Key {
+	b, wanted := &sh.breaker, 1
+	if s.isPool() {
+		wanted = poolProbes
+	}
+	const lastRoute = 16 * slotCount // enough for a master with one slot
+	for route := len(b.probeKeys); len(b.probeKeys) < wanted; route++ {
+		key := limiter.Key(nil).AppendCounter("!probe").AppendPart("route", strconv.Itoa(route))
+		if s.shardOf(key) == sh || route >= lastRoute {
+			b.probeKeys = append(b.probeKeys, key)
+		}
+	}
+	return b.probeKeys
 }
 
 var probeQuotas = []limiter.Quota{

@@ -10,23 +10,23 @@ import (
 
 func (s *Store) send(b *batch, now limiter.Instant) {
 	s.callouts++
-	b.callout, b.sent, s.lastSent = s.callouts, now, now
-	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b), max(s.options.Timeout, minCalloutTimeout),
+	b.callout, b.sent, b.shard.lastSent = s.callouts, now, now
+	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b), s.calloutTimeout(),
 		func(response Response, now limiter.Instant) { s.receive(b, response, now) })
 	if err == nil {
-		s.inFlight = append(s.inFlight, b)
+		b.shard.inFlight = append(b.shard.inFlight, b)
 		return
 	}
 	for i := range b.calls {
 		s.retryLater(&b.calls[i])
 	}
-	s.failUnanswered(b, now)
 	s.failed(b, err, now)
-	s.recycle(b)
+	s.finish(b, now)
 }
 
 func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
-	s.inFlight = slices.DeleteFunc(s.inFlight, func(other *batch) bool { return other == b })
+	sh := b.shard
+	sh.inFlight = slices.DeleteFunc(sh.inFlight, func(other *batch) bool { return other == b })
 	answered, resend, err := s.readAnswers(b, s.options.Wire.Replies(response.Body()), now)
 	if err != nil {
 		err = withHTTPStatus(err, response)
@@ -38,8 +38,8 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 			s.refusedWrite(b, err, now)
 		case answered > 0:
 			s.options.Observer.CalloutAnswered(now.Sub(b.sent))
-			s.isNear = s.isNear || now.Sub(b.sent) <= shortGather
-			s.succeeded(b.isProbe)
+			sh.isNear = sh.isNear || now.Sub(b.sent) <= shortGather
+			s.succeeded(b)
 			if err != nil {
 				s.options.Observer.CalloutFailed()
 			}
@@ -50,8 +50,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	if resend {
 		s.send(b, now)
 	} else {
-		s.failUnanswered(b, now)
-		s.recycle(b)
+		s.finish(b, now)
 	}
 	s.Flush(now)
 }
@@ -86,7 +85,8 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 			if callErr == nil {
 				answered++
 			} else {
-				s.failCall(b, c, callErr, now)
+				s.retryOrRefund(c, callErr)
+				s.failClaims(c, now)
 				firstErr = cmp.Or(firstErr, callErr)
 			}
 			c.answered = true
@@ -135,25 +135,8 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 	for place, claim := range c.claims {
 		result := answer.resultFor(place, c.times, c.op.Cost)
 		result.Tripped = result.Tripped && place == answer.Admitted
-		s.answer(&b.requests[claim.request], claim.check, limiter.Answered, result, now)
+		s.answer(claim, limiter.Answered, result, now)
 	}
+	c.claims = c.claims[:0]
 	return nil
-}
-
-// failCall marks one call's checks as failed, and queues any refund or retry that it needs.
-func (s *Store) failCall(b *batch, c *call, cause error, now limiter.Instant) {
-	s.retryOrRefund(c, cause)
-	if !b.late {
-		for _, claim := range c.claims {
-			s.answer(&b.requests[claim.request], claim.check, limiter.Failed, limiter.Result{}, now)
-		}
-	}
-}
-
-func (s *Store) answer(r *request, check int, state limiter.State, result limiter.Result, now limiter.Instant) {
-	r.checks[check].State, r.checks[check].Result = state, result
-	r.unanswered--
-	if r.unanswered == 0 {
-		s.resume(r, now)
-	}
 }

@@ -1,3 +1,14 @@
 package redis
 
-var IsLight = isLight
+var IsLight, SlotOf = isLight, slotOf
+
+func LayoutOf(s *Store) Layout { return s.options.Layout }
+
+// MasterIn returns the master that an answer of the slots script gives a key.
+func MasterIn(answer, name string) (string, error) {
+	m, err := parseSlotMap(answer)
+	if err != nil {
+		return "", err
+	}
+	return m.masters[m.masterOf([]byte(name))], nil
+}

@@ -26,20 +26,36 @@ type retries struct {
 // Settle implements limiter.Store.
 func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
 	s.forgetRefusal(op.Key)
-	s.queueSettlement(op, 1)
-	s.wake(now)
+	s.wake(s.queueSettlement(op, 1), now)
 }
 
 // Unsettled returns how many refunds, resets and blocks have yet to be sent.
-func (s *Store) Unsettled() int { return len(s.settlements) + len(s.retries.calls) }
-
-func (s *Store) queueSettlement(op *limiter.Op, times int) {
-	if len(s.settlements) >= maxSettlements {
-		s.options.Observer.CalloutFailed()
-		return
+func (s *Store) Unsettled() (n int) {
+	for _, sh := range s.shards {
+		n += len(sh.settlements) + len(sh.retries.calls)
 	}
-	s.settlements = appendCall(s.settlements, op)
-	s.settlements[len(s.settlements)-1].times = times
+	return n
+}
+
+// queueSettlement returns the shard that the op is for.
+func (s *Store) queueSettlement(op *limiter.Op, times int) *shard {
+	sh := s.shardOf(op.Key)
+	if len(sh.settlements) >= maxSettlements {
+		s.options.Observer.CalloutFailed()
+		return sh
+	}
+	sh.settlements = appendCall(sh.settlements, op)
+	sh.settlements[len(sh.settlements)-1].times = times
+	return sh
+}
+
+// refundBatchReservations refunds what a batch may have reserved, without waiting for its late reply.
+func (s *Store) refundBatchReservations(b *batch) {
+	for i := range b.calls {
+		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
+			s.refundReservation(&c.op, &Answer{})
+		}
+	}
 }
 
 // refundReservation refunds what a Take may have reserved for requests that
@@ -75,7 +91,7 @@ func (s *Store) retryOrRefund(c *call, cause error) {
 }
 
 func (s *Store) retryLater(c *call) {
-	r := &s.retries
+	r := &s.shardOf(c.op.Key).retries
 	if c.answered || c.op.Kind == limiter.Take || c.retries == maxRetries || len(r.calls) == maxSettlements {
 		return
 	}
@@ -85,22 +101,22 @@ func (s *Store) retryLater(c *call) {
 }
 
 // retryDue queues the failed settlements again, if it is time.
-func (s *Store) retryDue(now limiter.Instant) {
-	r := &s.retries
+func (sh *shard) retryDue(now limiter.Instant) {
+	r := &sh.retries
 	switch {
-	case s.breaker.health == down || !isDue(r.due, now, slowestRetry):
+	case sh.isDown() || !isDue(r.due, now, slowestRetry):
 	case len(r.calls) == 0:
 		r.interval = 0
 	default:
 		r.interval = min(max(2*r.interval, firstRetry), slowestRetry)
 		r.due = now.Add(r.interval)
-		s.settlements, r.calls = moveCalls(s.settlements, r.calls, len(r.calls))
+		sh.settlements, r.calls = moveCalls(sh.settlements, r.calls, len(r.calls))
 	}
 }
 
 // retryFor queues a key's failed settlements at once, so that their refunds arrive before the key's next Take.
-func (s *Store) retryFor(key limiter.Key) {
-	calls, found := s.retries.calls, 0
+func (sh *shard) retryFor(key limiter.Key) {
+	calls, found := sh.retries.calls, 0
 	for i := range calls {
 		if bytes.Equal(calls[i].op.Key, key) {
 			calls[found], calls[i] = calls[i], calls[found]
@@ -108,6 +124,6 @@ func (s *Store) retryFor(key limiter.Key) {
 		}
 	}
 	if found > 0 {
-		s.settlements, s.retries.calls = moveCalls(s.settlements, calls, found)
+		sh.settlements, sh.retries.calls = moveCalls(sh.settlements, calls, found)
 	}
 }

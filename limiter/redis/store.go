@@ -15,7 +15,7 @@ const (
 	MaxWaiting = 10_000
 	// maxBatch bounds a callout's calls, which Redis runs without a pause.
 	maxBatch = 256
-	// maxCallouts bounds the callouts that requests are waiting for.
+	// maxCallouts bounds the callouts that requests are waiting for, on each shard.
 	maxCallouts = 32
 	// New calls are collected for this long while an earlier callout is in flight; see gatherTime.
 	shortGather, longGather = 2 * limiter.Millisecond, 10 * limiter.Millisecond
@@ -28,7 +28,8 @@ var errTimeout = errors.New("no reply within the timeout")
 
 // An Observer is told about the store's health and latency.
 type Observer interface {
-	// StoreDown and StoreUp mark when the store stops and starts to count. StoreUp also marks the first success.
+	// StoreDown and StoreUp mark when the store, or a master of it, stops counting, and when all of it counts again.
+	// StoreUp also marks the first success.
 	StoreDown(cause error)
 	StoreUp()
 	CalloutFailed()
@@ -58,28 +59,28 @@ type Options struct {
 // Flush when woken, and Tick every few milliseconds unless it is Idle.
 type Store struct {
 	options Options
-	breaker breaker
+	health  health
 
-	// Settlements are sent before takes, which may need the capacity that they free.
-	settlements []call
-	retries     retries
-	queued      []*batch
-	inFlight    []*batch
-	spare       []*batch
-	waiting     int
-	awake       bool
-	paused      bool
-	sharded     bool
-	// isNear means that Redis has answered within shortGather since it last failed.
-	isNear bool
+	// shards has one for each master in slots, and at least one. It never shrinks.
+	shards []*shard
+	slots  slotMap
+	survey survey
+
+	spareBatches  []*batch
+	spareRequests []*request
+	waiting       int
+	awake         bool
+	paused        bool
+	sharded       bool
 
 	callouts   uint64
 	lastTicket limiter.Ticket
-	lastSent   limiter.Instant
 	lastTick   limiter.Instant
 	refusals   map[string]*refusal
 	lastPruned limiter.Instant
 	encoder    encoder
+	// name is memory for the name of the key in hand.
+	name []byte
 }
 
 // New returns a Store. It sends nothing until it is used.
@@ -87,8 +88,11 @@ func New(options Options) *Store {
 	if options.Script == nil {
 		options.Script = RecordScript("")
 	}
-	// Tickets count up from a random start, so that two workers almost never use the same one.
-	return &Store{options: options, sharded: options.Sharded, refusals: map[string]*refusal{}, lastTicket: limiter.Ticket(rand.Int63n(1 << 52))}
+	return &Store{
+		options: options, shards: []*shard{{}}, sharded: options.Sharded, refusals: map[string]*refusal{},
+		// Tickets count up from a random start, so that two workers almost never use the same one.
+		lastTicket: limiter.Ticket(rand.Int63n(1 << 52)),
+	}
 }
 
 // Take implements limiter.Store.
@@ -99,80 +103,41 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 		}
 	}
 	refused := limiter.AnyRefuses(checks)
-	unavailable := s.breaker.isOpen() || s.waiting >= MaxWaiting
 
-	var b *batch
+	var r *request
 	for i := range checks {
-		switch c := &checks[i]; {
-		case c.State != limiter.Pending:
+		c := &checks[i]
+		if c.State != limiter.Pending {
+			continue
+		}
+		switch sh := s.shardOf(c.Op.Key); {
 		case refused && limiter.MaySkip(checks, i):
 			c.State = limiter.Skipped
-		case unavailable:
+		case sh.breaker.isOpen() || r == nil && s.waiting >= MaxWaiting:
 			c.State = limiter.Failed
 		default:
-			if b == nil {
-				b = s.openBatch(now)
-				b.requests = append(b.requests, request{checks: checks, waiter: waiter})
-				s.waiting++
+			if r == nil {
+				r = s.newRequest(checks, waiter)
 			}
-			b.requests[len(b.requests)-1].unanswered++
+			r.unanswered++
 			if c.Op.Hold > 0 && c.Op.Cost > 0 && !c.Op.IsConcurrency() && !c.Unreserved {
 				s.lastTicket++
 				c.Op.Ticket = s.lastTicket
-				s.retryFor(c.Op.Key)
+				sh.retryFor(c.Op.Key)
 			}
-			b.addTake(&c.Op, i)
+			s.openBatch(sh, now).addTake(&c.Op, claim{r, i})
+			s.wake(sh, now)
 		}
 	}
-	if b != nil {
-		s.wake(now)
-	}
-	return b == nil
-}
-
-// openBatch returns the batch that is collecting calls.
-func (s *Store) openBatch(now limiter.Instant) *batch {
-	if n := len(s.queued); n > 0 {
-		// A batch has one deadline, so a request joins it only while most of the timeout is left.
-		if b := s.queued[n-1]; len(b.calls) < maxBatch && b.deadline.Sub(now) > s.options.Timeout*3/4 {
-			return b
-		}
-	}
-	b := s.newBatch()
-	b.deadline = now.Add(s.options.Timeout)
-	s.queued = append(s.queued, b)
-	return b
+	return r == nil
 }
 
 // wake asks for a Flush, unless a callout's reply or the next Tick will cause one soon enough.
-func (s *Store) wake(now limiter.Instant) {
-	if !s.awake && !s.breaker.isOpen() && s.maySend(now) {
+func (s *Store) wake(sh *shard, now limiter.Instant) {
+	if !s.awake && !sh.breaker.isOpen() && s.maySend(sh, now) {
 		s.awake = true
 		s.options.Wake()
 	}
-}
-
-func (s *Store) maySend(now limiter.Instant) bool {
-	awaited := 0
-	for _, b := range s.inFlight {
-		if !b.late {
-			awaited++
-		}
-	}
-	if awaited == 0 {
-		return true
-	}
-	gather := s.gatherTime()
-	return awaited < maxCallouts && isDue(s.lastSent.Add(gather), now, gather)
-}
-
-// gatherTime is short if an answer may be slow for Redis's distance or its work, which a second callout can overlap.
-// A slow answer to light work from a Redis that is near means that the worker is busy, and more callouts only add to that.
-func (s *Store) gatherTime() limiter.Duration {
-	if !s.isNear || slices.ContainsFunc(s.inFlight, func(b *batch) bool { return b.isHeavy }) {
-		return shortGather
-	}
-	return min(max(s.options.Timeout/10, shortGather), longGather)
 }
 
 // SetPaused keeps Flush from sending. The owner pauses the store until it has
@@ -182,118 +147,32 @@ func (s *Store) SetPaused(paused bool) { s.paused = paused }
 // Flush sends the queued calls.
 func (s *Store) Flush(now limiter.Instant) {
 	s.awake = false
-	if s.paused || !s.maySend(now) {
+	if s.paused || s.isHeldForSurvey(now) {
 		return
 	}
-	for range maxCallouts / 4 {
-		if s.breaker.isOpen() || len(s.queued)+len(s.settlements) == 0 {
-			break
-		}
-		s.send(s.nextBatch(now), now)
+	for _, sh := range s.shards {
+		s.flushShard(sh, now)
 	}
-	for s.breaker.isOpen() && len(s.queued) > 0 {
-		b := s.popQueued()
-		s.failUnanswered(b, now)
-		s.recycle(b)
-	}
-}
-
-// nextBatch returns the oldest queued batch, with settlements added at its end.
-func (s *Store) nextBatch(now limiter.Instant) *batch {
-	if len(s.queued) == 0 {
-		s.openBatch(now)
-	}
-	b := s.popQueued()
-	b.calls, s.settlements = moveCalls(b.calls, s.settlements, min(len(s.settlements), maxBatch))
-	return b
-}
-
-func (s *Store) popQueued() *batch {
-	b := s.queued[0]
-	s.queued = append(s.queued[:0], s.queued[1:]...)
-	return b
 }
 
 // Tick fails the requests that have timed out, and runs any retries and probes that are due.
 func (s *Store) Tick(now limiter.Instant) {
-	s.excuseStall(s.inFlight, now)
-	s.excuseStall(s.queued, now)
+	for _, sh := range s.shards {
+		s.expireBatches(sh, now)
+		sh.retryDue(now)
+		s.probe(sh, now)
+	}
 	s.lastTick = now
-
-	for _, b := range s.inFlight {
-		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
-			s.refundBatchReservations(b)
-			s.failUnanswered(b, now)
-			s.failed(b, errTimeout, now)
-		}
-	}
-	for len(s.queued) > 0 && isDue(s.queued[0].deadline, now, s.options.Timeout) {
-		b := s.popQueued()
-		s.failUnanswered(b, now)
-		s.recycle(b)
-	}
 	if isDue(s.lastPruned.Add(refusalCacheTime/10), now, refusalCacheTime) {
 		s.lastPruned = now
 		s.dropExpiredRefusals(now)
 	}
-	s.retryDue(now)
-	s.probe(now)
 	s.Flush(now)
-}
-
-// excuseStall moves the deadlines on after a tick that is far too late. The worker was busy, as with a large body,
-// and could neither send nor receive. If that time counted against Redis, a client could cause a timeout at will.
-func (s *Store) excuseStall(batches []*batch, now limiter.Instant) {
-	longestGap := max(s.options.Timeout/4, 2*limiter.Millisecond)
-	for _, b := range batches {
-		since := max(s.lastTick, b.deadline.Add(-s.options.Timeout))
-		b.deadline = b.deadline.Add(max(now.Sub(since)-longestGap, 0))
-	}
-}
-
-// refundBatchReservations refunds what a batch may have reserved, without waiting for its late reply.
-func (s *Store) refundBatchReservations(b *batch) {
-	for i := range b.calls {
-		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
-			s.refundReservation(&c.op, &Answer{})
-		}
-	}
 }
 
 // Idle reports whether nothing is waiting for Redis, or is about to be sent to it.
 func (s *Store) Idle() bool {
-	if s.paused {
-		return false
-	}
-	if s.breaker.isOpen() {
-		return s.waiting == 0 && !s.breaker.probing
-	}
-	return len(s.queued)+len(s.inFlight)+len(s.settlements) == 0
+	return !s.paused && s.waiting == 0 && !slices.ContainsFunc(s.shards, (*shard).isBusy)
 }
 
-// failUnanswered fails a batch's unanswered checks, and resumes the requests that wait for it.
-func (s *Store) failUnanswered(b *batch, now limiter.Instant) {
-	b.late = true
-	if b.isProbe {
-		s.breaker.probing = false
-	}
-	for i := range b.requests {
-		r := &b.requests[i]
-		if r.waiter == nil {
-			continue
-		}
-		for j := range r.checks {
-			if r.checks[j].State == limiter.Pending {
-				r.checks[j].State = limiter.Failed
-			}
-		}
-		s.resume(r, now)
-	}
-}
-
-func (s *Store) resume(r *request, now limiter.Instant) {
-	waiter := r.waiter
-	*r = request{}
-	s.waiting--
-	waiter.StoreAnswered(now)
-}
+func (s *Store) calloutTimeout() limiter.Duration { return max(s.options.Timeout, minCalloutTimeout) }

@@ -1,0 +1,76 @@
+package fleet
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"weir/e2e/harness"
+	"weir/internal/testbed/testserver"
+)
+
+// guessesByMaster returns wrong logins for so many new accounts on each master, under a rule named lockout that hashes nothing.
+func guessesByMaster(t *testing.T, cluster *testserver.Cluster, prefix string, each int) map[string][]harness.Request {
+	guesses := map[string][]harness.Request{}
+	for found := 0; found < each*len(cluster.Masters); {
+		account := harness.NewClientIP() + "@example.com"
+		master, err := cluster.Client.MasterForKey(t.Context(), prefix+":v1:lockout:body="+account)
+		check(t, err)
+		if addr := master.Options().Addr; len(guesses[addr]) < each {
+			guesses[addr], found = append(guesses[addr], harness.Login("/login", account, "wrong")), found+1
+		}
+	}
+	return guesses
+}
+
+func TestADeadMasterFailsOnlyItsOwnKeys(t *testing.T) {
+	const timeout = 1500 * time.Millisecond
+	cluster := testserver.RedisCluster(t)
+	f := borrowFleet(t, harness.Options{Policy: harness.IdlePolicy, Store: harness.OnCluster(cluster), StoreTimeout: timeout})
+	frozen, killed := cluster.Masters[0], cluster.Masters[2]
+
+	checkDeath := func(t *testing.T, dead *testserver.RedisServer, die, revive func()) {
+		prefix := harness.NewPrefix()
+		f.apply(t, harness.Setup{Policy: `{"store": {"prefix": "` + prefix + `"}, "hash": "none", "on_store_error": "deny", "rules": [
+			{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}
+		]}`})
+		// Each account is guessed at once, so that no worker can answer from its cache.
+		const rounds, perRound = 5, 4
+		guesses := guessesByMaster(t, cluster, prefix, rounds*perRound)
+		for _, accounts := range guesses {
+			harness.Count(harness.SendAll(t, accounts, f.a, f.b)).Want(t, harness.Tally{401: len(accounts)})
+		}
+
+		die()
+		for round := range rounds {
+			var volley []harness.Request
+			for _, accounts := range guesses {
+				volley = append(volley, accounts[round*perRound:][:perRound]...)
+			}
+			harness.Count(harness.SendAll(t, volley, f.a, f.b)).Want(t, harness.Tally{429: 2 * perRound, 503: perRound})
+		}
+		onDead := func() harness.Request { return guessesByMaster(t, cluster, prefix, 1)[dead.Addr][0] }
+		f.awaitAll(t, onDead, func(r harness.Response) error {
+			if r.Status != 503 || r.Elapsed >= timeout {
+				return fmt.Errorf("status %d after %s, want 503 with no wait for the timeout", r.Status, r.Elapsed)
+			}
+			return nil
+		})
+		for _, envoy := range f.both() {
+			envoy.AwaitLog(t, "master "+dead.Addr)
+		}
+
+		revive()
+		f.awaitAll(t, onDead, func(r harness.Response) error {
+			if r.Status != 401 {
+				return fmt.Errorf("status %d with the master back", r.Status)
+			}
+			return nil
+		})
+		for _, envoy := range f.both() {
+			envoy.AwaitMetric(t, "weir_breaker_open", 0)
+		}
+	}
+	t.Run("frozen", func(t *testing.T) { checkDeath(t, frozen, frozen.Freeze, frozen.Thaw) })
+	t.Run("killed", func(t *testing.T) { checkDeath(t, killed, killed.Kill, killed.Restart) })
+}

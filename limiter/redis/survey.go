@@ -1,0 +1,111 @@
+package redis
+
+import (
+	_ "embed"
+	"errors"
+	"slices"
+	"strconv"
+
+	"weir/limiter"
+)
+
+//go:embed lua/slots.lua
+var slotsLua string
+
+const (
+	surveyInterval = limiter.Second
+	// surveyRoutes is how many keys a survey can go by. They differ in their last digit, which puts each in another quarter of the slots.
+	surveyRoutes = 4
+	// unheardSurveys bounds the surveys of a store that serves nothing and hears nothing, like that of Envoy's main thread.
+	unheardSurveys = 3
+)
+
+// A survey is the state of the store's questions about a Cluster's slots.
+type survey struct {
+	rounds int
+	began  limiter.Instant
+	// heard means that something has replied, and answered that the script has.
+	heard, answered bool
+	// awaited counts the first round's callouts. Calls wait for them, so that those for different masters are kept apart from the start.
+	awaited int
+}
+
+// Survey asks which slots share a master, if it is time. The owner calls it before Flush and Tick.
+// A server that is no Cluster is asked until it has said so.
+func (s *Store) Survey(now limiter.Instant) {
+	v := &s.survey
+	switch {
+	case !s.options.Wire.Pipelines(), v.answered && s.slots.isEmpty():
+		return
+	case v.rounds >= unheardSurveys && !v.heard && s.callouts == 0:
+		return
+	case v.rounds > 0 && !isDue(v.began.Add(surveyInterval), now, surveyInterval):
+		return
+	}
+	v.rounds, v.began = v.rounds+1, now
+	for route := range surveyRoutes {
+		// Until the first answer, any one route may lead to a master that is dead.
+		if !v.answered || route == v.rounds%surveyRoutes {
+			s.askForSlots(route)
+		}
+	}
+}
+
+func (s *Store) askForSlots(route int) {
+	wire, key := s.options.Wire, s.options.Layout.Root()+"!slots:"+strconv.Itoa(route)
+	body := wire.AppendCommand(nil, evalCommand, []byte(slotsLua), []byte("1"), []byte(key))
+	err := s.options.Transport.Post(wire.Headers(), body, s.calloutTimeout(), s.receiveSlots)
+	if err == nil && s.survey.rounds == 1 {
+		s.survey.awaited++
+	}
+}
+
+func (s *Store) receiveSlots(response Response, now limiter.Instant) {
+	v := &s.survey
+	answer, _, err := readAnswer(s.options.Wire.Replies(response.Body()))
+	v.heard = v.heard || err == nil || errors.As(err, new(replyError))
+	v.awaited = max(v.awaited-1, 0)
+	if slots, parseErr := parseSlotMap(string(answer)); err == nil && parseErr == nil {
+		v.answered, v.awaited = true, 0
+		s.followSlots(slots, now)
+	}
+	s.Flush(now)
+}
+
+// isHeldForSurvey reports whether calls should still wait. They keep most of their timeout.
+func (s *Store) isHeldForSurvey(now limiter.Instant) bool {
+	v, longest := &s.survey, s.options.Timeout/4
+	if v.awaited > 0 && isDue(v.began.Add(longest), now, longest) {
+		v.awaited = 0
+	}
+	return v.awaited > 0
+}
+
+// followSlots gives each master a shard, and moves what has not been sent to the shard that it now belongs to.
+func (s *Store) followSlots(slots slotMap, now limiter.Instant) {
+	isSame := slices.Equal(slots.ranges, s.slots.ranges)
+	if s.slots = slots; isSame {
+		return
+	}
+	s.sharded = true
+	for len(s.shards) < len(slots.masters) {
+		s.shards = append(s.shards, &shard{master: len(s.shards)})
+	}
+
+	var settlements []call
+	var queued []*batch
+	for _, sh := range s.shards {
+		settlements, queued = slices.Concat(settlements, sh.retries.calls, sh.settlements), append(queued, sh.queued...)
+		*sh = shard{master: sh.master, inFlight: sh.inFlight, breaker: breaker{lastFailure: s.callouts}}
+	}
+	for _, c := range settlements {
+		sh := s.shardOf(c.op.Key)
+		sh.settlements = append(sh.settlements, c)
+	}
+	for _, old := range queued {
+		for _, c := range old.calls {
+			b := s.openBatch(s.shardOf(c.op.Key), now)
+			b.calls, b.deadline = append(b.calls, c), min(b.deadline, old.deadline)
+		}
+	}
+}
