@@ -40,7 +40,7 @@ func TestCommandsReadBothFormats(t *testing.T) {
 		for _, master := range cluster.Masters {
 			addManualsUser(t, master)
 		}
-		checkBothFormats(t, cluster.Client, append(user, "--redis", cluster.Addrs()[0], "--redis-cluster"))
+		checkBothFormats(t, cluster.Client, append(user, "--redis", cluster.Addrs()[0]))
 	})
 }
 

@@ -45,10 +45,10 @@ func addRedisFlags(cmd *cobra.Command) *redisFlags {
 	f := &redisFlags{}
 	flags := cmd.Flags()
 	flags.Var(&f.names, "redis", "Redis's `HOST:PORT` or redis:// or rediss:// URL, or any nodes of a Cluster (default $"+addressVariable+", else $"+urlVariable+")")
-	flags.BoolVar(&f.server.Cluster, "redis-cluster", false, "it is a Redis Cluster; needed only where INFO is forbidden")
+	flags.BoolVar(&f.server.Cluster, "redis-cluster", false, "it is a Redis Cluster, which the command otherwise finds out")
 	flags.BoolVar(&f.server.TLS, "redis-tls", false, "speak TLS to Redis, and verify its certificate")
 	flags.StringVar(&f.server.CAFile, "redis-ca-file", "", "the `path` of the certificates to trust (default: the system's)")
-	flags.StringVar(&f.server.ServerName, "redis-server-name", "", "the `name` in Redis's certificate (default: its host)")
+	flags.StringVar(&f.server.ServerName, "redis-server-name", "", "the `name` in Redis's certificate (default: the first address's host)")
 	flags.StringVar(&f.server.Username, "redis-username", "", "the `name` of a Redis ACL user")
 	flags.StringVar(&f.passwordEnv, "redis-password-env", passwordVariable, "the environment `variable` that contains Redis's password")
 	f.addTo(cmd)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -53,17 +54,19 @@ func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error
 		Addrs: server.Addresses, Username: server.Username, Password: server.Password, TLSConfig: tlsConfig,
 		DialTimeout: timeout, ReadTimeout: timeout, MaxRetries: -1, Protocol: 2, DisableIdentity: true,
 	}
+	if tlsConfig != nil && server.ServerName == "" {
+		options.Dialer = server.dialTLS(tlsConfig)
+	}
 	var client goredis.UniversalClient
 	if !server.Cluster && len(server.Addresses) == 1 {
-		client = goredis.NewClient(options.Simple())
-		// If the user may not run INFO, assume a single server. The ping below finds any other error.
-		info, err := client.Info(ctx, "cluster").Result()
-		if _, isReply := errors.AsType[goredis.Error](err); err != nil && !isReply {
-			return nil, errors.Join(server.explain(err), client.Close())
-		}
-		if strings.Contains(info, "cluster_enabled:1") {
-			client.Close()
-			client = nil
+		single := goredis.NewClient(options.Simple())
+		switch isCluster, err := isClusterNode(ctx, single); {
+		case err != nil:
+			return nil, errors.Join(server.explain(err), single.Close())
+		case isCluster:
+			single.Close()
+		default:
+			client = single
 		}
 	}
 	if client == nil {
@@ -75,9 +78,41 @@ func Connect(ctx context.Context, server Server) (goredis.UniversalClient, error
 	return client, nil
 }
 
+// isClusterNode asks with HELLO, which no ACL can forbid. A server that is too old for that has no ACL, and answers INFO.
+func isClusterNode(ctx context.Context, client *goredis.Client) (bool, error) {
+	hello, err := client.Do(ctx, "HELLO", 2).Slice()
+	if _, isReply := errors.AsType[goredis.Error](err); !isReply {
+		mode := slices.Index(hello, "mode") + 1
+		return mode > 0 && mode < len(hello) && hello[mode] == "cluster", err
+	}
+	info, err := client.Info(ctx, "cluster").Result()
+	if _, isReply := errors.AsType[goredis.Error](err); isReply {
+		return false, nil // The ping that follows explains a refusal.
+	}
+	return strings.Contains(info, "cluster_enabled:1"), err
+}
+
+// dialTLS verifies a node by the first address's host, as the proxy does, since a Cluster
+// often announces addresses that are in no certificate. A node may also prove its own name.
+func (s Server) dialTLS(config *tls.Config) func(ctx context.Context, network, address string) (net.Conn, error) {
+	bySeed := config.Clone()
+	bySeed.ServerName, _, _ = net.SplitHostPort(s.Addresses[0])
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: timeout}, Config: bySeed}
+		conn, err := dialer.DialContext(ctx, network, address)
+		if errors.As(err, new(x509.HostnameError)) {
+			dialer.Config = config
+			return dialer.DialContext(ctx, network, address)
+		}
+		return conn, err
+	}
+}
+
 func (s Server) explain(err error) error {
 	hint := ""
 	switch text := err.Error(); {
+	case strings.Contains(text, "cluster|slots"):
+		hint = " (it is a Cluster, so the user needs +cluster|slots)"
 	case strings.Contains(text, "NOAUTH"):
 		hint = " (it needs a password)"
 	case !s.TLS && (strings.Contains(text, "EOF") || strings.Contains(text, "reset by peer")):

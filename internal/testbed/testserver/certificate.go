@@ -19,8 +19,8 @@ type certificate struct {
 	client            *tls.Config // trusts this certificate alone
 }
 
-// selfSigned writes a certificate for localhost and 127.0.0.1, and its key, to dir.
-func selfSigned(t TB, dir string) certificate {
+// selfSigned writes a certificate for the hosts, and its key, to dir.
+func selfSigned(t TB, dir string, hosts []string) certificate {
 	t.Helper()
 	check := func(err error) {
 		t.Helper()
@@ -33,14 +33,19 @@ func selfSigned(t TB, dir string) certificate {
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
 	check(err)
 	template := &x509.Certificate{
-		Subject:               pkix.Name{CommonName: "localhost"},
-		DNSNames:              []string{"localhost"},
-		IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
+		Subject:               pkix.Name{CommonName: hosts[0]},
 		NotBefore:             time.Now().Add(-time.Hour),
 		NotAfter:              time.Now().Add(24 * time.Hour),
 		KeyUsage:              x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
 		IsCA:                  true,
 		BasicConstraintsValid: true,
+	}
+	for _, host := range hosts {
+		if ip := net.ParseIP(host); ip != nil {
+			template.IPAddresses = append(template.IPAddresses, ip)
+		} else {
+			template.DNSNames = append(template.DNSNames, host)
+		}
 	}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	check(err)
@@ -48,7 +53,7 @@ func selfSigned(t TB, dir string) certificate {
 	cert := certificate{
 		certFile: filepath.Join(dir, "cert.pem"),
 		keyFile:  filepath.Join(dir, "key.pem"),
-		client:   &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "localhost"},
+		client:   &tls.Config{RootCAs: x509.NewCertPool(), ServerName: hosts[0]},
 	}
 	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER})
 	cert.client.RootCAs.AppendCertsFromPEM(certPEM)

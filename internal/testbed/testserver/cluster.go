@@ -26,7 +26,7 @@ type Cluster struct {
 	t TB
 }
 
-// RedisCluster starts three masters. The options apply to each; WithTLS is not supported.
+// RedisCluster starts three masters. The options apply to each.
 func RedisCluster(t TB, options ...RedisOption) *Cluster {
 	t.Helper()
 	return startCluster(t, clusterMasters, options)
@@ -87,7 +87,7 @@ func startCluster(t TB, size int, options []RedisOption) *Cluster {
 		})
 	}
 
-	c.Client = redis.NewClusterClient(&redis.ClusterOptions{Addrs: c.Addrs(), Password: nodes[0].Password})
+	c.Client = redis.NewClusterClient(&redis.ClusterOptions{Addrs: c.Addrs(), Password: nodes[0].Password, TLSConfig: nodes[0].tlsConfig})
 	t.Cleanup(func() { _ = c.Client.Close() })
 	return c
 }

@@ -17,13 +17,13 @@ import (
 type RedisServer struct {
 	Addr     string        // 127.0.0.1:PORT
 	Password string        // empty without WithPassword
-	CAFile   string        // with WithTLS, the PEM certificate to trust; it names localhost and 127.0.0.1
+	CAFile   string        // with WithTLS, the PEM certificate to trust
 	Client   *redis.Client // connected with the password and TLS; it never retries
 
 	t         TB
 	dir       string
 	args      []string
-	useTLS    bool
+	cert      *certificate
 	tlsConfig *tls.Config
 	process   *process.Process
 }
@@ -36,9 +36,18 @@ func WithPassword(password string) RedisOption {
 	return func(s *RedisServer) { s.Password = password }
 }
 
-// WithTLS makes the server speak only TLS, with a self-signed certificate.
-func WithTLS() RedisOption {
-	return func(s *RedisServer) { s.useTLS = true }
+// WithTLS makes the server speak only TLS, with a self-signed certificate for localhost and 127.0.0.1.
+func WithTLS() RedisOption { return WithTLSFor("localhost", "127.0.0.1") }
+
+// WithTLSFor is WithTLS for other hosts. The servers that are given the same option share a certificate.
+func WithTLSFor(hosts ...string) RedisOption {
+	var cert *certificate
+	return func(s *RedisServer) {
+		if cert == nil {
+			cert = new(selfSigned(s.t, s.dir, hosts))
+		}
+		s.cert = cert
+	}
 }
 
 // WithArgs adds arguments to redis-server's command line, such as "--maxmemory", "1mb".
@@ -58,11 +67,11 @@ func Redis(t TB, options ...RedisOption) *RedisServer {
 	if s.Password != "" {
 		s.args = append(s.args, "--requirepass", s.Password, "--masterauth", s.Password)
 	}
-	if s.useTLS {
-		cert := selfSigned(t, s.dir)
+	if cert := s.cert; cert != nil {
 		s.CAFile, s.tlsConfig = cert.certFile, cert.client
 		s.args = append(s.args, "--port", "0", "--tls-port", strconv.Itoa(port.Number), "--tls-auth-clients", "no",
-			"--tls-cert-file", cert.certFile, "--tls-key-file", cert.keyFile)
+			"--tls-cert-file", cert.certFile, "--tls-key-file", cert.keyFile,
+			"--tls-ca-cert-file", cert.certFile, "--tls-cluster", "yes", "--tls-replication", "yes")
 	} else {
 		s.args = append(s.args, "--port", strconv.Itoa(port.Number))
 	}
