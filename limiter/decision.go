@@ -142,9 +142,7 @@ func (d *Decision) undoRound(now Instant) {
 // Reopen discards the current round's answers, after Postpone.
 func (d *Decision) Reopen() {
 	for i := d.round; i < len(d.Checks); i++ {
-		c := &d.Checks[i]
-		*c = Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved, OwnRefusalsOnly: c.OwnRefusalsOnly}
-		c.Op.DryRun = false
+		d.Checks[i] = d.Checks[i].Unasked()
 	}
 }
 

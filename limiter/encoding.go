@@ -8,9 +8,11 @@ const (
 	tagReservations = 16
 	tagBlock        = 17
 	tagSpelling     = 18
+	tagCleared      = 19
+	tagLock         = 20
 )
 
-// AppendEncoded appends the record in version 1 of the stored format, without what has expired.
+// AppendEncoded appends the record in the stored format, without what has expired.
 func (r *Record) AppendEncoded(dst []byte) []byte {
 	now := r.seen
 	dst = appendNumbers(dst, int64(now))
@@ -37,6 +39,14 @@ func (r *Record) AppendEncoded(dst []byte) []byte {
 	}
 	if r.spelling != 0 {
 		dst = appendNumbers(dst, tagSpelling, int64(r.spelling))
+	}
+	for i := range r.cleared {
+		if c := &r.cleared[i]; c.expires > now {
+			dst = c.entries.appendEncoded(appendNumbers(dst, tagCleared, int64(c.window), int64(c.expires.Sub(now))), now)
+		}
+	}
+	if r.lock.until > now {
+		dst = appendNumbers(dst, tagLock, int64(r.lock.until.Sub(now)), int64(r.lock.terms))
 	}
 	return dst
 }
@@ -68,6 +78,11 @@ func (r *Record) Decode(data []byte) {
 			r.blockedUntil, r.breaches, r.rememberedUntil = Instant(in.number()), in.number(), Instant(in.number())
 		case tag == tagSpelling:
 			r.spelling = Spelling(in.number())
+		case tag == tagCleared:
+			r.cleared = append(r.cleared, counter{})
+			r.cleared[len(r.cleared)-1].decode(&in, SlidingLog, now)
+		case tag == tagLock:
+			r.lock = lock{now.Add(Duration(in.number())), Terms(in.number())}
 		default:
 			in.fail()
 		}

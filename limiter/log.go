@@ -75,6 +75,16 @@ func (l *log) dropOldest() int64 {
 	return amount
 }
 
+// forgetOldest takes up to amount out of the oldest entry.
+func (l *log) forgetOldest(amount int64) {
+	if _, had, next := l.entryAt(l.head); had > amount {
+		l.rewrite(l.head, next, 0, had-amount)
+		l.total -= amount
+	} else {
+		l.dropOldest()
+	}
+}
+
 // expire drops the entries that are at least life old, and reports whether there were any.
 func (l *log) expire(now Instant, life Duration) (dropped bool) {
 	for !l.isEmpty() && l.first.Add(life) <= now {

@@ -11,7 +11,7 @@ const (
 	Refund
 	// Confirm charges an attempt, and ends its reservation if it has one.
 	Confirm
-	// Reset ends an attempt's reservation, and clears the counts if they have the Op's Spelling.
+	// Reset refunds an attempt. If the counts have the Op's Spelling, it clears as many as MaxCleared allows.
 	Reset
 	// Block blocks the key for the last step of the penalty.
 	Block
@@ -39,6 +39,8 @@ type Op struct {
 	// Patience is how long the request may be delayed. If the wait is no longer than
 	// this, the refusal is not charged and starts no block.
 	Patience Duration
+	// WaitsIfBusy delays the request for attempts in flight, though it has no Patience for a lock.
+	WaitsIfBusy bool
 	// CatchUp lets a Take use the tokens that a full bucket could not store during
 	// this much of the recent past. Requests reach a store in bursts, and without this
 	// a bucket that refills between two bursts would fall short of its rate.
@@ -46,9 +48,11 @@ type Op struct {
 	// CountRefused charges a Take that is refused.
 	CountRefused bool
 	// DryRun keeps an allowed Take from charging or reserving anything.
-	DryRun   bool
-	Penalty  Penalty
-	Spelling Spelling
+	DryRun     bool
+	Penalty    Penalty
+	Spelling   Spelling
+	MaxCleared Allowance
+	Terms      Terms
 	// At is Result.At of the Take that this Op settles, or 0 if that Take charged and reserved nothing.
 	At Instant
 	// Ticket identifies an attempt's reservation in a store whose replies can get lost. That store sets it.
@@ -139,7 +143,10 @@ func (r *Result) Breach() int64 {
 	return 0
 }
 
-// CanWaitOut reports whether the request can be delayed instead of refused, given the Op's Patience.
+// CanWaitOut reports whether the request can be delayed instead of refused.
 func (op *Op) CanWaitOut(r *Result) bool {
-	return op.Patience > 0 && r.Verdict != Blocked && (r.Verdict == Busy || r.Wait <= op.Patience)
+	if r.Verdict == Busy {
+		return op.Patience > 0 || op.WaitsIfBusy
+	}
+	return op.Patience > 0 && r.Verdict != Blocked && r.Wait <= op.Patience
 }

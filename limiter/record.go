@@ -6,6 +6,9 @@ type Record struct {
 	seen     Instant
 	counters []counter
 	spelling Spelling
+	// cleared is the failures that successes have cleared, as a sliding log for each window.
+	cleared []counter
+	lock    lock
 
 	reservations       log
 	reservationsExpire Instant
@@ -15,9 +18,9 @@ type Record struct {
 	rememberedUntil Instant
 }
 
-// staleReservation is the age at which a reservation is assumed to belong to a
-// dead proxy, and not to a request in flight.
-const staleReservation = Minute
+// An attempt whose proxy has died stays reserved until it expires. Once the newest reservation is slowReservation old,
+// that is the only wait that can be promised. From staleReservation on, nobody waits for it.
+const slowReservation, staleReservation = 5 * Second, Minute
 
 // Apply does op at the given time, and reports whether the record changed and must be stored.
 func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
@@ -36,10 +39,7 @@ func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
 	case Confirm:
 		r.confirm(op, &result)
 	case Reset:
-		r.reservations.remove(op.At, op.Cost)
-		if r.spelling == op.Spelling {
-			r.clearCounters()
-		}
+		r.reset(op, now)
 	case Correct:
 		r.correct(op, now)
 	case Block:
@@ -50,7 +50,7 @@ func (r *Record) Apply(op *Op, now Instant) (result Result, changed bool) {
 		}
 	}
 
-	changed = op.Kind != Take || result.Taken || result.Tripped || pruned
+	changed = r.noteLock(op, now) || op.Kind != Take || result.Taken || result.Tripped || pruned
 	if changed {
 		r.setExpiry(op, now)
 	}
@@ -132,6 +132,9 @@ func (r *Record) evaluate(op *Op, result *Result) {
 		return
 	}
 	result.Verdict, result.Wait = Allowed, 0
+	if wait := r.inheritedLock(op, now); wait > 0 && len(op.Quotas) > 0 {
+		result.Verdict, result.Wait, result.Quota, result.Used, result.Reset = Exceeded, wait, 0, op.Quotas[0].Capacity, wait
+	}
 	for i := range op.Quotas {
 		q, c := &op.Quotas[i], &r.counters[i]
 		used, level := c.usage(now), q.Capacity-op.Cost
@@ -143,7 +146,9 @@ func (r *Record) evaluate(op *Op, result *Result) {
 		case used > level:
 			verdict, wait = Exceeded, c.wait(q, now, level)
 		case now.Sub(r.reservations.last) >= staleReservation:
-			verdict, wait = Exceeded, r.reservationsExpire.Sub(now)
+			verdict, wait = Exceeded, r.waitForExpiry(c, q, now, level)
+		case now.Sub(r.reservations.last) >= slowReservation:
+			wait = r.waitForExpiry(c, q, now, level)
 		}
 		if result.Verdict == Allowed || verdict < result.Verdict || verdict == result.Verdict && wait > result.Wait {
 			result.Verdict, result.Wait = verdict, wait
@@ -153,6 +158,15 @@ func (r *Record) evaluate(op *Op, result *Result) {
 	if result.Verdict == Allowed {
 		r.describe(op, result)
 	}
+}
+
+// waitForExpiry returns the time until usage and reservations are down to level, if none of those is ever settled.
+func (r *Record) waitForExpiry(c *counter, q *Quota, now Instant, level int64) Duration {
+	wait := r.reservationsExpire.Sub(now)
+	if room := level - r.reservations.total; room >= 0 {
+		wait = min(wait, c.wait(q, now, room))
+	}
+	return wait
 }
 
 // describe fills result from the quota with the smallest share left.
@@ -225,20 +239,9 @@ func (r *Record) confirm(op *Op, result *Result) {
 	if now < r.blockedUntil {
 		return
 	}
-	wasLocked := r.lockedFor(op, now) > 0
+	wasLocked := r.lockedFor(op, now)+r.inheritedLock(op, now) > 0
 	r.charge(op, now, now)
 	result.Tripped = !wasLocked && r.lockedFor(op, now) > 0
-}
-
-// lockedFor returns how long the counts prevent another attempt, ignoring reservations.
-func (r *Record) lockedFor(op *Op, now Instant) (longest Duration) {
-	for i := range op.Quotas {
-		q, c := &op.Quotas[i], &r.counters[i]
-		if c.usage(now) >= q.Capacity {
-			longest = max(longest, c.wait(q, now, q.Capacity-1))
-		}
-	}
-	return longest
 }
 
 func (r *Record) blockForBreach(penalty Penalty, result *Result) {
@@ -263,6 +266,7 @@ func (r *Record) clearCounters() {
 	for i := range r.counters {
 		r.counters[i].clear()
 	}
+	r.cleared, r.lock = nil, lock{}
 }
 
 func (r *Record) setExpiry(op *Op, now Instant) {

@@ -80,6 +80,13 @@ type Check struct {
 	suspected Result
 }
 
+// Unasked returns the check as it was before any store saw it.
+func (c *Check) Unasked() Check {
+	fresh := Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved, OwnRefusalsOnly: c.OwnRefusalsOnly}
+	fresh.Op.DryRun = false
+	return fresh
+}
+
 // Exceeds reports whether the store found the check over its limit, busy or blocked.
 func (c *Check) Exceeds() bool { return c.State == Answered && c.Result.Verdict != Allowed }
 

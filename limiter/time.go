@@ -80,6 +80,14 @@ func (d Duration) Words() string {
 	return count + " " + word + "s"
 }
 
+// Longest returns the most that a window of length d can last.
+func (d Duration) Longest() Duration {
+	if d == Month {
+		return 31 * Day
+	}
+	return d
+}
+
 // Aligned returns the window of length d that contains now. Windows are counted from the epoch.
 func (d Duration) Aligned(now Instant) (start, end Instant) {
 	if d != Month {

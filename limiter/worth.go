@@ -13,7 +13,11 @@ type Worth struct {
 
 // Worth returns the record's importance just after op has been applied.
 func (r *Record) Worth(op *Op) Worth {
-	worth := Worth{Expires: max(r.reservationsExpire, r.blockedUntil, r.rememberedUntil), LockedUntil: r.blockedUntil}
+	worth := Worth{LockedUntil: max(r.blockedUntil, r.lock.until)}
+	worth.Expires = max(worth.LockedUntil, r.reservationsExpire, r.rememberedUntil)
+	for i := range r.cleared {
+		worth.Expires = max(worth.Expires, r.cleared[i].expires)
+	}
 	for i := range r.counters {
 		worth.Expires = max(worth.Expires, r.counters[i].expires)
 	}

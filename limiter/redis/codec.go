@@ -24,6 +24,9 @@ func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
 	if op.DryRun {
 		flags |= 2
 	}
+	if op.WaitsIfBusy {
+		flags |= 4
+	}
 	dst = append(dst, byte(op.Kind), flags, byte(len(op.Quotas)), byte(len(op.Penalty.Steps)))
 	dst = appendNumbers(dst, int64(times), op.Cost, int64(op.Hold), int64(op.Patience),
 		int64(op.Penalty.Memory), int64(op.Spelling), int64(op.At), int64(op.CatchUp), int64(op.Ticket))
@@ -32,6 +35,12 @@ func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
 	}
 	for _, step := range op.Penalty.Steps {
 		dst = appendNumbers(dst, int64(step))
+	}
+	if op.Hold > 0 {
+		dst = appendNumbers(dst, int64(op.Terms))
+	}
+	if op.Kind == limiter.Reset {
+		dst = appendNumbers(dst, int64(op.MaxCleared))
 	}
 	if op.Kind == limiter.Correct {
 		dst = appendNumbers(dst, op.Charged)

@@ -33,6 +33,10 @@ var (
 	bucketLua string
 	//go:embed lua/counter.lua
 	counterLua string
+	//go:embed lua/lock.lua
+	lockLua string
+	//go:embed lua/reset.lua
+	resetLua string
 	//go:embed lua/record.lua
 	recordLua string
 	//go:embed lua/codec.lua
@@ -67,7 +71,7 @@ func newScript(source string) *Script {
 func RecordScript(clock string) *Script {
 	// Redis runs a script's definitions at every call, so the general code's wait until an op needs them.
 	general := "local function define_general()\n" + stateLua + arithmeticLua + logLua + reservationsLua + ticketsLua +
-		bucketLua + counterLua + recordLua + codecLua + hashLua + countsLua + placementLua + applyLua + "end\n"
+		bucketLua + counterLua + hashLua + lockLua + resetLua + recordLua + codecLua + countsLua + placementLua + applyLua + "end\n"
 	return newScript(cmp.Or(clock, clockLua) + libraryLua + monthLua + shortLua + shortcutLua + general + batchLua)
 }
 

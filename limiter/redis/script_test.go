@@ -67,6 +67,10 @@ func drawOp(t *rapid.T, base limiter.Op, scale int64, takes []limiter.Op) limite
 	op.Spelling = rapid.SampledFrom([]limiter.Spelling{1<<48 - 1, 1<<48 - 1, 1<<48 - 1, 5}).Draw(t, "spelling")
 	op.Patience = rapid.SampledFrom([]limiter.Duration{0, 0, 0, 500}).Draw(t, "patience")
 	op.CatchUp = rapid.SampledFrom([]limiter.Duration{0, 50}).Draw(t, "catch up")
+	op.WaitsIfBusy = rapid.Bool().Draw(t, "waits if busy") && op.Hold > 0
+	if op.Hold > 0 && !op.IsConcurrency() {
+		op.Terms = limiter.TermsOf(op.Quotas)
+	}
 	op.DryRun = rapid.IntRange(0, 15).Draw(t, "dry run") == 15
 	if op.Kind != limiter.Take && len(takes) > 0 {
 		take := rapid.SampledFrom(takes).Draw(t, "take")
@@ -99,6 +103,7 @@ func drawTimeline(t *rapid.T) (steps []step) {
 	if rapid.IntRange(0, 3).Draw(t, "penalty") == 3 {
 		base.Penalty = limiter.Penalty{Steps: []limiter.Duration{500, 3 * limiter.Second}, Memory: 5 * limiter.Second}
 	}
+	base.MaxCleared = rapid.SampledFrom([]limiter.Allowance{limiter.TwiceTheLimit, limiter.Allowance(scale), 3, 0, limiter.Unlimited}).Draw(t, "max_cleared")
 	isSpelt := rapid.IntRange(0, 3).Draw(t, "spelt") == 3
 	if rapid.IntRange(0, 2).Draw(t, "short form") == 2 {
 		count := rapid.Int64Range(scale, 40*scale).Draw(t, "count")
@@ -112,7 +117,7 @@ func drawTimeline(t *rapid.T) (steps []step) {
 		}
 	}
 	otherQuotas := base.Quotas
-	if base.Hold == 0 && rapid.IntRange(0, 3).Draw(t, "two limits") == 3 {
+	if !base.IsConcurrency() && rapid.IntRange(0, 3).Draw(t, "two limits") == 3 {
 		otherQuotas = drawWindows(t, scale)
 	}
 

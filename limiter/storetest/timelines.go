@@ -1,6 +1,7 @@
 package storetest
 
 import (
+	"fmt"
 	"slices"
 
 	"weir/limiter"
@@ -19,8 +20,33 @@ func quota(algorithm limiter.Algorithm, count int64, window limiter.Duration) li
 
 func (l *timeline) lockout(attempts int64) limiter.Op {
 	op := l.op(quota(limiter.AnchoredWindow, attempts, 15*minute))
-	op.Hold = 15 * minute
+	op.Hold, op.MaxCleared, op.Terms = 15*minute, limiter.TwiceTheLimit, limiter.TermsOf(op.Quotas)
 	return op
+}
+
+// edited returns a lockout's op under other quotas.
+func edited(op limiter.Op, quotas ...limiter.Quota) limiter.Op {
+	op.Quotas, op.Terms = quotas, limiter.TermsOf(quotas)
+	return op
+}
+
+// guesses fails up to perSuccess times between successes, until the lockout refuses. It returns how many failed.
+func (l *timeline) guesses(op limiter.Op, perSuccess int) (failures int) {
+	for attempt := range 100 {
+		result := l.together(op)[0]
+		switch {
+		case result.Verdict != limiter.Allowed:
+			return failures
+		case attempt%(perSuccess+1) == perSuccess:
+			l.settle(limiter.Reset, op, result)
+		case op.Hold > 0:
+			l.settle(limiter.Confirm, op, result)
+			fallthrough
+		default:
+			failures++
+		}
+	}
+	return failures
 }
 
 var timelines = map[string]func(*timeline){
@@ -198,6 +224,81 @@ var timelines = map[string]func(*timeline){
 		l.settle(limiter.Reset, op, l.allows(op, 3))
 		l.allows(op, 2)
 	},
+	"successes clear only so many failures": func(l *timeline) {
+		for algorithm := limiter.SlidingWindow; algorithm < limiter.Concurrency; algorithm++ {
+			for allowance, want := range map[limiter.Allowance]int{limiter.TwiceTheLimit: 9, 0: 3, 3: 6, limiter.Unlimited: 67} {
+				for _, hold := range []limiter.Duration{15 * minute, 0} {
+					op := edited(l.lockout(3), quota(algorithm, 3, 15*minute))
+					op.Key, op.MaxCleared, op.Hold = op.Key.AppendPart("case", fmt.Sprint(algorithm, allowance, hold)), allowance, hold
+					if hold == 0 {
+						op.Terms = 0
+					}
+					if got := l.guesses(op, 2); got != want {
+						l.Errorf("%v with an allowance of %d and a hold of %v: %d guesses, want %d", algorithm, allowance, hold, got, want)
+					}
+				}
+			}
+		}
+	},
+	"each cleared failure is forgotten a window later": func(l *timeline) {
+		op := l.lockout(3)
+		for _, at := range []limiter.Duration{0, 10 * minute, 12 * minute, 15 * minute} {
+			l.at(at)
+			l.settle(limiter.Confirm, op, l.allows(op, 1))
+			l.settle(limiter.Confirm, op, l.allows(op, 2))
+			l.settle(limiter.Reset, op, l.allows(op, 3))
+		}
+		if got := l.guesses(op, 1); got != 3 {
+			l.Errorf("%d guesses after six failures were cleared in a window", got)
+		}
+	},
+	"each window has its own allowance": func(l *timeline) {
+		op := edited(l.lockout(2), quota(limiter.AnchoredWindow, 2, minute), quota(limiter.AnchoredWindow, 4, day))
+		total := 0
+		for at := range limiter.Duration(5) {
+			l.at(at * 2 * minute)
+			total += l.guesses(op, 1)
+		}
+		if total != 12 {
+			l.Errorf("%d guesses in a day", total)
+		}
+	},
+	"a lock outlives an edit of its window or algorithm": func(l *timeline) {
+		op := l.lockout(2)
+		l.guesses(op, 2)
+		l.at(5 * minute)
+		longer := edited(op, quota(limiter.AnchoredWindow, 2, 30*minute))
+		l.refuses(longer, limiter.Exceeded, 10*minute)
+		l.at(6 * minute)
+		l.refuses(edited(op, quota(limiter.TokenBucket, 9, minute)), limiter.Exceeded, 9*minute)
+		l.at(15 * minute)
+		l.allows(longer, 1)
+	},
+	"a higher count lifts a lock for good": func(l *timeline) {
+		l.guesses(l.lockout(2), 2)
+		l.at(minute)
+		l.settle(limiter.Refund, l.lockout(3), l.allows(l.lockout(3), 3))
+		l.allows(edited(l.lockout(3), quota(limiter.SlidingLog, 3, hour)), 1)
+	},
+	"a lock from before locks were noted is noted at its next refusal": func(l *timeline) {
+		op, old := l.lockout(2), l.lockout(2)
+		old.Terms = 0
+		l.guesses(old, 2)
+		l.at(minute)
+		l.refuses(op, limiter.Exceeded, 14*minute)
+		l.at(2 * minute)
+		l.refuses(edited(op, quota(limiter.SlidingLog, 2, hour)), limiter.Exceeded, 13*minute)
+	},
+	"failures that end before a dead proxy's attempt make room": func(l *timeline) {
+		op := l.lockout(2)
+		l.settle(limiter.Confirm, op, l.allows(op, 1))
+		l.at(10 * minute)
+		l.allows(op, 2)
+		l.at(11 * minute)
+		l.refuses(op, limiter.Exceeded, 4*minute)
+		l.at(15 * minute)
+		l.allows(op, 2)
+	},
 	"reset needs the failures' spelling": func(l *timeline) {
 		owner, lookAlike := l.lockout(5), l.lockout(5)
 		owner.Spelling, lookAlike.Spelling = 10, 11
@@ -208,6 +309,7 @@ var timelines = map[string]func(*timeline){
 	},
 	"a shortfall has its request's spelling": func(l *timeline) {
 		owner := l.op(quota(limiter.FixedWindow, 9, minute))
+		owner.MaxCleared = limiter.Unlimited
 		lookAlike := owner
 		owner.Spelling, lookAlike.Spelling = 10, 11
 		slow := l.allows(lookAlike, 1)
@@ -215,11 +317,14 @@ var timelines = map[string]func(*timeline){
 		own := l.allows(owner, 1)
 		l.correct(lookAlike, slow, 4)
 		l.settle(limiter.Reset, owner, own)
-		l.allows(owner, 5)
+		l.allows(owner, 4)
 	},
 	"a dead proxy's attempt stays charged": func(l *timeline) {
 		op := l.lockout(1)
 		l.allows(op, 1)
+		l.refuses(op, limiter.Busy, second)
+		l.at(10 * second)
+		l.refuses(op, limiter.Busy, 15*minute-10*second)
 		l.at(5 * minute)
 		l.refuses(op, limiter.Exceeded, 10*minute)
 		l.at(15 * minute)

@@ -11,13 +11,13 @@ local function apply()
   if op.kind == TAKE then
     admitted = admit(granted)
     if admitted < op.times then refuse(rest, op.times - admitted) end
-    save(pruned or granted.taken + rest.taken + rest.tripped > 0)
+    save(note_lock() or pruned or granted.taken + rest.taken + rest.tripped > 0)
   elseif op.kind == INSPECT then
     evaluate(rest)
     if rest.verdict == ALLOWED then describe(rest) end
-    if pruned then save(true) end
   else
     settle(rest)
+    note_lock()
     save(true)
   end
   return encode(admitted, granted, rest), granted.taken
@@ -28,16 +28,17 @@ local function read_only(command, ...)
   return {}
 end
 
--- A Redis that refuses writes still knows who is over a limit, so a take is evaluated again
--- without writing. It returns nothing for an op that needs a write.
+-- An inspection never writes. And a Redis that refuses writes still knows who is over a limit, so a take
+-- is evaluated again without writing. It returns nothing for an op that needs a write.
 local function apply_without_writes(packed)
   decode(packed)
-  if op.kind ~= TAKE then return end
+  if op.kind ~= TAKE and op.kind ~= INSPECT then return end
   op.steps, op.count_refused, op.patience = {}, false, 0
   call = read_only
   local ok, answer, taken = pcall(apply)
   call = redis.call
-  if ok and taken == 0 then return answer end
+  if not ok then return encode_failure(answer) end
+  if taken == 0 then return answer end
 end
 
 -- Once a script has removed anything, Redis lets it write beyond maxmemory. One op's removal
@@ -48,7 +49,7 @@ local full = type(trial) == 'table' and trial.err:find('OOM', 1, true) and trial
 -- Either key may be nil.
 return function(packed, hash_name, counts_name)
   key, counts_key = hash_name, counts_name
-  if full then return apply_without_writes(packed) or encode_failure(full) end
+  if full or packed:byte() == INSPECT then return apply_without_writes(packed) or encode_failure(full) end
   decode(packed)
   if not key then op.steps = {} end -- A block needs the hash.
   local ok, answer = pcall(apply)

@@ -1,10 +1,10 @@
 -- The op and its answer, as codec.go writes and reads them.
 local function decode(packed)
   local flags, quotas, steps, from
-  op, counters = {steps = {}}, {}
+  op, counters = {steps = {}, terms = 0}, {}
   op.kind, flags, quotas, steps, op.times, op.cost, op.hold, op.patience, op.memory, op.spelling, op.at,
     op.catch_up, op.ticket, from = unpacked('<BBBBddddddddd', packed)
-  op.count_refused, op.dry_run = flags % 2 == 1, flags >= 2
+  op.count_refused, op.dry_run, op.waits_if_busy = flags % 2 == 1, flags % 4 >= 2, flags % 8 >= 4
   if op.kind ~= TAKE then op.catch_up = 0 end
   for i = 1, quotas do
     local algorithm, count, window, capacity
@@ -12,6 +12,8 @@ local function decode(packed)
     counters[i] = new_counter(algorithm, window, count, capacity)
   end
   for i = 1, steps do op.steps[i], from = unpacked('<d', packed, from) end
+  if op.hold > 0 then op.terms, from = unpacked('<d', packed, from) end
+  if op.kind == RESET then op.max_cleared = unpacked('<d', packed, from) end
   if op.kind == CORRECT then op.charged = unpacked('<d', packed, from) end
 end
 

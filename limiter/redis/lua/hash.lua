@@ -10,16 +10,21 @@ local function unpack_counter(c, packed)
   return c
 end
 
+local function pack_counter(c)
+  return pack(COUNTER, c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail)
+end
+
 -- Reads the record and the op's counters. They are empty if there is no hash.
 local function load_hash()
   local fields = {'record'}
   for i, c in ipairs(counters) do fields[i + 1] = c.field end
-  if op.hold > 0 then fields[#fields + 1] = 'tickets' end
+  if op.hold > 0 then fields[#counters + 2], fields[#counters + 3] = 'tickets', 'lock' end
   local values = key and try('HMGET', key, unpack(fields)) or {}
   local packed = values[1]
   r = {
     seen = 0, counts_expire = 0, reservations_expire = 0, blocked_until = 0, breaches = 0, remembered_until = 0,
-    spelling = 0, refusals = 0, movable_at = 0, in_hash = packed and #packed >= 72 and #packed % 16 == 8,
+    locked_until = 0, lock_terms = 0, spelling = 0, refusals = 0, movable_at = 0,
+    in_hash = packed and #packed >= 72 and #packed % 16 == 8,
   }
   reservations, reserved, tickets, had_tickets = '', 0, '', false
   if not r.in_hash then
@@ -32,6 +37,8 @@ local function load_hash()
   if #tickets % 16 ~= 0 then tickets = '' end
   r.seen, r.counts_expire, r.reservations_expire, reserved, r.blocked_until, r.breaches, r.remembered_until, r.spelling, r.refusals =
     unpacked(RECORD, packed)
+  local lock = values[#counters + 3]
+  if lock and #lock == 16 then r.locked_until, r.lock_terms = unpacked('<dd', lock) end
   -- With no reservations, their total's place has the time from which the counts may leave the hash.
   -- Version 1 zeroes it with every write, so the hash stays until what version 1 wrote has expired.
   r.movable_at = r.reservations_expire == 0 and reserved > 0 and reserved or record_expiry()
@@ -56,7 +63,7 @@ local function save_hash(changed, movable)
     for i, c in ipairs(counters) do
       r.counts_expire = max(r.counts_expire, c.expires)
       fields[2 * i + 1] = c.field
-      fields[2 * i + 2] = pack(COUNTER, c.expires, c.start, c.used, c.carry, c.charged, c.head, c.tail)
+      fields[2 * i + 2] = pack_counter(c)
     end
   end
   local expires = record_expiry()
@@ -67,6 +74,10 @@ local function save_hash(changed, movable)
   if had_tickets or tickets ~= '' then
     fields[#fields + 1] = 'tickets'
     fields[#fields + 1] = tickets
+  end
+  if r.has_new_lock then
+    fields[#fields + 1] = 'lock'
+    fields[#fields + 1] = pack('<dd', r.locked_until, r.lock_terms)
   end
   call('HSET', key, unpack(fields))
   call('PEXPIRE', key, string.format('%d', expires - clock + grace))

@@ -66,6 +66,17 @@ local function log_remove(c, at, amount)
   log_expire(c, -1)
 end
 
+local function log_forget_oldest(c, amount)
+  for index = c.head, c.tail - 1 do
+    if amount == 0 then break end
+    local at, had = entry(c, index)
+    local part = min(had, amount)
+    set_entry(c, index, at, had - part)
+    c.used, amount = c.used - part, amount - part
+  end
+  log_expire(c, -1)
+end
+
 -- Returns the time of the entry whose expiry brings the total down to level. It searches from the nearer end.
 local function log_when_down_to(c, level)
   local from, to, step, need = c.head, c.tail - 1, 1, c.used - level

@@ -1,6 +1,6 @@
 -- The record r of one key, and what each kind of op does to it.
 local ALLOWED, EXCEEDED, BUSY, BLOCKED = 0, 1, 2, 3
-local BUSY_WAIT, STALE_RESERVATION, MIXED_SPELLING = 1000, 60000, 1
+local BUSY_WAIT, SLOW_RESERVATION, STALE_RESERVATION, MIXED_SPELLING = 1000, 5000, 60000, 1
 
 local function new_result()
   return {verdict = ALLOWED, taken = 0, tripped = 0, wait = 0, quota = 1, used = 0, reset = 0}
@@ -20,9 +20,18 @@ local function describe_block(result)
   result.verdict, result.wait, result.reset = BLOCKED, r.blocked_until - now, r.blocked_until - now
 end
 
+local function wait_for_expiry(c, level)
+  local time = r.reservations_expire - now
+  return level >= reserved and min(time, wait(c, level - reserved)) or time
+end
+
 local function evaluate(result)
   if now < r.blocked_until then return describe_block(result) end
   result.verdict, result.wait = ALLOWED, 0
+  local inherited = inherited_lock()
+  if inherited > 0 and #counters > 0 then
+    result.verdict, result.wait, result.quota, result.used, result.reset = EXCEEDED, inherited, 1, counters[1].capacity, inherited
+  end
   for i, c in ipairs(counters) do
     local used, level = usage(c), c.capacity - op.cost
     if used + reserved > level then
@@ -30,8 +39,9 @@ local function evaluate(result)
       if c.algorithm ~= CONCURRENCY then
         if used > level then
           verdict, time = EXCEEDED, wait(c, level)
-        elseif now - unpacked('<d', reservations, #reservations - 15) >= STALE_RESERVATION then
-          verdict, time = EXCEEDED, r.reservations_expire - now
+        else
+          local age = now - unpacked('<d', reservations, #reservations - 15)
+          if age >= SLOW_RESERVATION then verdict, time = age >= STALE_RESERVATION and EXCEEDED or BUSY, wait_for_expiry(c, level) end
         end
       end
       if result.verdict == ALLOWED or verdict < result.verdict or verdict == result.verdict and time > result.wait then
@@ -60,7 +70,7 @@ end
 local function clear_counters()
   -- This also removes the windows that this op does not name.
   if key then call('UNLINK', key) end
-  r.counts_expire, counts = 0, counts and {}
+  r.counts_expire, r.locked_until, counts = 0, 0, counts and {}
   for _, c in ipairs(counters) do clear(c) end
 end
 
@@ -69,13 +79,6 @@ local function block(length, result)
   clear_counters()
   describe_block(result)
   result.tripped = 1
-end
-
-local function is_locked()
-  for _, c in ipairs(counters) do
-    if usage(c) >= c.capacity then return true end
-  end
-  return false
 end
 
 -- Admits as many of op.times requests as the quotas allow, and returns how many that is.
@@ -103,6 +106,7 @@ end
 local function refuse(result, times)
   evaluate(result)
   if op.patience > 0 and result.verdict ~= BLOCKED and (result.verdict == BUSY or result.wait <= op.patience) then return end
+  if op.waits_if_busy and result.verdict == BUSY then return end
   r.refusals = r.refusals + times
   if result.verdict == BLOCKED or result.verdict == BUSY and counters[1].algorithm ~= CONCURRENCY then return end
   if #op.steps > 0 then
@@ -115,6 +119,15 @@ local function refuse(result, times)
     result.taken = 1
     evaluate(result)
   end
+end
+
+local function succeed()
+  if op.hold == 0 and op.at > 0 then
+    for _, c in ipairs(counters) do refund_counter(c, op.at, op.cost) end
+  end
+  if r.spelling ~= op.spelling then return end
+  if op.max_cleared == UNLIMITED then return clear_counters() end
+  for _, c in ipairs(counters) do clear_failures(c) end
 end
 
 local function settle(result)
@@ -132,12 +145,12 @@ local function settle(result)
     local at = op.ticket > 0 and tickets_redeem(op.ticket) or op.at
     if op.ticket > 0 and at == 0 then return end -- It has been settled already, or was never reserved.
     reservations_change(at, -op.cost)
-    if op.kind == RESET and r.spelling == op.spelling then
-      clear_counters()
+    if op.kind == RESET then
+      succeed()
     elseif op.kind == CONFIRM and now >= r.blocked_until then
-      local was_locked = is_locked()
+      local was_locked = locked_for() + inherited_lock() > 0
       charge(now, op.cost)
-      if not was_locked and is_locked() then result.tripped = 1 end
+      if not was_locked and locked_for() > 0 then result.tripped = 1 end
     end
   end
 end
