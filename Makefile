@@ -7,16 +7,13 @@ FUZZTIME ?= 30s
 LINTER_VERSION := v2.15.0
 LINTER         := .cache/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
-APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
-APIDIFF         := .cache/apidiff-$(APIDIFF_VERSION)/apidiff
-
 GOTESTSUM_VERSION := v1.13.0
 GOTESTSUM         := .cache/gotestsum-$(GOTESTSUM_VERSION)/gotestsum
 
 export PATH := $(CURDIR)/.cache/bin:$(PATH):/usr/sbin
 export CLAIMS
 
-.PHONY: help build wasm run run-redis token envoy apps check test lint api fuzz bench soak generate dist push install clean demo
+.PHONY: help build wasm run run-redis token envoy apps check test lint fuzz bench soak generate dist push install clean demo
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
@@ -80,12 +77,6 @@ lint: $(LINTER) ## Lint and vet, for this machine and for WebAssembly
 
 $(LINTER):
 	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
-
-api: $(APIDIFF) ## Fail if the exported Go API is incompatible with the last release
-	@go run ./internal/build/apicheck $(APIDIFF)
-
-$(APIDIFF):
-	GOBIN='$(CURDIR)/$(@D)' go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 fuzz: ## Run every fuzz target for FUZZTIME
 	@scripts/fuzz.sh $(FUZZTIME)

@@ -1,4 +1,4 @@
-// Package lastrelease takes the last release out of git's history, for the benchmark, the API check and the upgrade test.
+// Package lastrelease takes the last release out of git's history, for the benchmark and the upgrade tests.
 package lastrelease
 
 import (
@@ -12,7 +12,9 @@ import (
 
 const (
 	// Commit is the last release. Change it after each release; nothing else names it.
-	Commit = Version1
+	Commit = Version2
+	// Version2 is the last release that stored version 2 of the Redis format, and version 1 of the local store's.
+	Version2 = "0f852af85503675ae8cfebe08c18fc8c7b7f73d8"
 	// Version1 is the release that stored version 1 of the Redis format.
 	Version1 = "cd1e3ecda70d8f0dd33cd2c6d4851294be57b2a4"
 )
