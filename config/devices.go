@@ -9,6 +9,20 @@ import (
 // DeviceTag is the name, in a key, of the part that tells a trusted device's counter from the shared one.
 const DeviceTag = "device"
 
+// AllDevices is that part's value in the key of the counter that all of an account's devices share.
+const AllDevices = "all"
+
+// QuotasOfAllDevices returns the limit of that counter. Whoever has once known a password may have any number of cookies.
+func QuotasOfAllDevices(quotas []limiter.Quota) []limiter.Quota {
+	const factor = 3
+	quotas = slices.Clone(quotas)
+	for i := range quotas {
+		q := &quotas[i]
+		q.Count, q.Capacity = min(factor*q.Count, limiter.MaxCount), min(factor*q.Capacity, limiter.MaxCount)
+	}
+	return quotas
+}
+
 // DeviceSource stands for that part where a command is given a whole key. No policy can name it.
 var DeviceSource = &Source{Kind: SourceCookie, Name: DeviceTag, text: DeviceTag}
 

@@ -26,7 +26,7 @@ var fields = map[string][]string{
 		"name", "match", "except", "when", "unless", "group", "enabled", "key", "limit", "algorithm",
 		"burst", "max_age", "cost", "final_cost", "routes", "bucket", "override", "limit_from", "count", "reset",
 		"count_refused", "block", "block_memory", "block_on", "delay", "max_waiting", "action",
-		"enforce_percent", "on_store_error", "max_bytes", "reserve", "devices", "escalate",
+		"enforce_percent", "on_store_error", "max_bytes", "reserve", "devices", "escalate", "max_cleared",
 	},
 	"escalation":         {"to", "breaches"},
 	"override":           {"by", "values"},

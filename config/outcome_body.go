@@ -52,19 +52,27 @@ func (outcomes Outcomes) ReadItemsOfAList() bool {
 }
 
 // ReadGraphQLData reports whether the outcomes look under "data", which in GraphQL has the shape that the client asks for.
-func (outcomes Outcomes) ReadGraphQLData() bool { return outcomes.GraphQLDataPaths() != nil }
-
-// GraphQLDataPaths returns the paths that they read there.
-func (outcomes Outcomes) GraphQLDataPaths() (paths []string) {
-	for i := range outcomes {
-		for _, match := range outcomes[i].json {
-			if len(match.path) > 1 && match.path[0] == "data" {
-				paths = append(paths, strings.Join(match.path, "."))
-			}
-		}
-	}
-	return paths
+func (outcomes Outcomes) ReadGraphQLData() bool {
+	return slices.ContainsFunc(outcomes, func(o Outcome) bool { return slices.ContainsFunc(o.json, jsonMatch.readsData) })
 }
+
+// NeedUnselected reports whether the outcomes read the result of a GraphQL field, and each that does needs a part
+// of it which the client has not selected.
+func (outcomes Outcomes) NeedUnselected(field string, isSelected func(path []string) bool) (needs bool) {
+	readsResult := func(m jsonMatch) bool { return m.readsData() && slices.Contains(m.path[1:], field) }
+	for _, o := range outcomes {
+		if !slices.ContainsFunc(o.json, readsResult) {
+			continue
+		}
+		if !slices.ContainsFunc(o.json, func(m jsonMatch) bool { return readsResult(m) && !isSelected(m.path[1:]) }) {
+			return false
+		}
+		needs = true
+	}
+	return needs
+}
+
+func (m jsonMatch) readsData() bool { return len(m.path) > 1 && m.path[0] == "data" }
 
 // A jsonMatch is one entry of "json".
 type jsonMatch struct {

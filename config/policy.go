@@ -18,7 +18,6 @@ type Policy struct {
 	Exempt    []Exemption
 	Responses []Response
 	Store     Store
-	Fallback  limiter.Fallback
 	Client    Client
 	Body      Body
 	Headers   Headers
@@ -33,8 +32,10 @@ type Policy struct {
 	// Admin is nil unless the policy gives a token.
 	Admin *Admin
 
-	env   Env
-	named map[string]*Source
+	// fallback is nil unless the policy has "on_store_error".
+	fallback *limiter.Fallback
+	env      Env
+	named    map[string]*Source
 }
 
 // An Env looks up a variable, as os.LookupEnv does.
@@ -133,7 +134,9 @@ func (p *parser) parsePolicy(root node) {
 	// These are parsed first, because the rules depend on them.
 	p.parseStore(top.field("store"))
 	p.parseClient(top.field("client"))
-	policy.Fallback = parseFallback(top.field("on_store_error"), limiter.FailOpen)
+	if n := top.field("on_store_error"); n.exists() {
+		policy.fallback = new(parseFallback(n))
+	}
 	policy.BehindWeir = top.field("behind_weir").boolOr(false)
 	policy.Secret = top.field("secret").textOrEmpty()
 	policy.Hashing = limiter.Hashing(top.field("hash").choice("secrets", "all", "none"))
@@ -163,10 +166,7 @@ func (p *parser) parsePolicy(root node) {
 	p.parseRules(top.require("rules"), &policy.Rules, nil)
 }
 
-func parseFallback(n node, inherited limiter.Fallback) limiter.Fallback {
-	if !n.exists() {
-		return inherited
-	}
+func parseFallback(n node) limiter.Fallback {
 	return limiter.Fallback(n.choice("allow", "local", "deny"))
 }
 

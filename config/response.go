@@ -27,10 +27,22 @@ type Response struct {
 
 // NamesATime reports whether the response says when to try again.
 func (r *Response) NamesATime() bool {
-	namesATime := func(t Template) bool {
-		return slices.ContainsFunc(t, func(p piece) bool { return p.placeholder == placeRetryAfter || p.placeholder == placeReset })
+	return r.uses(placeRetryAfter, placeReset) || slices.ContainsFunc(r.Headers, func(h HeaderTemplate) bool { return h.Name == "retry-after" })
+}
+
+// NamesALimit reports whether the response describes a limit, which a caller who is denied or only blocked does not have.
+func (r *Response) NamesALimit() bool { return r.uses(placeLimit, placeWindow, placeCount) }
+
+func (r *Response) uses(placeholders ...placeholder) bool {
+	uses := func(t Template) bool {
+		return slices.ContainsFunc(t, func(p piece) bool { return slices.Contains(placeholders, p.placeholder) })
 	}
-	return namesATime(r.Body) || slices.ContainsFunc(r.Headers, func(h HeaderTemplate) bool { return h.Name == "retry-after" || namesATime(h.Value) })
+	return uses(r.Body) || slices.ContainsFunc(r.Headers, func(h HeaderTemplate) bool { return uses(h.Value) })
+}
+
+// FixedHeaders returns the headers that are true of any refusal.
+func (r *Response) FixedHeaders() []HeaderTemplate {
+	return slices.DeleteFunc(slices.Clone(r.Headers), func(h HeaderTemplate) bool { return len(h.Value) > 1 || h.Name == "retry-after" })
 }
 
 // ResponseFor returns the template with which a rule refuses a request.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -36,13 +37,16 @@ type Rule struct {
 	RouteSet  route.Set
 	Override  *Override
 	LimitFrom *Source
-	// Cost is used unless CostFrom is set and its value is a positive integer.
+	// Cost is used unless CostFrom is set and its value is a greater number.
 	Cost     int64
 	CostFrom *Source
 	// FinalCost is nil unless the response corrects the cost.
 	FinalCost *FinalCost
 
 	Count, Reset, BlockOn Outcomes
+	MaxCleared            limiter.Allowance
+	// LastResort, if set, stands in a lockout's key for a field of a body that could not be read whole.
+	LastResort *Source
 	// Unreserved is "reserve": false. A lockout then counts failures, and reserves nothing for attempts in flight.
 	Unreserved bool
 	// Devices is nil unless the lockout trusts devices.
@@ -54,7 +58,9 @@ type Rule struct {
 	// Escalation is nil unless the rule has "escalate".
 	Escalation *Escalation
 	Delay      limiter.Duration
-	MaxWaiting int
+	// DelaysOnlyIfBusy means that a request waits for attempts in flight, and not for the end of a lock.
+	DelaysOnlyIfBusy bool
+	MaxWaiting       int
 
 	Action limiter.Action
 	// EnforcedShare is the share of all keys to which Action applies, out of WholeShare.
@@ -64,6 +70,8 @@ type Rule struct {
 	// KeyReadsBody means that the key needs the body. TermsReadBody means that a
 	// condition, the cost or the limit does.
 	KeyReadsBody, TermsReadBody bool
+	// GraphQLFields is the fields whose arguments the rule reads.
+	GraphQLFields []string
 	// MaxBytes is the largest request body that the rule reads.
 	MaxBytes int
 	// ReadsResponseBody means that Count, Reset or BlockOn does.
@@ -108,10 +116,7 @@ func (r *Rule) Hold(quotas []limiter.Quota) (longest limiter.Duration) {
 	// An attempt that is never settled stays reserved for as long as a failure would have counted.
 	longest = limiter.Minute
 	for _, quota := range quotas {
-		longest = max(longest, quota.Window)
-		if quota.Window == limiter.Month {
-			longest = max(longest, 31*limiter.Day)
-		}
+		longest = max(longest, quota.Window.Longest())
 	}
 	return longest
 }
@@ -133,7 +138,7 @@ func (p *parser) parseRule(o object) *Rule {
 		Reset:    parseOutcomes(o.field("reset")),
 		BlockOn:  parseOutcomes(o.field("block_on")),
 		Action:   limiter.Action(o.field("action").choice(limiter.ActionNames...)),
-		Fallback: parseFallback(o.field("on_store_error"), p.policy.Fallback),
+		Fallback: p.policy.fallbackOf(o),
 
 		EnforcedShare: parseShare(o.field("enforce_percent")),
 	}
@@ -147,11 +152,7 @@ func (p *parser) parseRule(o object) *Rule {
 	p.parseCost(o.field("cost"), r)
 	r.parseFinalCost(o)
 	r.parseBlock(o)
-	r.Delay = o.field("delay").durationOr(0, 10*limiter.Minute)
-	r.MaxWaiting = int(o.field("max_waiting").integerOr(1000, 1, MaxWaiting))
-	if !o.field("delay").exists() {
-		o.forbid(`needs "delay"`, "max_waiting")
-	}
+	r.parseDelay(o)
 	p.checkSources(o, r)
 	p.parseLockout(o, r)
 	r.MaxBytes = int(o.field("max_bytes").integerOr(int64(p.policy.Body.MaxBytes), 1, MaxBodyBytes))
@@ -159,15 +160,6 @@ func (p *parser) parseRule(o object) *Rule {
 		o.forbid("the rule reads no body; max_bytes is for one with a body: or graphql: source", "max_bytes")
 	}
 	return r
-}
-
-func (p *parser) parseLockout(o object, r *Rule) {
-	r.ReadsResponseBody = r.Count.ReadBody() || r.Reset.ReadBody() || r.BlockOn.ReadBody()
-	r.Unreserved = !o.field("reserve").boolOr(true)
-	if !o.field("count").exists() {
-		o.forbid(`needs "count"; only a lockout reserves attempts`, "reserve")
-	}
-	r.Devices = p.parseDevices(o.field("devices"), r)
 }
 
 func parseShare(n node) int {
@@ -304,6 +296,9 @@ func (p *parser) checkSources(o object, r *Rule) {
 			has := func(pattern *route.Pattern) bool { return pattern.HasParameter(source.Name) }
 			if source.Kind == SourcePathParameter && !slices.ContainsFunc(r.Match, has) && !slices.ContainsFunc(r.RouteSet.Patterns, has) {
 				o.field(field).errorf(`no pattern in "match" or "routes" has {%s}`, source.Name)
+			}
+			if name, _, _ := strings.Cut(source.Name, "."); source.Kind == SourceGraphQL && !slices.Contains(r.GraphQLFields, name) {
+				r.GraphQLFields = append(r.GraphQLFields, name)
 			}
 		}
 		return source.ReadsBody()

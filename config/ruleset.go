@@ -16,6 +16,8 @@ type RuleSet struct {
 	// Patterns has the "match" of all the other rules. Owners[i] is the rule of pattern i.
 	Patterns route.Set
 	Owners   []*Rule
+	// LocksOtherMethods means that a lockout has a pattern which leaves out POST.
+	LocksOtherMethods bool
 
 	// byName has nil for a rule that is not enabled.
 	byName map[string]*Rule
@@ -109,6 +111,7 @@ func (s *RuleSet) add(rule *Rule) {
 	for _, pattern := range rule.Match {
 		s.Patterns.Add(pattern)
 		s.Owners = append(s.Owners, rule)
+		s.LocksOtherMethods = s.LocksOtherMethods || rule.Count != nil && !pattern.TakesMethod("POST")
 	}
 }
 

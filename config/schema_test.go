@@ -55,6 +55,7 @@ var schemaBases = map[string]string{
 	"policy.role":       `{}`,
 	"store.type":        `{}`,
 	"rule.algorithm":    `{"name": "r", "limit": "unlimited"}`,
+	"rule.max_cleared":  `{"name": "r", "limit": "1/m", "count": {"status": 401}, "reset": {"status": 200}}`,
 	"rule.burst":        `{"name": "r", "limit": "1/m", "algorithm": "token_bucket"}`,
 	"rule.max_age":      `{"name": "r", "limit": 1, "algorithm": "concurrency"}`,
 	"rule.block_memory": `{"name": "r", "limit": "1/m", "block": "1m"}`,

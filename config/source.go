@@ -108,6 +108,11 @@ func (s *Source) IsClientChosen() bool {
 	}
 }
 
+// HasReadings reports whether the client can make the source have several values, of which the backend uses one.
+func (s *Source) HasReadings() bool {
+	return s.IsClientChosen() || s.Kind == SourceMethod || s.Kind == SourceNamed && slices.ContainsFunc(s.Named.From, (*Source).HasReadings)
+}
+
 // ParseSource reads one source.
 func ParseSource(text string) (*Source, error) {
 	word, name, hasName := strings.Cut(text, ":")

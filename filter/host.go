@@ -28,6 +28,8 @@ type Host interface {
 	ResponseHeaders() [][2]string
 	ResponseTrailer(name string) string
 
+	// ReplaceRequestBody replaces what OnRequestBody has been told of, and may be called only from there.
+	ReplaceRequestBody(body []byte) error
 	SetRequestHeader(name, value string)
 	RemoveRequestHeader(name string)
 	SetResponseHeader(name, value string)

@@ -63,8 +63,8 @@ func (m *metrics) start(p *Plugin) {
 		m.declare(&of.decisions[failedClosed], isRemote && rule.Fallback == limiter.FailClosed)
 		m.declare(&of.cost, rule.FinalCost != nil)
 		m.declare(&of.estimatedCost, rule.FinalCost != nil)
-		m.declare(&of.locks, rule.Count != nil)
-		m.declare(&of.blocks, len(rule.Penalty.Steps) > 0)
+		m.declare(&of.locks, rule.Count != nil && rule.Action == limiter.Deny)
+		m.declare(&of.blocks, len(rule.Penalty.Steps) > 0 && rule.Action == limiter.Deny)
 		m.declare(&of.backendBlocks, rule.BlockOn != nil)
 	}
 }

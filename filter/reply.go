@@ -59,6 +59,9 @@ func (s *Stream) replyOverLimit(index int) {
 		refusal.Count += c.Op.Cost
 	}
 	template := s.template(st.rule)
+	if st.quota.Count == 0 && template.NamesALimit() && !template.Final {
+		template = &config.DefaultResponse // The rule only blocks.
+	}
 	if template != &config.DefaultResponse && st.quota.Count > 0 && st.quota.Algorithm != limiter.Concurrency {
 		refusal.Window = st.quota.Window.Words()
 	}
@@ -66,30 +69,36 @@ func (s *Stream) replyOverLimit(index int) {
 	if template.Final {
 		s.forbidRetry()
 	} else {
+		st.resetIn = min(st.resetIn, refusal.RetryAfter) // The IETF's draft wants it no later than Retry-After.
 		p.addLimitHeaders(st)
 		s.addRetryAfter(c.Result.Wait)
 	}
 	s.replyFromTemplate(template, &refusal)
 }
 
-// replyDenied uses the request's template only if that does not tell the client when to try again.
+// replyDenied uses the request's template only if that speaks neither of a limit nor of a time to try again.
 func (s *Stream) replyDenied(rule *config.Rule) {
 	s.forbidRetry()
-	if template := s.template(rule.Name); template.NamesATime() {
-		s.replyWithError(template.Status, "denied", "This request is not allowed, and trying again will not help.", grpcResourceExhausted)
+	if template := s.template(rule.Name); template.NamesATime() || template.NamesALimit() {
+		s.plugin.addTemplateHeaders(template.FixedHeaders(), nil)
+		s.replyWithError(template.Status, "denied", "This request is not allowed, and trying again will not help.", grpcStatusOf(template))
 	} else {
-		s.replyFromTemplate(template, &config.Refusal{Rule: rule.Name, Window: "moment", Count: 1})
+		s.replyFromTemplate(template, &config.Refusal{Rule: rule.Name})
 	}
 }
 
-func (s *Stream) replyFromTemplate(template *config.Response, refusal *config.Refusal) {
-	p := s.plugin
-	for _, header := range template.Headers {
+func (p *Plugin) addTemplateHeaders(headers []config.HeaderTemplate, refusal *config.Refusal) {
+	for _, header := range headers {
 		p.headers = slices.DeleteFunc(p.headers, func(had [2]string) bool { return had[0] == header.Name })
 		start := len(p.text)
 		p.text = header.Value.Append(p.text, refusal)
 		p.addHeader(header.Name, start)
 	}
+}
+
+func (s *Stream) replyFromTemplate(template *config.Response, refusal *config.Refusal) {
+	p := s.plugin
+	p.addTemplateHeaders(template.Headers, refusal)
 	start := len(p.text)
 	p.text = template.Body.Append(p.text, refusal)
 	s.reply(template.Status, template.ContentType, p.text[start:], grpcStatusOf(template))
@@ -122,14 +131,14 @@ func (s *Stream) replyTooCostly(refusal *engine.Refusal) {
 const grpcPushback = "grpc-retry-pushback-ms"
 
 func (s *Stream) forbidRetry() {
-	if s.request.IsGRPC() {
+	if s.request.View.IsGRPC() || s.isGRPCWeb() {
 		s.plugin.addNumberHeader(grpcPushback, -1)
 	}
 }
 
 func (s *Stream) addRetryAfter(wait limiter.Duration) {
 	s.plugin.addNumberHeader("retry-after", retryAfter(wait))
-	if s.request.IsGRPC() {
+	if s.request.View.IsGRPC() || s.isGRPCWeb() {
 		s.plugin.addNumberHeader(grpcPushback, min(max(int64(wait), 1), math.MaxInt32))
 	}
 }
@@ -143,7 +152,11 @@ func (s *Stream) replyWithError(status int, code, message string, grpcStatus int
 // reply sends the headers that the plugin has gathered.
 func (s *Stream) reply(status int, contentType string, body []byte, grpcStatus int) {
 	p := s.plugin
-	if !s.request.IsGRPC() {
+	if s.isGRPCWeb() {
+		s.replyToGRPCWeb(body, grpcStatus)
+		return
+	}
+	if !s.request.View.IsGRPC() {
 		p.headers = append(p.headers, [2]string{"content-type", contentType})
 	}
 	p.host.Reply(status, p.headers, body, grpcStatus)

@@ -62,7 +62,9 @@ func (l listener) Failed(index int) (onLock func()) {
 	p, who, e := s.plugin, s.caller().clone(), s.entryFor(lockEvent, index)
 	e.key, e.wait, e.action = slices.Clone(e.key), 0, s.request.Plan.Checks[index].Action
 	return func() {
-		p.metrics.add(&p.metrics.of(e.rule).locks, 1)
+		if e.action == limiter.Deny {
+			p.metrics.add(&p.metrics.of(e.rule).locks, 1)
+		}
 		p.journal.add(who, e, p.host.Now())
 	}
 }
@@ -155,7 +157,9 @@ func (s *Stream) reportIfTripped(index int, now limiter.Instant) {
 func (s *Stream) reportBlock(index int, length limiter.Duration, reason string, now limiter.Instant) {
 	p, e := s.plugin, s.entryFor(blockEvent, index)
 	e.wait, e.reason = length, reason
-	p.metrics.count(&p.metrics.of(e.rule).blocks, now)
+	if s.request.Plan.Checks[index].Action == limiter.Deny {
+		p.metrics.count(&p.metrics.of(e.rule).blocks, now)
+	}
 	p.journal.add(s.caller(), e, now)
 }
 

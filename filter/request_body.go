@@ -36,6 +36,12 @@ func (s *Stream) OnRequestBody(size int, endOfStream bool) Action {
 	}
 	if s.wantsBody() {
 		s.copyPiece(size, endOfStream)
+		if s.queued&headersEvent != 0 && namesExtension(s.body.data) {
+			s.catchUp()
+		}
+		if endOfStream {
+			s.keepFromRegistering(size)
+		}
 		if endOfStream || s.body.err != nil {
 			s.completeBody()
 		}

@@ -50,11 +50,6 @@ func (s *Stream) finishRequest() {
 
 func (s *Stream) serveResponse(now limiter.Instant) {
 	response := s.readResponse()
-	if !s.request.IsForwarded() || !s.requestEnded {
-		details := s.request.View.Property(codeDetailsProperty)
-		response.FromProxy = details != "" && details != "via_upstream"
-		response.Provoked = slices.ContainsFunc(clientErrors, func(prefix string) bool { return strings.HasPrefix(details, prefix) })
-	}
 	s.request.Respond(response, now)
 	if s.request.IsForwarded() {
 		s.removeBlockSignals(response.Headers)
@@ -74,13 +69,15 @@ func (s *Stream) setCookies() {
 	}
 }
 
-// clientErrors start the details of the replies that a client can get from Envoy at will, by how it sends the rest of a request.
-var clientErrors = []string{"http1.", "http2.", "http3.", "request_", "downstream_", "stream_idle_timeout", "max_duration_timeout"}
-
 func (s *Stream) readResponse() engine.Response {
 	response := engine.Response{EndOfStream: s.responseEnded}
 	if s.request.ReadsResponse() {
 		response.Headers = s.plugin.host.ResponseHeaders()
+	}
+	if isEarly := !s.request.IsForwarded() || !s.requestEnded; isEarly || response.Headers != nil && s.setsDeadline() {
+		details := s.request.View.Property(codeDetailsProperty)
+		response.FromProxy = isEarly && details != "" && details != "via_upstream"
+		response.Provoked = isEarly && startsWithAny(details, clientErrors) || s.isOwnTimeout(details)
 	}
 	return response
 }
@@ -130,7 +127,10 @@ func (s *Stream) OnLog() {
 		}
 		return
 	}
-	if s.request.AwaitsTrailers() && strings.HasPrefix(s.request.View.Property(codeDetailsProperty), "upstream_") {
+	if !s.request.AwaitsTrailers() {
+		return
+	}
+	if details := s.request.View.Property(codeDetailsProperty); strings.HasPrefix(details, "upstream_") && !s.isOwnTimeout(details) {
 		// The backend has broken off or timed out, and so has judged no password.
 		s.request.Trailers(strconv.Itoa(grpcUnavailable), p.host.Now())
 	}

@@ -13,10 +13,10 @@ import (
 	"unsafe"
 )
 
-// A Form is one reading of a path.
+// A Form is one reading of a path and its method.
 type Form uint8
 
-// The forms.
+// The forms under the method that was sent.
 const (
 	// AsSent is the path without its query, and otherwise untouched.
 	AsSent Form = iota
@@ -36,11 +36,11 @@ const (
 )
 
 // Forms is a set of forms.
-type Forms uint8
+type Forms uint32
 
 // All yields the forms of the set, in order.
 func (forms Forms) All(yield func(Form) bool) {
-	for form := range formCount {
+	for form := Form(0); forms>>form != 0; form++ {
 		if forms&form.Only() != 0 && !yield(form) {
 			return
 		}
@@ -60,6 +60,7 @@ type Path struct {
 	// withSuffix is text with the format suffix kept, or else a trailing slash added.
 	withSuffix [formCount]string
 	buffers    [formCount][]byte
+	overrides  []string
 }
 
 // SplitTarget splits a request's target into its path and its query.
@@ -70,7 +71,7 @@ func SplitTarget(target string) (path, query string) {
 
 // Set reads a path that has no query. If strict, it has one form only.
 func (p *Path) Set(path string, strict bool) {
-	p.forms, p.text[AsSent] = AsSent.Only(), path
+	p.forms, p.text[AsSent], p.overrides = AsSent.Only(), path, p.overrides[:0]
 	if strict {
 		return
 	}
@@ -99,7 +100,7 @@ func (p *Path) set(form Form, path string) {
 func (p *Path) Forms() Forms { return p.forms }
 
 // Text returns the path in one of its forms.
-func (p *Path) Text(form Form) string { return p.text[form] }
+func (p *Path) Text(form Form) string { return p.text[form.OfPath()] }
 
 // Canonical returns the lenient form, which many spellings share. For a strict path it returns the path as sent.
 func (p *Path) Canonical() string {
@@ -122,6 +123,7 @@ func (s *Stems) All() []string { return s.texts[:s.count] }
 // suffix as a format, as Rails routes /login.js to /login. GET and HEAD have no
 // stems, so that the static file /login.js does not count as the login page.
 func (p *Path) Stems(method string, form Form) (stems Stems) {
+	method, form = p.method(method, form), form.OfPath()
 	if method == "GET" || method == "HEAD" || form == AsSent || p.forms&form.Only() == 0 {
 		return stems
 	}

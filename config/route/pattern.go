@@ -194,15 +194,6 @@ func (p *Pattern) in(form Form) *matcher {
 	return &p.lenient
 }
 
-func (p *Pattern) matchesMethod(method string, form Form) bool {
-	for _, m := range p.methods {
-		if m == method || m == "GET" && method == "HEAD" || form != AsSent && strings.EqualFold(m, method) {
-			return true
-		}
-	}
-	return p.methods == nil
-}
-
 // matchesText matches a wildcard or a regular expression. Those cannot be normalized as a
 // path can, so they are also tried on the lenient path with its suffix or trailing slash.
 func (p *Pattern) matchesText(text, withSuffix string, form Form) bool {
@@ -232,6 +223,7 @@ func (p *Pattern) HasParameter(name string) bool {
 
 // Parameter returns the value of {name} in a form of the path that matches the pattern, or "".
 func (p *Pattern) Parameter(name string, path *Path, form Form) string {
+	form = form.OfPath()
 	m, rest := p.in(form), path.text[form]
 	if p.shape == regular {
 		groups := m.regexp.FindStringSubmatch(rest)

@@ -87,13 +87,14 @@ func (s *Set) AppendHits(hits []Hit, method string, path *Path) []Hit {
 	if len(s.Patterns) == 0 {
 		return hits
 	}
-	for form := range formCount {
-		if path.forms&form.Only() == 0 {
-			continue
+	for reading := range path.forms.All {
+		form := reading.OfPath()
+		w := walk{
+			set: s, method: path.method(method, reading), reading: reading, form: form,
+			text: path.text[form], withSuffix: path.withSuffix[form], start: len(hits),
 		}
-		w := walk{set: s, method: method, form: form, text: path.text[form], withSuffix: path.withSuffix[form], start: len(hits)}
 		hits = w.search(hits)
-		stems := path.Stems(method, form)
+		stems := path.Stems(method, reading)
 		for _, stem := range stems.All() {
 			w.text, w.withSuffix, w.isStem = stem, stem, true
 			hits = w.search(hits)
@@ -104,9 +105,10 @@ func (s *Set) AppendHits(hits []Hit, method string, path *Path) []Hit {
 
 // A walk searches the index for one text: a form of the path, or one of its stems.
 type walk struct {
-	set              *Set
-	method           string
-	form             Form
+	set    *Set
+	method string
+	// form is reading without its method.
+	reading, form    Form
 	text, withSuffix string
 	// A stem may repeat a hit of its form. Those hits are in hits[start:], and are not added twice.
 	isStem bool
@@ -137,7 +139,7 @@ func (w *walk) visit(hits []Hit, n *node, rest string) []Hit {
 		case wildcard, regular:
 			matches = matches && p.matchesText(w.text, w.withSuffix, w.form)
 		}
-		if hit := (Hit{index, w.form}); matches && (!w.isStem || !slices.Contains(hits[w.start:], hit)) {
+		if hit := (Hit{index, w.reading}); matches && (!w.isStem || !slices.Contains(hits[w.start:], hit)) {
 			hits = append(hits, hit)
 		}
 	}

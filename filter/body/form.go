@@ -20,6 +20,16 @@ func findInForm(found *values, text string, f Field, declared charsetSet) {
 	}
 }
 
+// QueryHas reports whether a query has a parameter that every backend would know by that name.
+func QueryHas(rawQuery, name string) bool {
+	for pair := range strings.SplitSeq(rawQuery, "&") {
+		if sent, value, _ := strings.Cut(pair, "="); value != "" && unescapeForm(sent) == name {
+			return true
+		}
+	}
+	return false
+}
+
 func findInPair(found *values, pair string, f Field, declared charsetSet) {
 	name, value, _ := strings.Cut(pair, "=")
 	if value == "" {

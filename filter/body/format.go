@@ -1,6 +1,9 @@
 package body
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // A format is the reading that parses the whole of a body. The other readings are guesses at
 // what a lenient backend might do. Their values are charged, but a success never clears them.
@@ -57,3 +60,8 @@ func isForeign(mediaType string) bool {
 // IsWhole reports whether one reading parses all of the body, so that it cannot
 // contain a login that Weir has not seen.
 func (d *Document) IsWhole() bool { return d.format != unknownFormat }
+
+// IsList reports whether the body can be read as a JSON list.
+func (d *Document) IsList() bool {
+	return slices.ContainsFunc(d.json, func(text string) bool { return (&jsonScanner{rest: text}).next().kind == tokenList })
+}

@@ -27,6 +27,13 @@ func (r *Request) findInGraphQL(source *config.Source) (graphql.Finding, *body.E
 	return found, nil
 }
 
+// HidesFailure reports whether a GraphQL login leaves out the part of its result in which count would find a failure.
+func (r *Request) HidesFailure(source *config.Source, count config.Outcomes) bool {
+	found, _ := r.findInGraphQL(source)
+	field, _, _ := strings.Cut(source.Name, ".")
+	return len(found.Uses) > 0 && (!found.Sole && count.ReadGraphQLData() || count.NeedUnselected(field, found.Selects))
+}
+
 func (r *Request) readGraphQL(start int, source *config.Source) Values {
 	found, err := r.findInGraphQL(source)
 	for _, use := range found.Uses {
@@ -34,6 +41,9 @@ func (r *Request) readGraphQL(start int, source *config.Source) Values {
 		if beforeNUL, _, isCut := strings.Cut(use.Value, "\x00"); isCut {
 			r.addAccount(start, beforeNUL, false) // as C code would read it
 		}
+	}
+	if found.Registers {
+		err = graphql.ErrRegisters
 	}
 	return Values{
 		Truncated: err != nil || len(r.values)-start >= body.MaxValues, Error: err,

@@ -3,6 +3,7 @@ package identity
 
 import (
 	"errors"
+	"strings"
 	"unsafe"
 
 	"weir/config"
@@ -34,6 +35,7 @@ type Request struct {
 	properties Properties
 	query      string
 	authority  string
+	overrides  []string
 
 	path     route.Path
 	hasPath  bool
@@ -70,14 +72,18 @@ func (r *Request) Start(policy *config.Policy, properties Properties, headers []
 			r.SentPath, r.query = route.SplitTarget(header[1])
 		case ":authority":
 			r.authority = header[1]
+		case "x-http-method-override", "x-http-method", "x-method-override":
+			r.addOverrides(header[1])
 		}
 	}
+	r.readMethodOverrides()
 }
 
 // Clear releases the request's memory, except for small buffers that the next request can reuse.
 func (r *Request) Clear() {
 	r.policy = nil
 	r.Method, r.SentPath, r.Headers, r.query, r.authority = "", "", nil, "", ""
+	r.overrides = nil
 	r.hasPath, r.client.state, r.claims = false, unread, claims{}
 	r.ForgetValues()
 	r.hasBody, r.hasContent, r.bodySize, r.text = false, false, 0, r.text[:0]
@@ -103,6 +109,9 @@ func (r *Request) ForgetValues() {
 func (r *Request) Path() *route.Path {
 	if !r.hasPath {
 		r.path.Set(r.SentPath, r.policy.StrictPaths)
+		for _, method := range r.overrides[:min(len(r.overrides), route.MaxOverrides)] {
+			r.path.Override(method)
+		}
 		r.hasPath = true
 	}
 	return &r.path
@@ -149,6 +158,17 @@ func (r *Request) BodySize() int { return r.bodySize }
 
 // HasWholeBody reports whether the body has arrived, and cannot contain a login that Weir has not seen.
 func (r *Request) HasWholeBody() bool { return r.hasBody && (!r.hasContent || r.document.IsWhole()) }
+
+// HasListBody reports whether the body is a JSON list.
+func (r *Request) HasListBody() bool { return r.document.IsList() }
+
+// IsGRPC reports whether the request is a gRPC call.
+func (r *Request) IsGRPC() bool { return IsGRPCType(r.Header("content-type")) }
+
+// IsGRPCType reports whether a content type is gRPC's.
+func IsGRPCType(contentType string) bool {
+	return contentType == "application/grpc" || strings.HasPrefix(contentType, "application/grpc+")
+}
 
 // Property returns one of Envoy's attributes as text, or "".
 func (r *Request) Property(path []string) string {

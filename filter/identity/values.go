@@ -30,7 +30,8 @@ type Values struct {
 	Truncated bool
 	// InBatch means that the body has several logins, which [Request.Batch] counts.
 	InBatch bool
-	// Unmatched means that the backend may use a value that is not listed, because a named source's capture does not match it.
+	// Unmatched means that the backend may use a value that is not listed, or none. A named source's capture
+	// does not match it, or only a lenient parser finds the parameter.
 	Unmatched bool
 	// Error, if set, is a better reason than too many values for why some were not read.
 	Error *body.Error
@@ -61,13 +62,17 @@ func (r *Request) Values(source *config.Source) Values {
 		return ReadNamed(source.Named, r.Values)
 	case config.SourceBody:
 		values = r.readBody(start, source.Name)
+	case config.SourceQuery:
+		values = r.readQuery(start, source.Name)
 	case config.SourceGraphQL:
 		values = r.readGraphQL(start, source)
 	default:
 		values.Truncated = r.read(source, start)
 	}
 	if source.Named != nil {
-		r.values, values.Unmatched = Refine(r.values, start, source.Named)
+		var unmatched bool
+		r.values, unmatched = Refine(r.values, start, source.Named)
+		values.Unmatched = values.Unmatched || unmatched
 	}
 	values.List = r.values[start:len(r.values):len(r.values)]
 	r.known = append(r.known, knownSource{source, values})
@@ -124,8 +129,6 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 		for value := range r.Cookies(source.Name) {
 			r.add(start, value)
 		}
-	case config.SourceQuery:
-		r.readQuery(start, source.Name)
 	case config.SourceBasic:
 		return r.readBasic(start)
 	case config.SourceClaim:
@@ -142,13 +145,16 @@ func (r *Request) read(source *config.Source, start int) (truncated bool) {
 		r.add(start, r.Path().Canonical())
 	case config.SourceMethod:
 		r.add(start, strings.ToUpper(r.Method))
+		for _, method := range r.overrides {
+			r.add(start, method)
+		}
 	case config.SourceHost:
 		r.add(start, config.HostName(r.authority))
 	case config.SourceRoute:
 		r.add(start, r.RouteName())
 	case config.SourceGlobal:
 		r.add(start, "all")
-	case config.SourceBody, config.SourceGraphQL, config.SourceNamed, config.SourcePathParameter:
+	case config.SourceQuery, config.SourceBody, config.SourceGraphQL, config.SourceNamed, config.SourcePathParameter:
 	}
 	return len(r.values)-start >= body.MaxValues
 }
@@ -209,15 +215,14 @@ func (r *Request) Cookies(name string) iter.Seq[string] {
 	}
 }
 
-func (r *Request) readQuery(start int, name string) {
-	for rest := r.query; rest != ""; {
-		var pair string
-		pair, rest, _ = strings.Cut(rest, "&")
-		key, value, _ := strings.Cut(strings.ReplaceAll(pair, "+", " "), "=")
-		if r.unescape(key) == name {
-			r.add(start, r.unescape(value))
-		}
+func (r *Request) readQuery(start int, name string) Values {
+	r.names = body.AppendQueryValues(r.names[:0], r.query, body.NewField(name))
+	for _, value := range r.names {
+		r.add(start, value)
 	}
+	values := Values{Truncated: len(r.names) >= body.MaxValues, Unmatched: len(r.names) > 0 && !body.QueryHas(r.query, name)}
+	clear(r.names)
+	return values
 }
 
 func (r *Request) unescape(text string) string {

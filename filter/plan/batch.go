@@ -47,8 +47,8 @@ func (p *Plan) raiseCost(index int, cost int64) {
 		c.Op.Cost += more
 		return
 	}
-	rest := limiter.Check{Op: c.Op, Action: c.Action, Fallback: c.Fallback, Unreserved: c.Unreserved}
-	rest.Op.Cost, rest.Op.DryRun = more, false
+	rest := c.Unasked()
+	rest.Op.Cost = more
 	p.Checks, p.Origins = append(p.Checks, rest), append(p.Origins, p.Origins[index])
 }
 

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"math"
 	"slices"
-	"strconv"
 
 	"weir/config"
 	"weir/config/route"
@@ -45,20 +44,6 @@ func (p *Planner) routeIndex(rule *config.Rule, form route.Form) int {
 	return best
 }
 
-// cost returns the highest cost that the request names.
-func (p *Planner) cost(rule *config.Rule) int64 {
-	cost := rule.Cost
-	if rule.CostFrom == nil {
-		return cost
-	}
-	for _, value := range p.read(rule, rule.CostFrom).List {
-		// ParseInt returns the largest number for one that is too large, so an overflow is never cheap.
-		named, _ := strconv.ParseInt(value.Text, 10, 64)
-		cost = max(cost, min(named, limiter.MaxCount))
-	}
-	return cost
-}
-
 func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 	rule := c.Rule
 	if len(counter.Quotas) == 0 && len(rule.Penalty.Steps) == 0 {
@@ -72,45 +57,53 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 		plan.keys = plan.keys.AppendPart(value.source.KeyTag(), value.Text)
 	}
 	written := p.spelling(c)
-	spelling := written.digest(p.Concealer)
 	origin := Origin{Rule: rule, MayReset: written.mayReset, Cost: cost, Denied: config.Denies(counter.Quotas)}
-	action := actionFor(rule, plan.keys[start:])
-	if rule.Devices != nil && written.text != "" {
-		origin.device = p.findDevice(rule.Devices, plan.keys[start:], written.text)
-		plan.keys = origin.device.appendTo(plan.keys)
-	}
-	key := plan.keys[start:len(plan.keys):len(plan.keys)]
 	if origin.Denied {
 		counter.Quotas = nil
 	}
 	if attempts := p.attempts(rule); attempts > 0 {
 		origin.InBatch, origin.Cost = true, multiplyCost(cost, attempts)
+	} else if rule.Count != nil && rule.KeyReadsBody {
+		origin.InList = p.request.HasListBody() && !rule.Count.ReadItemsOfAList()
 	}
+	key := slices.Clip(plan.keys[start:])
+	check := limiter.Check{
+		Op: limiter.Op{
+			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: origin.Cost, Hold: rule.Hold(counter.Quotas),
+			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: written.digest(p.Concealer), MaxCleared: rule.MaxCleared,
+		},
+		Action: actionFor(rule, key), Fallback: rule.Fallback, Unreserved: rule.Unreserved, OwnRefusalsOnly: rule.OwnRefusalsOnly,
+	}
+	if check.Action == limiter.Deny {
+		check.Op.Terms = rule.Terms(counter.Quotas)
+	}
+	if rule.Devices != nil && written.text != "" {
+		origin.device = p.findDevice(rule.Devices, key, written.text)
+	}
+	if origin.device.id == 0 {
+		plan.add(&check, &origin)
+	} else {
+		plan.addForDevice(check, origin)
+	}
+}
 
-	for i := range plan.Checks {
-		// This check may exist already, from another form of the path or from the query before the body arrived.
-		if had := &plan.Checks[i].Op; plan.Origins[i].Rule == rule && bytes.Equal(had.Key, key) && slices.Equal(had.Quotas, counter.Quotas) &&
-			plan.Origins[i].Denied == origin.Denied {
-			had.Spelling, plan.Origins[i].MayReset, plan.Origins[i].InBatch = spelling, origin.MayReset, origin.InBatch
-			plan.Origins[i].device = origin.device
-			plan.raiseCost(i, origin.Cost)
+// add adds a check, unless it exists already from another form of the path, or from the query before the body arrived.
+func (p *Plan) add(check *limiter.Check, origin *Origin) {
+	for i := range p.Checks {
+		had, its := &p.Checks[i].Op, &p.Origins[i]
+		if its.Rule == origin.Rule && bytes.Equal(had.Key, check.Op.Key) && slices.Equal(had.Quotas, check.Op.Quotas) && its.Denied == origin.Denied {
+			had.Spelling, its.MayReset, its.InBatch, its.InList, its.device = check.Op.Spelling, origin.MayReset, origin.InBatch, origin.InList, origin.device
+			p.raiseCost(i, origin.Cost)
 			return
 		}
 	}
 
-	plan.Origins = append(plan.Origins, origin)
-	plan.Checks = append(plan.Checks, limiter.Check{
-		Op: limiter.Op{
-			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: origin.Cost, Hold: rule.Hold(counter.Quotas),
-			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: spelling,
-		},
-		Action: action, Fallback: rule.Fallback, Unreserved: rule.Unreserved, OwnRefusalsOnly: rule.OwnRefusalsOnly,
-	})
-	if rule.Bucket != "" && !origin.Denied {
-		if added := &plan.Checks[len(plan.Checks)-1]; added.Action != limiter.Deny {
+	p.Origins, p.Checks = append(p.Origins, *origin), append(p.Checks, *check)
+	if origin.Rule.Bucket != "" && !origin.Denied {
+		if added := &p.Checks[len(p.Checks)-1]; added.Action != limiter.Deny {
 			added.Op.Penalty = limiter.Penalty{} // A block by this rule would also apply to the bucket's other rules.
 		}
-		plan.chargeBucketOnce()
+		p.chargeBucketOnce()
 	}
 }
 

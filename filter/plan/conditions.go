@@ -51,15 +51,15 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifie
 			accepted++
 		}
 	}
-	return accepted > 0 && (needs == anyValue || !c.Source.IsClientChosen() || accepted == len(values.List) && !values.Unmatched)
+	return accepted > 0 && (needs == anyValue || !c.Source.HasReadings() || accepted == len(values.List) && !values.Unmatched)
 }
 
 // acceptsSomePath reports whether any lenient reading of the path meets the condition.
 func (p *Planner) acceptsSomePath(c *config.Condition) bool {
 	path := p.request.Path()
-	for form := range (path.Forms() &^ route.AsSent.Only()).All {
+	for form := range path.Forms().All {
 		stems := path.Stems(p.request.Method, form)
-		if c.Accepts(path.Text(form)) || slices.ContainsFunc(stems.All(), c.Accepts) {
+		if form.OfPath() != route.AsSent && (c.Accepts(path.Text(form)) || slices.ContainsFunc(stems.All(), c.Accepts)) {
 			return true
 		}
 	}
@@ -103,7 +103,7 @@ func (p *Planner) read(rule *config.Rule, source *config.Source) identity.Values
 func (p *Planner) addParameter(start int, name string, pattern *route.Pattern, form route.Form) {
 	path := p.request.Path()
 	text := pattern.Parameter(name, path, form)
-	if form == route.AsSent && !p.Policy.StrictPaths && path.Text(form) != path.Canonical() {
+	if form.OfPath() == route.AsSent && !p.Policy.StrictPaths && path.Text(form) != path.Canonical() {
 		text = route.FoldSegment(text)
 	}
 	if text != "" {

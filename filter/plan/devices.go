@@ -42,11 +42,16 @@ func (p *Planner) findDevice(devices *config.Devices, key limiter.Key, written s
 	return login
 }
 
-func (d deviceLogin) appendTo(key limiter.Key) limiter.Key {
-	if d.id == 0 {
-		return key
-	}
-	return key.AppendPart(config.DeviceTag, strconv.FormatUint(uint64(d.id), 36))
+// addForDevice adds an account's check as two: for the device's own counter, and for the one that all the account's devices share.
+func (p *Plan) addForDevice(own limiter.Check, origin Origin) {
+	account, all := own.Op.Key, own
+	own.Op.Key = account.AppendPart(config.DeviceTag, strconv.FormatUint(uint64(origin.device.id), 36))
+	p.add(&own, &origin)
+
+	// No success clears this one, and no breach of one device blocks the others.
+	all.Op.Key, all.Op.Quotas = account.AppendPart(config.DeviceTag, config.AllDevices), config.QuotasOfAllDevices(own.Op.Quotas)
+	all.Op.Penalty, origin.MayReset = limiter.Penalty{}, false
+	p.add(&all, &origin)
 }
 
 // DeviceCookie returns the Set-Cookie header that a response earns under the check with the given index, or "".

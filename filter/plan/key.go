@@ -127,6 +127,12 @@ func (p *Planner) readPart(rule *config.Rule, part *part) {
 		}
 	}
 
+	if !searchDone && rule.LastResort != nil && part.readsBody && !p.request.HasWholeBody() {
+		for _, value := range p.read(rule, rule.LastResort).List {
+			p.keyValues = append(p.keyValues, keyValue{value, rule.LastResort})
+		}
+	}
+
 	isEmpty := len(p.keyValues) == start
 	if !searchDone && toleratesMissingParts(rule.Key) || isEmpty && part.truncated {
 		p.keyValues = append(p.keyValues, keyValue{source: part.alternatives[0]})
@@ -159,7 +165,7 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start in
 			continue
 		}
 		values := p.read(rule, source)
-		if len(values.List) > 1 && !source.IsClientChosen() {
+		if len(values.List) > 1 && !source.HasReadings() {
 			// The backend does not choose between the items of a list claim, so they form one value.
 			text := joinValues(values.List)
 			values.List = []identity.Value{{Text: text, Sent: text}}
@@ -175,7 +181,7 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start in
 			}
 		}
 		all.Add(values)
-		mayHideFailure = mayHideFailure || values.InBatch && source.Kind == config.SourceGraphQL && rule.Count.ReadGraphQLData()
+		mayHideFailure = mayHideFailure || source.Kind == config.SourceGraphQL && p.request.HidesFailure(source, rule.Count)
 	}
 	if all.Unmatched {
 		part.inDoubt, found = true, min(found, foundSomething)
@@ -186,9 +192,9 @@ func (p *Planner) readAlternative(rule *config.Rule, part *part, index, start in
 		if part.batch.Attempts == 1 && rule.Count.ReadItemsOfAList() {
 			part.batch = identity.Batch{} // The list of responses shows whether the one login has failed.
 		}
-		if mayHideFailure {
-			part.batch.Attempts = max(part.batch.Attempts, 1) // An alias or a directive moves what "count" looks for.
-		}
+	}
+	if mayHideFailure {
+		part.batch.Attempts = max(part.batch.Attempts, 1) // What "count" looks for has been moved or left out.
 	}
 	return found
 }

@@ -39,6 +39,8 @@ type Origin struct {
 	MayReset bool
 	// InBatch means that the request has several attempts, which count as failures whatever the response is.
 	InBatch bool
+	// InList means that the one attempt is in a list. If a list answers it too, its status says nothing.
+	InList bool
 	// Cost is the request's total cost under the rule, even if it is split over
 	// several checks or charged through another rule.
 	Cost int64
@@ -80,6 +82,8 @@ const (
 	// Outranked means that an earlier rule of the group applies.
 	Outranked
 	KeyMissing
+	// OtherMethod means that the rule would have matched if the body had asked for its method.
+	OtherMethod
 )
 
 // A Rejection stops a request that Weir cannot count.

@@ -49,6 +49,9 @@ func NewPlanner(policy *config.Policy) *Planner {
 func (p *Planner) Begin(plan *Plan, request *identity.Request, route Route) {
 	plan.clear(route)
 	p.plan, p.request = plan, request
+	if p.rejectTooManyMethods() {
+		return
+	}
 	plan.Exempt = route.Config != nil && route.Config.Disabled || p.isExempt()
 	if plan.Exempt || p.decideByAddress() {
 		return
@@ -70,6 +73,7 @@ var ErrBodyTooLarge = &body.Error{Status: 413, Code: "body_too_large", Reason: "
 // read it. readErr is the error from reading it, if any.
 func (p *Planner) AddBody(plan *Plan, request *identity.Request, readErr error) {
 	p.plan, p.request = plan, request
+	p.matchMethodsInBody(readErr == nil)
 	var reason *body.Error
 	if errors.As(readErr, &reason) {
 		for i := range plan.Candidates {
@@ -122,6 +126,7 @@ func (p *Planner) addCandidates(set *config.RuleSet, routeConfig *config.RouteCo
 			plan.matches = append(plan.matches, match{rule, set.Patterns.Patterns[hit.Index], hit.Form})
 		}
 	}
+	p.addCandidatesByBody(set, routeConfig)
 }
 
 // mergeCandidates puts the rules in order, each once.
@@ -169,7 +174,7 @@ func (p *Planner) decide() {
 			g = p.group(c.Rule.Group)
 			c.forms &= p.request.Path().Forms()
 		}
-		if c.Fit == Undecided {
+		if c.Fit == Undecided && !c.awaitsMethod() {
 			c.Fit = p.evaluate(c, g)
 		}
 
@@ -197,7 +202,10 @@ func (p *Planner) decide() {
 func (p *Plan) maxBodyBytes() int {
 	least, most := math.MaxInt, 0
 	for i := range p.Candidates {
-		if c := &p.Candidates[i]; c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody) {
+		switch c := &p.Candidates[i]; {
+		case c.awaitsMethod():
+			most = max(most, c.Rule.MaxBytes)
+		case c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody):
 			most = max(most, c.Rule.MaxBytes)
 			if enforces(c.Rule) {
 				least = min(least, c.Rule.MaxBytes)
@@ -214,8 +222,9 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 		return Outranked
 	}
 	if len(rule.Except.Patterns) > 0 {
-		c.excepted = p.matchingForms(&rule.Except)
-		if c.excepted == p.request.Path().Forms() {
+		excepted := p.matchingForms(&rule.Except)
+		c.excepted |= excepted
+		if excepted == p.request.Path().Forms() {
 			return Excepted
 		}
 	}

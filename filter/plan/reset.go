@@ -38,8 +38,15 @@ func (p *Planner) spelling(c *Candidate) (s spelling) {
 		}
 		s.mayReset = s.mayReset && p.isCertain(&p.parts[i])
 	}
-	if !p.pathIsCertain(c) || !p.methodIsCertain() {
+	overrides, _ := p.request.MethodsInBody()
+	overrides = append(overrides, p.request.MethodOverrides()...)
+	if len(overrides) > 0 || !p.pathIsCertain(c) || !p.methodIsCertain() {
 		s.text += "\x01" + p.request.Method + " " + p.request.SentPath
+	}
+	if len(overrides) > 0 {
+		// Only a POST that asks for one method is what a form or a restricted client sends.
+		s.text += " " + overrides[0]
+		s.mayReset = s.mayReset && len(overrides) == 1 && p.request.Method == "POST"
 	}
 	return s
 }

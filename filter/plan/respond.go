@@ -2,6 +2,7 @@ package plan
 
 import (
 	"bytes"
+	"strings"
 
 	"weir/config"
 	"weir/limiter"
@@ -49,5 +50,20 @@ func (p *Plan) matchFailure(index int, response *config.Upstream) (match config.
 			match = max(match, p.Origins[i].Rule.Count.Match(response))
 		}
 	}
+	if p.Origins[index].InList {
+		match = max(match, matchList(response))
+	}
 	return match
+}
+
+// matchList reports whether the backend has answered as it would a batch, whatever became of the login.
+func matchList(response *config.Upstream) config.Match {
+	switch {
+	case response.Status/100 != 2:
+	case !response.Body.IsRead:
+		return config.MayMatch
+	case strings.HasPrefix(strings.TrimSpace(response.Body.Text), "["):
+		return config.Matches
+	}
+	return config.NoMatch
 }

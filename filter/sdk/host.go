@@ -71,6 +71,10 @@ func (*pluginContext) RequestBody(start, size int) ([]byte, error) {
 	return proxywasm.GetHttpRequestBody(start, size)
 }
 
+func (*pluginContext) ReplaceRequestBody(body []byte) error {
+	return proxywasm.ReplaceHttpRequestBody(body)
+}
+
 func (*pluginContext) ResponseHeaders() [][2]string {
 	headers, _ := proxywasm.GetHttpResponseHeaders()
 	return headers

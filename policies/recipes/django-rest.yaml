@@ -6,7 +6,6 @@
 
 secret: ${WEIR_SECRET:-} # Set it with Redis: it hides the account names there.
 store: {type: "${WEIR_STORE:-local}"} # redis shares the counts across proxies.
-on_store_error: local
 body: {hold_headers: "${WEIR_HOLD_HEADERS:-false}"} # weir render sets this where Envoy allows it.
 
 rules:
@@ -40,12 +39,10 @@ rules:
   # A wrong password gets 403 unless BasicAuthentication comes first in your settings.
   # If it does, remove 403, so that a missing permission is not counted.
   count: &basic_failure {status: [401, 403]}
-  # Good calls carry the password too, and must not wait for each other. Guesses sent together can then pass the limit.
-  reserve: false
+  # Good calls carry the password too. Beyond five at once they wait their turn, so raise the limit if yours are many and slow.
 
 - name: basic_ip
   when: *basic
   key: ip
   limit: 50/15m
   count: *basic_failure
-  reserve: false

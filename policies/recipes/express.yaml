@@ -7,7 +7,6 @@
 # Set WEIR_SECRET to a long random text. It signs the device cookies, so it has no default.
 secret: ${WEIR_SECRET}
 store: {type: "${WEIR_STORE:-local}"} # redis shares the counts across proxies.
-on_store_error: local
 body: {hold_headers: "${WEIR_HOLD_HEADERS:-false}"} # weir render sets this where Envoy allows it.
 
 rules:

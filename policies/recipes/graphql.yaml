@@ -1,20 +1,26 @@
 # A GraphQL login mutation
 #
 # Change the path, and login.email to your field and its argument, such as signIn.input.email.
-# A wrong password must give "errors". A failure that shows only in a field of the result can be
-# hidden by not selecting that field. A persisted query that is sent by its hash is not seen,
-# so turn off automatic persisted queries.
+# If a wrong password gives no "errors", change count to the field that shows it, such as {data.login.ok: false}.
+# Weir keeps the login from becoming an automatic persisted query. If your server has those, empty its cache of them once.
 # Tested against a real Strawberry.
 
 secret: ${WEIR_SECRET:-} # Set it with Redis: it hides the account names there.
 store: {type: "${WEIR_STORE:-local}"} # redis shares the counts across proxies.
-on_store_error: local
 body: {hold_headers: "${WEIR_HOLD_HEADERS:-false}"} # weir render sets this where Envoy allows it.
 
 rules:
+# Servers run mutations over a WebSocket too, where Weir sees no message.
+# To keep subscriptions, serve them at a path of their own, such as /subscriptions, that runs no mutation.
+# Or have the server refuse mutations over a WebSocket, and then remove this rule.
+- name: websocket
+  match: &route /graphql
+  when: {"header:upgrade": {regex: "(?i)websocket"}}
+  limit: deny
+
 # Each login in a batch, or under an alias, is one attempt.
 - name: lockout
-  match: &route /graphql
+  match: *route
   # All other queries share the route, and their errors are no failed logins.
   when: &login {"graphql:login.email": "*"}
   key: ["graphql:login.email", ip]
@@ -32,3 +38,8 @@ rules:
   limit: 50/15m
   max_bytes: *max_bytes
   count: *failure
+
+responses:
+- rules: [websocket]
+  status: 403
+  body: {errors: [{message: This route takes no WebSocket.}]}

@@ -5,7 +5,6 @@
 
 secret: ${WEIR_SECRET:-} # Set it with Redis: it hides the account names there.
 store: {type: "${WEIR_STORE:-local}"} # redis shares the counts across proxies.
-on_store_error: local
 body: {hold_headers: "${WEIR_HOLD_HEADERS:-false}"} # weir render sets this where Envoy allows it.
 
 rules:

@@ -119,7 +119,7 @@ func (p *probe) findLimit(policy *config.Policy) {
 	path.Set(p.path, policy.StrictPaths)
 	for _, explained := range explain.Request(policy, nil, request).Rules {
 		rule := policy.Rules.Named(explained.Name)
-		if rule.IsConcurrency() || rule.Delay > 0 || rule.Count != nil && !rule.Count.Fit(answer) {
+		if rule.IsConcurrency() || rule.Delay > 0 && !rule.DelaysOnlyIfBusy || rule.Count != nil && !rule.Count.Fit(answer) {
 			continue
 		}
 		refusesWith429 := policy.ResponseFor(rule.Name, p.method, &path).Status == config.DefaultResponse.Status

@@ -163,6 +163,8 @@ func (e *explainer) why(c *plan.Candidate) string {
 		}
 	case plan.KeyMissing:
 		return "the key cannot be built: the request has no " + e.missing(rule)
+	case plan.OtherMethod:
+		return "the request does not match " + join(rule.Match, " or ")
 	case plan.Undecided:
 	}
 	return "the request is rejected before the rule is decided"

@@ -21,7 +21,7 @@ type ruleCheck func(*config.Policy, *config.Rule) (field, message string)
 
 var (
 	// ownChecks read one rule, and relativeChecks compare it with the policy's others.
-	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, lockoutFailsOpen, resetWithoutAccount, resetWithBasic, devicesWithAddress, selectedFailure, forgottenBreaches}
+	ownChecks      = []ruleCheck{unreachableSource, costOverLimit, clientChosenLimit, resetWithoutAccount, resetWithBasic, devicesWithAddress, forgottenBreaches}
 	relativeChecks = []ruleCheck{neverMatches, evadableKey, escalationOutOfReach}
 )
 

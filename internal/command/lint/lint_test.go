@@ -57,7 +57,7 @@ func TestWarnings(t *testing.T) {
 		`rules: [` + byKey + `, {name: ip, action: shadow, limit: 9/s}]`: "rules[0].key",
 
 		`rules: [` + lockout + `}]`:                                                    "",
-		`{store: {type: redis}, rules: [` + lockout + `}]}`:                            "rules[0].on_store_error",
+		`{store: {type: redis}, rules: [` + lockout + `}]}`:                            "",
 		`{store: {type: redis}, rules: [` + lockout + `, on_store_error: local}]}`:     "",
 		`{store: {type: redis}, hash: all, rules: [{name: a, limit: 1/s}]}`:            "secret",
 		`{store: {type: redis}, hash: all, secret: s, rules: [{name: a, limit: 1/s}]}`: "",

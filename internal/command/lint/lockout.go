@@ -5,21 +5,16 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
-	"strings"
 
 	"weir/config"
 	"weir/limiter"
 )
 
-func lockoutFailsOpen(policy *config.Policy, rule *config.Rule) (field, message string) {
-	if policy.Store.Type == config.LocalStore || rule.Count == nil || rule.Action != limiter.Deny || rule.Fallback != limiter.FailOpen {
-		return "", ""
-	}
-	return "on_store_error", `this lockout allows unlimited guesses while Redis fails; set "local" or "deny"`
-}
+// A false success buys a guesser little, unless the policy has lifted the bound on what successes clear.
+func clearsWithoutBound(rule *config.Rule) bool { return rule.MaxCleared == limiter.Unlimited }
 
 func resetWithoutAccount(_ *config.Policy, rule *config.Rule) (field, message string) {
-	if rule.Reset == nil || keyHas(rule, (*config.Source).IsAccount) {
+	if !clearsWithoutBound(rule) || keyHas(rule, (*config.Source).IsAccount) {
 		return "", ""
 	}
 	const risk = "so a guesser can clear the failures by logging in to an account of their own"
@@ -56,7 +51,7 @@ func namesOneUser(source *config.Source) bool {
 }
 
 func resetWithBasic(_ *config.Policy, rule *config.Rule) (field, message string) {
-	if rule.Reset == nil || !keyHas(rule, func(source *config.Source) bool { return source.Kind == config.SourceBasic }) {
+	if !clearsWithoutBound(rule) || !keyHas(rule, func(source *config.Source) bool { return source.Kind == config.SourceBasic }) {
 		return "", ""
 	}
 	return "reset", `a route that also takes a session cookie or a token succeeds without checking the Basic password, ` +
@@ -69,23 +64,6 @@ func devicesWithAddress(_ *config.Policy, rule *config.Rule) (field, message str
 		return "", ""
 	}
 	return "devices", `with the address in its key, the lockout gives every address of a botnet its own guesses; "devices" is for a key of the account alone`
-}
-
-// selectedFailure finds a GraphQL lockout that sees a failure only in fields which a guesser need not select.
-func selectedFailure(_ *config.Policy, rule *config.Rule) (field, message string) {
-	for _, source := range rule.Sources() {
-		if source.Kind != config.SourceGraphQL {
-			continue
-		}
-		login, _, _ := strings.Cut(source.Name, ".")
-		for _, path := range rule.Count.GraphQLDataPaths() {
-			if strings.Contains(path, "."+login+".") {
-				return "count", fmt.Sprintf(`a guesser who does not select %s is never counted; count {"status": 200} with no "reset", `+
-					`or have the server report a failed login in "errors"`, path)
-			}
-		}
-	}
-	return "", ""
 }
 
 // countsFailuresOf reports whether guard counts every response that the lockout

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestResetNeedsAnAccountThatOnlyAPasswordClears(t *testing.T) {
+func TestUnboundedResetNeedsAnAccountThatOnlyAPasswordClears(t *testing.T) {
 	const noAccount = `; remove "reset", or add the account, as in "key": ["body:email", "ip"]`
 	for key, want := range map[string]string{
 		`ip`: noAccount, `global`: noAccount, `[host, ip]`: noAccount, `"claim:org"`: noAccount,
@@ -16,7 +16,8 @@ func TestResetNeedsAnAccountThatOnlyAPasswordClears(t *testing.T) {
 		`["body:email", ip]`: "", `"body:email|ip"`: "", `"claim:sub"`: "", `["query:username", ip]`: "",
 		`"claim:sub|ip", when: {"claim:sub": "*"}`: "", `"path:id", match: "/users/{id}/login"`: "",
 	} {
-		wantWarning(t, "count: {status: 401}, reset: {status: 2xx}, key: "+key, want)
+		wantWarning(t, "count: {status: 401}, reset: {status: 2xx}, max_cleared: unlimited, key: "+key, want)
+		wantWarning(t, "count: {status: 401}, reset: {status: 2xx}, key: "+key, "")
 	}
 	wantWarning(t, "count: {status: 401}, key: ip", "")
 	wantWarning(t, "count: {status: 401}, key: basic", "")

@@ -35,9 +35,14 @@ func (r *Request) setPatience(now limiter.Instant) {
 		if rule.Delay == 0 || c.State != limiter.Pending || c.Action != limiter.Deny || len(c.Op.Quotas) == 0 {
 			continue
 		}
-		c.Op.Patience = min(max(r.deadline(rule).Sub(now), 0), rule.Delay)
+		patience := min(max(r.deadline(rule).Sub(now), 0), rule.Delay)
 		if _, isHopeless := r.exceededCapacity(i); isHopeless || !r.hasPlace(rule) {
-			c.Op.Patience = 0
+			patience = 0
+		}
+		if rule.DelaysOnlyIfBusy {
+			c.Op.WaitsIfBusy = patience > 0
+		} else {
+			c.Op.Patience = patience
 		}
 		if r.lane == nil {
 			r.yieldToLane(c, rule, now)
@@ -58,11 +63,12 @@ func (r *Request) yieldToLane(c *limiter.Check, rule *config.Rule, now limiter.I
 		return
 	}
 	refusal := ahead.refusalFor(c, now)
-	if !c.Op.CanWaitOut(&refusal) {
+	canWait := c.Op.CanWaitOut(&refusal)
+	if !canWait {
 		c.Op.Patience = 0
 	}
 	// The store need hear of a request that cannot wait only if it keeps track of breaches.
-	if c.Op.Patience > 0 || !rule.CountRefused && len(rule.Penalty.Steps) == 0 {
+	if canWait || !rule.CountRefused && len(rule.Penalty.Steps) == 0 {
 		c.State, c.Result = limiter.Answered, refusal
 	}
 }

@@ -66,7 +66,7 @@ func (l *lanes) shift(step limiter.Duration) {
 func (l *lane) refusalFor(c *limiter.Check, now limiter.Instant) limiter.Result {
 	index := min(l.lacking.Quota, len(c.Op.Quotas)-1)
 	quota := c.Op.Quotas[index]
-	result := limiter.Result{Verdict: limiter.Busy, At: now, Wait: limiter.BusyWait, Quota: index, Used: quota.Capacity}
+	result := limiter.Result{Verdict: limiter.Busy, At: now, Wait: max(l.lacking.Wait, limiter.BusyWait), Quota: index, Used: quota.Capacity}
 	if l.lacking.Verdict != limiter.Busy {
 		// What requests in flight have reserved may come back at any moment. What is used up takes time.
 		result.Verdict = limiter.Exceeded

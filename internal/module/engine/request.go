@@ -113,7 +113,7 @@ func (r *Request) StoreAnswered(now limiter.Instant) { r.handle(storeAnswered, n
 // Respond reports the response's headers.
 func (r *Request) Respond(response Response, now limiter.Instant) {
 	if r.AwaitsResponse() {
-		r.response.read(&response, r.IsGRPC(), r.View.Method == "HEAD")
+		r.response.read(&response, r.View.IsGRPC(), r.View.Method == "HEAD")
 		r.handle(responseCame, now)
 		if r.IsMetered() {
 			r.startMeters()
@@ -206,9 +206,6 @@ func (r *Request) AwaitsTrailers() bool {
 func (r *Request) NeedsTimeToEnd() bool {
 	return r.phase != answered || r.Plan.Unfinished() || r.IsMetered()
 }
-
-// IsGRPC reports whether the request is a gRPC call.
-func (r *Request) IsGRPC() bool { return isGRPCType(r.View.Header("content-type")) }
 
 // Passed returns the origins of the checks that the request has passed, which come first in its Plan.
 func (r *Request) Passed() []plan.Origin { return r.Plan.Origins[:r.Plan.RoundStart()] }

@@ -6,6 +6,7 @@ import (
 
 	"weir/config"
 	"weir/filter/body"
+	"weir/filter/identity"
 	"weir/internal/module/jsontext"
 )
 
@@ -15,7 +16,7 @@ type Response struct {
 	Headers [][2]string
 	// FromProxy means that the proxy made the response itself. It may be left out once [Request.IsForwarded].
 	FromProxy bool
-	// Provoked means that the proxy has given up on a request that its client broke, as with a bad chunk.
+	// Provoked means that the proxy has given up on a request that its client broke or hurried, as with a bad chunk or a short timeout.
 	// That says nothing of the attempt, which counts as if the client had hung up.
 	Provoked bool
 	// Redirected means that the proxy follows the response itself.
@@ -49,7 +50,7 @@ func (r *response) read(given *Response, isGRPC, isHead bool) {
 		case "grpc-status":
 			u.GRPCStatus = parseGRPCStatus(header[1])
 		case "content-type":
-			isGRPC = isGRPC || isGRPCType(header[1])
+			isGRPC = isGRPC || identity.IsGRPCType(header[1])
 		}
 	}
 	r.upstream = u
@@ -97,8 +98,4 @@ func parseGRPCStatus(text string) int {
 
 func readsGRPCStatus(rule *config.Rule) bool {
 	return rule.Count.ReadGRPCStatus() || rule.Reset.ReadGRPCStatus() || rule.BlockOn.ReadGRPCStatus()
-}
-
-func isGRPCType(contentType string) bool {
-	return contentType == "application/grpc" || strings.HasPrefix(contentType, "application/grpc+")
 }

@@ -72,6 +72,24 @@ type Finding struct {
 	Sole bool
 	// InList means that the request is a list of several, whose responses come back together.
 	InList bool
+	// Registers means that the request asks the server to keep a query that has the target.
+	Registers bool
+
+	places map[place]int
+}
+
+// Selects reports whether the response to a Sole request will have a path under "data". A number picks an item of a list.
+func (f Finding) Selects(path []string) bool {
+	at := 0
+	for _, name := range path {
+		if !isName(name) {
+			continue
+		}
+		if at = f.places[place{at, name}]; at == 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // An HTTPRequest is where a GraphQL request may be.
@@ -95,6 +113,6 @@ func Find(h HTTPRequest, target Target) (Finding, error) {
 			}
 		}
 	}
-	isSole := s.sole && len(s.uses) == 1 && !namesAnotherQuery(h, requests[0].query)
-	return Finding{Uses: s.uses, Sole: isSole, InList: len(requests) > 1}, nil
+	isSole := s.sole && len(s.uses) == 1 && !s.registers && !namesAnotherQuery(h)
+	return Finding{Uses: s.uses, Sole: isSole, InList: len(requests) > 1, Registers: s.registers, places: s.places}, nil
 }

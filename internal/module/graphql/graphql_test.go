@@ -1,7 +1,6 @@
 package graphql_test
 
 import (
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -23,6 +22,7 @@ const (
 	formType  = "application/x-www-form-urlencoded"
 	queryType = "application/graphql"
 	login     = `{login(email: "a") {token}}`
+	persisted = `, "extensions": {"persistedQuery": {"version": 1, "sha256Hash": "ab"}}`
 	byName    = `query($e: String = "default") {login(email: $e)}`
 )
 
@@ -48,7 +48,7 @@ func (s sent) find(target string) (graphql.Finding, error) {
 	return graphql.Find(graphql.HTTPRequest{RawQuery: s.rawQuery, Body: &document}, parsed)
 }
 
-// want compares the values, followed by "sole" if the finding is, or else the error's code.
+// want compares the values, followed by "sole" or "registers" if the finding says so, or else the error's code.
 func (s sent) want(t *testing.T, target, want string) {
 	t.Helper()
 	found, err := s.find(target)
@@ -58,6 +58,9 @@ func (s sent) want(t *testing.T, target, want string) {
 	}
 	if found.Sole {
 		got = append(got, "sole")
+	}
+	if found.Registers {
+		got = append(got, "registers")
 	}
 	if reason := new(body.Error); errors.As(err, &reason) {
 		got = []string{reason.Code}
@@ -105,9 +108,18 @@ var queries = map[sent]string{
 	asJSON(`query A {a} query B `+login, ""):                       "a",
 
 	asJSON(login, `, "id": 12`): "a",
-	asJSON(login, `, "extensions": {"persistedQuery": {"sha256Hash": "ab"}}`):                                            "a",
-	asJSON(login, fmt.Sprintf(`, "extensions": {"persistedQuery": {"sha256Hash": "%x"}}`, sha256.Sum256([]byte(login)))): "a sole",
-	asJSON(login, `, "extensions": {"client": {"name": "web"}}`):                                                         "a sole",
+	asJSON(login, persisted):    "a registers",
+	asJSON(login, `, "Extensions": {"persisted\u0051uery": {"md5Hash": "ab"}}`):                      "a registers",
+	asJSON(login, `, "extensions": "{\"persistedQuery\": {}}"`):                                      "a registers",
+	asJSON(`query A {a} query B `+login, `, "operationName": "A"`+persisted):                         "registers",
+	asJSON(`query($e: String) {...F} fragment F on Q {login(email: $e) @skip(if: true)}`, persisted): "registers",
+	asJSON(`{viewer {login}}`, persisted):                                                            "",
+	{"", jsonType, "[" + object(login, "") + "," + object("{a}", persisted) + "]"}:                   "a",
+	{parameter(login) + "&extensions=" + url.QueryEscape(`{"persistedQuery": {}}`), "", ""}:          "a registers",
+	{"extensions[persistedQuery][version]=1", jsonType, object(login, "")}:                           "a registers",
+	{parameter(login), jsonType, `{"a": 1` + persisted + "}"}:                                        "a registers",
+	{"", formType, parameter(login) + "&extensions=" + url.QueryEscape(`{"persistedQuery": {}}`)}:    "a registers",
+	asJSON(login, `, "extensions": {"client": {"name": "web"}}`):                                     "a sole",
 
 	{parameter(login), "", ""}:        "a sole",
 	{"", formType, parameter(login)}:  "a sole",
@@ -204,4 +216,33 @@ func FuzzFind(f *testing.F) {
 			seen[use] = true
 		}
 	})
+}
+
+func TestUnregisterRenamesOnlyTheExtensionOfAQueryWithTheField(t *testing.T) {
+	ignored := strings.Replace(persisted, "persistedQuery", "weirNotPersist", 1)
+	hashOnly := `{"operationName": "login"` + persisted + "}"
+	for sent, want := range map[string]string{
+		" \n" + object(login, persisted):                                        " \n" + object(login, ignored),
+		" [" + object("{a}", persisted) + ", " + object(login, persisted) + "]": " [" + object("{a}", persisted) + ", " + object(login, ignored) + "]",
+		object(login, `, "variables": {"persistedQuery": 1}`):                   object(login, `, "variables": {"persistedQuery": 1}`),
+		hashOnly: hashOnly,
+	} {
+		data := []byte(sent)
+		first := graphql.Unregister(data, "login")
+		if string(data) != want || sent[:first] != want[:first] || (first == len(sent)) != (sent == want) {
+			t.Errorf("%s became %s, from %d on", sent, data, first)
+		}
+	}
+}
+
+func TestSelectsSaysWhatTheResponseWillHave(t *testing.T) {
+	for selections, want := range map[string]bool{
+		`{result {__typename}}`: true, `{... on Payload {result {__typename}}}`: true,
+		`{token}`: false, `{result {token}}`: false, `{result {... on Success {__typename}}}`: false,
+	} {
+		found, err := asJSON(`{login(email: "a") `+selections+`}`, "").find("login.email")
+		if err != nil || !found.Sole || found.Selects([]string{"login", "result", "0", "__typename"}) != want {
+			t.Errorf("%s: got %+v, %v", selections, found, err)
+		}
+	}
 }

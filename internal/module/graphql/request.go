@@ -17,12 +17,15 @@ type request struct {
 	variables string
 	// inDoubt means that some servers would drop the name and the variables, as when only those are in the URL.
 	inDoubt bool
+	// mayRegister means that the request has the extension of automatic persisted queries.
+	mayRegister bool
 }
 
 var (
-	queryField     = body.NewField("query")
-	variablesField = body.NewField("variables")
-	operationField = body.NewField("operationName")
+	queryField      = body.NewField("query")
+	variablesField  = body.NewField("variables")
+	operationField  = body.NewField("operationName")
+	extensionsField = body.NewField("extensions")
 	// operationsField has the whole request in a multipart upload.
 	operationsField = body.NewField("operations")
 	// railsListField is where Rails puts a list of requests, and so where a client can put one too.
@@ -70,7 +73,21 @@ func readRequests(h HTTPRequest, field string) ([]request, error) {
 	if err != nil {
 		return nil, err
 	}
-	return combine(inURL, inBody)
+	requests, err := combine(inURL, inBody)
+	if hasExtensionParameter(h) {
+		for i := range requests {
+			requests[i].mayRegister = true
+		}
+	}
+	return requests, err
+}
+
+// hasExtensionParameter reports whether the URL or a form may have the extension of automatic persisted queries.
+func hasExtensionParameter(h HTTPRequest) bool {
+	form := HTTPRequest{h.RawQuery, h.Body.WithoutJSON()}
+	texts := form.values(extensionsField)
+	return len(texts) >= body.MaxValues || form.Body.HasMemberOf("extensions") || body.QueryHasMemberOf(h.RawQuery, "extensions") ||
+		slices.ContainsFunc(texts, func(text string) bool { return mayRegister(gjson.Result{Type: gjson.String, Str: text}) })
 }
 
 // values returns what the body and the URL have for a field.
@@ -93,7 +110,8 @@ func combine(inURL request, inBody []request) ([]request, error) {
 	for i := range inBody {
 		r := &inBody[i]
 		switch {
-		case *r == request{}:
+		case *r == request{mayRegister: r.mayRegister}:
+			inURL.mayRegister = r.mayRegister
 			*r = inURL
 		case inURL.query != "" || inURL.variables != "" && r.variables != "":
 			return nil, errAmbiguous
@@ -152,6 +170,9 @@ func readJSONRequest(object gjson.Result) (r request, err error) {
 			dst = &r.variables
 		case strings.EqualFold(name.Str, "operationName"):
 			dst = &r.operationName
+		case strings.EqualFold(name.Str, "extensions"):
+			r.mayRegister = r.mayRegister || mayRegister(value)
+			continue
 		default:
 			continue
 		}

@@ -19,7 +19,7 @@ type search struct {
 	target                Target
 	tokensLeft, stepsLeft int
 	uses                  []Use
-	sole                  bool
+	sole, registers       bool
 	err                   error
 
 	// These describe the operation in hand.
@@ -29,6 +29,8 @@ type search struct {
 	variables   map[string][]gjson.Result
 	// places numbers the places in the response, so that a long path is not copied for everything under it.
 	places map[place]int
+	// isOfOneType means that the selections in hand are in a fragment, which may not apply to the type of their object.
+	isOfOneType bool
 	// prefix starts each Attempt.
 	prefix string
 	// seen keeps a field that is selected twice under one name from counting twice, as it runs once.
@@ -71,6 +73,7 @@ func (s *search) searchRequest(index int, r *request) error {
 	if err != nil {
 		return err
 	}
+	s.registers = s.registers || r.mayRegister && defines(document, s.target)
 	variables := cmp.Or(r.variables, "null")
 	// Some servers would parse a string in here once more.
 	if !jsontext.IsValid(variables) || gjson.Parse(variables).Type == gjson.String {
@@ -149,19 +152,30 @@ func (s *search) walk(selections ast.SelectionSet, parent int, depth int, inResu
 		}
 		switch selection := selection.(type) {
 		case *ast.Field:
-			if s.spendOn(selection.Alias) && s.isIncluded(selection.Directives) {
+			// A type's name that is asked of one type only does not tell that type from the others.
+			saysNothing := s.isOfOneType && selection.Name == typeName && selection.Alias == typeName
+			if s.spendOn(selection.Alias) && s.isIncluded(selection.Directives) && !saysNothing {
 				s.visitField(selection, s.numberOf(place{parent, selection.Alias}), depth, inResult)
 			}
 		case *ast.InlineFragment:
 			if s.isIncluded(selection.Directives) {
-				s.walk(selection.SelectionSet, parent, depth+1, inResult)
+				s.walkBelow(selection.SelectionSet, parent, depth, inResult, s.isOfOneType || selection.TypeCondition != "")
 			}
 		case *ast.FragmentSpread:
 			if fragment := s.fragments[selection.Name]; s.spendOn(selection.Name) && fragment != nil && s.isIncluded(selection.Directives) {
-				s.walk(fragment.SelectionSet, parent, depth+1, inResult)
+				s.walkBelow(fragment.SelectionSet, parent, depth, inResult, true)
 			}
 		}
 	}
+}
+
+const typeName = "__typename"
+
+func (s *search) walkBelow(selections ast.SelectionSet, parent, depth int, inResult, isOfOneType bool) {
+	outer := s.isOfOneType
+	s.isOfOneType = isOfOneType
+	s.walk(selections, parent, depth+1, inResult)
+	s.isOfOneType = outer
 }
 
 func (s *search) visitField(field *ast.Field, at, depth int, inResult bool) {
@@ -174,9 +188,9 @@ func (s *search) visitField(field *ast.Field, at, depth int, inResult bool) {
 			}
 		}
 	}
-	s.walk(field.SelectionSet, at, depth+1, inResult || isLogin)
+	s.walkBelow(field.SelectionSet, at, depth, inResult || isLogin, false)
 	// Another field could put a success into the response that the login has not earned, and an alias could hide its failure.
-	isOfLogin := isLogin || inResult || field.Name == "__typename" || len(s.seen) > usesBefore
+	isOfLogin := isLogin || inResult || field.Name == typeName || len(s.seen) > usesBefore
 	s.sole = s.sole && isOfLogin && field.Alias == field.Name
 }
 

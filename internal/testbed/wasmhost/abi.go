@@ -51,6 +51,7 @@ var proxyABI = map[string]hostFunction{
 	"proxy_get_property":     (*worker).getProperty,
 	"proxy_set_property":     (*worker).setProperty,
 	"proxy_get_buffer_bytes": (*worker).getBuffer,
+	"proxy_set_buffer_bytes": (*worker).replaceBody,
 	"proxy_http_call":        (*worker).httpCall,
 
 	"proxy_get_header_map_pairs":     onHeaders((*worker).getPairs),
@@ -69,7 +70,6 @@ var proxyABI = map[string]hostFunction{
 	// The HTTP filter has no use for these, so a call is worth a failed test.
 	"proxy_call_foreign_function": notModelled("proxy_call_foreign_function"),
 	"proxy_close_stream":          notModelled("proxy_close_stream"),
-	"proxy_set_buffer_bytes":      notModelled("proxy_set_buffer_bytes"),
 }
 
 func notModelled(what string) hostFunction {
@@ -151,6 +151,17 @@ func (w *worker) getBuffer(a []uint64) status {
 	}
 	data = data[min(int(uint32(a[1])), len(data)):]
 	return w.hand(data[:min(int(uint32(a[2])), len(data))], a[3], a[4])
+}
+
+// replaceBody models only a replacement of all that the module is shown, by as many bytes.
+func (w *worker) replaceBody(a []uint64) status {
+	s, data := w.effective.stream, w.view(a[3], a[4])
+	if uint32(a[0]) != bufferRequestBody || s == nil || s.chunk == nil || uint32(a[1]) != 0 || len(data) != len(s.visibleBody()) {
+		w.proxy.t.Errorf("proxy_set_buffer_bytes is modelled only in a request body's callback, for all of its bytes")
+		return statusNotFound
+	}
+	copy(s.buffer[len(s.buffer)-len(data):], data)
+	return statusOK
 }
 
 // onHeaders finds the map that a call's first argument names. A map is there only while its frame is held.

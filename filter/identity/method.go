@@ -1,0 +1,47 @@
+package identity
+
+import (
+	"slices"
+	"strings"
+
+	"weir/config/route"
+	"weir/filter/body"
+)
+
+// methodField is where Rails, Laravel, Spring and Express take a method from, in a query or a body.
+var methodField = body.NewField("_method")
+
+// MethodOverrides returns the other methods that the headers and the query ask for, in upper case.
+// It returns one more than route.MaxOverrides if there are too many.
+func (r *Request) MethodOverrides() []string { return r.overrides }
+
+func (r *Request) readMethodOverrides() {
+	if r.query == "" {
+		return
+	}
+	r.names = body.AppendQueryValues(r.names[:0], r.query, methodField)
+	for _, name := range r.names {
+		r.addOverrides(name)
+	}
+	clear(r.names)
+}
+
+func (r *Request) addOverrides(list string) {
+	for method := range strings.SplitSeq(list, ",") {
+		method = strings.ToUpper(strings.TrimSpace(method))
+		isNew := method != "" && method != route.AnyMethod && !slices.Contains(r.overrides, method)
+		if isNew && method != r.Method && len(r.overrides) <= route.MaxOverrides {
+			r.overrides = append(r.overrides, method)
+		}
+	}
+}
+
+// MethodsInBody returns the other methods that the body asks for, in upper case. isComplete is false if there may be more.
+func (r *Request) MethodsInBody() (methods []string, isComplete bool) {
+	methods = r.document.AppendValues(nil, methodField)
+	isComplete = len(methods) < body.MaxValues
+	for i, method := range methods {
+		methods[i] = strings.ToUpper(strings.TrimSpace(method))
+	}
+	return slices.DeleteFunc(methods, func(method string) bool { return method == r.Method }), isComplete
+}
