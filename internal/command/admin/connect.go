@@ -111,7 +111,7 @@ func (s Server) dialTLS(config *tls.Config) func(ctx context.Context, network, a
 func (s Server) explain(err error) error {
 	hint := ""
 	switch text := err.Error(); {
-	case strings.Contains(text, "cluster|slots"):
+	case strings.Contains(text, "run the 'cluster"):
 		hint = " (it is a Cluster, so the user needs +cluster|slots)"
 	case strings.Contains(text, "NOAUTH"):
 		hint = " (it needs a password)"
