@@ -196,5 +196,17 @@ func (n node) quotas(r *Rule, mayTurnOff bool) (Limit, []limiter.Quota) {
 	if err != nil {
 		n.errorf("%v", err)
 	}
+	r.noteWindows(quotas)
 	return limit, quotas
+}
+
+func (r *Rule) noteWindows(quotas []limiter.Quota) {
+	for _, quota := range quotas {
+		switch {
+		case quota.Window == limiter.Month:
+			r.LongestWindow = max(r.LongestWindow, 31*limiter.Day)
+		case quota.Algorithm != limiter.Concurrency:
+			r.LongestWindow = max(r.LongestWindow, quota.Window)
+		}
+	}
 }

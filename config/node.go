@@ -120,6 +120,10 @@ func (n node) withVariables() node {
 	if n.json.Type != gjson.String || n.fromVariable || !strings.Contains(n.json.Str, "${") {
 		return n
 	}
+	if n.json.Str == Null {
+		n.json = gjson.Parse("null")
+		return n
+	}
 	text, err := expand(n.json.Str, n.parser.policy.env, 0)
 	if err != nil {
 		n.errorf("%v", err)
@@ -214,7 +218,9 @@ func (n node) entries() []member {
 	for i, m := range members {
 		name := m.value
 		name.json = gjson.Result{Type: gjson.String, Str: m.name}
-		name = name.withVariables()
+		if m.name != Null {
+			name = name.withVariables()
+		}
 		members[i] = member{name.json.Str, m.value.withVariables()}
 		members[i].value.broken = members[i].value.broken || name.broken
 	}
@@ -228,6 +234,15 @@ func (n node) entriesLike(example string) []member {
 		return nil
 	}
 	return n.entries()
+}
+
+// conditionEntries is entriesLike for a condition, which would be true of everything if it were empty.
+func (n node) conditionEntries(example string) []member {
+	entries := n.entriesLike(example)
+	if len(entries) == 0 && n.isObject() {
+		n.errorf("the condition is empty; leave it out, or write one such as %s", example)
+	}
+	return entries
 }
 
 // An object has the fields that its kind allows.

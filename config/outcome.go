@@ -97,7 +97,7 @@ func parseOutcomes(n node) (outcomes Outcomes) {
 		for _, status := range o.field("grpc_status").atLeastOne(most) {
 			outcome.grpcStatuses = append(outcome.grpcStatuses, parseGRPCStatus(status))
 		}
-		for _, entry := range o.field("header").entriesLike(`{"location": "/login*"}`) {
+		for _, entry := range o.field("header").conditionEntries(`{"location": "/login*"}`) {
 			match := HeaderMatch{Name: entry.headerName()}
 			for _, value := range entry.value.atLeastOne(most) {
 				match.globs = append(match.globs, strings.Split(value.headerValue(), "*"))
@@ -105,7 +105,7 @@ func parseOutcomes(n node) (outcomes Outcomes) {
 			outcome.Headers = append(outcome.Headers, match)
 		}
 		outcome.parseBodyFields(o, most)
-		if len(outcome.Headers)+len(outcome.json) == 0 && !o.field("text").exists() && !o.field("status").exists() && !o.field("grpc_status").exists() {
+		if len(o.known) == 0 {
 			item.errorf(`want "status", "header", "grpc_status", "json" or "text"`)
 		}
 		outcomes = append(outcomes, outcome)

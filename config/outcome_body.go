@@ -152,7 +152,7 @@ func (m *jsonMatch) accepts(value gjson.Result) bool {
 }
 
 func (o *Outcome) parseBodyFields(fields object, most int) {
-	for _, entry := range fields.field("json").entriesLike(`{"errors": "*"}`) {
+	for _, entry := range fields.field("json").conditionEntries(`{"errors": "*"}`) {
 		match := jsonMatch{path: strings.Split(strings.Clone(entry.name), ".")}
 		if slices.Contains(match.path, "") || strings.ContainsAny(entry.name, "[]*") || match.path[0] == "$" {
 			entry.value.errorf(`want names joined by dots, such as "errors.message"; a list on the way is searched item by item`)

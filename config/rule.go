@@ -37,6 +37,8 @@ type Rule struct {
 	RouteSet  route.Set
 	Override  *Override
 	LimitFrom *Source
+	// LongestWindow is that of any limit that the rule writes, in its routes and its override too. A month counts as 31 days.
+	LongestWindow limiter.Duration
 	// Cost is used unless CostFrom is set and its value is a greater number.
 	Cost     int64
 	CostFrom *Source

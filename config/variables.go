@@ -3,61 +3,61 @@ package config
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"strings"
 )
 
-// expand replaces ${NAME} and ${NAME:-default} in text. $${ stands for ${.
-// A variable's value is never expanded again.
-func expand(text string, env Env, depth int) (string, error) {
-	var out strings.Builder
-	for {
-		before, after, found := strings.Cut(text, "${")
-		if !found {
-			return out.String() + text, nil
+// Null is a string that stands for null, where something on the way to the proxy would delete a real one.
+const Null = "${null}"
+
+// A segment is literal text, as it is written, or else one ${NAME} or ${NAME:-default}.
+type segment struct {
+	written     string
+	isReference bool
+	name        string
+	fallback    string
+	hasDefault  bool
+	// err says why a reference is malformed.
+	err error
+}
+
+// segments is the only reader of the syntax of variables.
+func segments(text string) iter.Seq[segment] {
+	return func(yield func(segment) bool) {
+		for text != "" {
+			s := firstSegment(text)
+			if !yield(s) {
+				return
+			}
+			text = text[len(s.written):]
 		}
-		if literal, isEscaped := strings.CutSuffix(before, "$"); isEscaped {
-			out.WriteString(literal + "${")
-			text = after
-			continue
-		}
-		end := closingBrace(after)
-		if end < 0 {
-			return "", errors.New("${ has no closing brace")
-		}
-		value, err := lookUp(after[:end], env, depth)
-		if err != nil {
-			return "", err
-		}
-		out.WriteString(before)
-		out.WriteString(value)
-		if out.Len() > MaxPolicyBytes {
-			return "", fmt.Errorf("its variables make it longer than %d bytes", MaxPolicyBytes)
-		}
-		text = after[end+1:]
 	}
 }
 
-func lookUp(reference string, env Env, depth int) (string, error) {
-	name, fallback, hasDefault := strings.Cut(reference, ":-")
-	if name == "" || !hasOnly(name, "_") {
-		return "", fmt.Errorf("want ${NAME} or ${NAME:-default}, got %q", "${"+reference+"}")
+const escapedOpening = "$${"
+
+func firstSegment(text string) segment {
+	switch start := strings.Index(text, "${"); {
+	case start < 0:
+		return segment{written: text}
+	case start > 0 && text[start-1] == '$':
+		return segment{written: text[:start+2]}
+	case start > 0:
+		return segment{written: text[:start]}
 	}
-	var value string
-	var isSet bool
-	if env != nil {
-		value, isSet = env(name)
+	end := closingBrace(text[2:])
+	if end < 0 {
+		return segment{written: text, err: errors.New("${ has no closing brace")}
 	}
-	switch {
-	case value != "" || isSet && !hasDefault:
-		return value, nil
-	case !hasDefault:
-		return "", fmt.Errorf("the variable %s is not set, and has no default", name)
-	case depth == MaxDepth:
-		return "", fmt.Errorf("defaults are nested more than %d deep", MaxDepth)
+	s := segment{written: text[:end+3], isReference: true}
+	s.name, s.fallback, s.hasDefault = strings.Cut(text[2:end+2], ":-")
+	if s.name == "" || !hasOnly(s.name, "_") {
+		return segment{written: s.written, err: fmt.Errorf("want ${NAME} or ${NAME:-default}, got %q", s.written)}
 	}
-	return expand(fallback, env, depth+1)
+	return s
 }
 
+// closingBrace returns the index of the first closing brace that nothing in text opens, or -1.
 func closingBrace(text string) int {
 	depth := 0
 	for i := range len(text) {
@@ -72,4 +72,41 @@ func closingBrace(text string) int {
 		}
 	}
 	return -1
+}
+
+// expand replaces ${NAME} and ${NAME:-default} in text. $${ stands for ${.
+// A variable's value is never expanded again.
+func expand(text string, env Env, depth int) (string, error) {
+	var out strings.Builder
+	for s := range segments(text) {
+		value, err := s.value(env, depth)
+		if err != nil {
+			return "", err
+		}
+		out.WriteString(value)
+		if out.Len() > MaxPolicyBytes {
+			return "", fmt.Errorf("its variables make it longer than %d bytes", MaxPolicyBytes)
+		}
+	}
+	return out.String(), nil
+}
+
+func (s segment) value(env Env, depth int) (string, error) {
+	if !s.isReference {
+		return strings.Replace(s.written, escapedOpening, "${", 1), s.err
+	}
+	var value string
+	var isSet bool
+	if env != nil {
+		value, isSet = env(s.name)
+	}
+	switch {
+	case value != "" || isSet && !s.hasDefault:
+		return value, nil
+	case !s.hasDefault:
+		return "", fmt.Errorf("the variable %s is not set, and has no default", s.name)
+	case depth == MaxDepth:
+		return "", fmt.Errorf("defaults are nested more than %d deep", MaxDepth)
+	}
+	return expand(s.fallback, env, depth+1)
 }

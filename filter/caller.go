@@ -33,10 +33,21 @@ func (s *Stream) caller() caller {
 	}
 	for _, field := range log.Fields {
 		if source, value := view.FirstOf(field.Sources); source != nil {
+			if source.Kind == config.SourceHeader && !s.plugin.policy.Hashing.Conceals(source.KeyTag()) {
+				value = withoutQuery(value)
+			}
 			c.fields = append(c.fields, callerField{field.Name, source, value})
 		}
 	}
 	return c
+}
+
+// withoutQuery cuts a header that is a URL or a path, as Referer is, since its query may have a secret.
+func withoutQuery(value string) string {
+	if end := strings.IndexAny(value, "?#"); end >= 0 && (strings.HasPrefix(value, "/") || strings.Contains(value[:end], "://")) {
+		return value[:end]
+	}
+	return value
 }
 
 // clone returns a caller that outlasts the request.

@@ -71,6 +71,16 @@ func TestLinesCarryWhatThePolicyAsksFor(t *testing.T) {
 		common+fields+`,"request_id":"3","count":2}`)
 }
 
+func TestNoLineHasAQuery(t *testing.T) {
+	p := start(t, `{"hash": "none", "log": {"fields": {"from": "header:referer", "uri": "header:x-original-uri", "note": "header:x-note"}},
+		"rules": [{"name": "r", "limit": "1/m", "algorithm": "fixed_window"}]}`)
+	r := get("/a?token=SECRET").Header("referer", "https://shop.example/reset?token=SECRET").Header("x-original-uri", "/b?token=SECRET").Header("x-note", "why?")
+	p.Pass(1, r)
+	p.Refuse(r)
+	wantLines(t, p, "refused", `{"event":"refused","rule":"r","key":"ip=`+wasmhost.Client+`","method":"GET","path":"/a",`+fromClient+
+		`,"from":"https://shop.example/reset","uri":"/b","note":"why?","retry_after":60,"count":1}`)
+}
+
 func TestLogOnRedis(t *testing.T) {
 	wasmhost.RerunOnRedis(t, TestLockIsLoggedOnceAsItBegins, TestLockThatIsNotEnforcedSaysSo)
 }

@@ -61,7 +61,12 @@ func (f EnvoyFilter) view() (*istioView, error) {
 	case f.TrustedHops > 0 && f.Workload.Sidecar:
 		return nil, errors.New("trusted hops: a sidecar has no such setting; use the policy's client.header and client.hops")
 	}
-	view, err := newIstioView(f.Weir, f.Workload, host{routes: f.Routes})
+	offer := host{routes: f.Routes}
+	if f.Weir.Webdis != nil {
+		// Under the name of Redis's cluster, a move between the two would send the old policy's calls to the new store.
+		offer.cluster = cmp.Or(f.Weir.Name, "weir") + "_webdis"
+	}
+	view, err := newIstioView(f.Weir, f.Workload, offer)
 	if err != nil {
 		return nil, err
 	}

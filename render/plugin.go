@@ -15,9 +15,9 @@ import (
 
 // The shipped policies read these variables, so that they agree with the proxy's configuration.
 const (
-	storeVariable       = "WEIR_STORE"
+	StoreVariable       = "WEIR_STORE"
 	clusterVariable     = "WEIR_CLUSTER"
-	holdHeadersVariable = "WEIR_HOLD_HEADERS"
+	HoldHeadersVariable = "WEIR_HOLD_HEADERS"
 )
 
 // dnsLabel is what Kubernetes accepts as a namespace, and so is safe in every name that is derived from it.
@@ -32,6 +32,15 @@ type Route struct {
 	Prefix string // the paths of the route; only for Envoy, as the other targets have their routes already
 	Config []byte // JSON with "rules", "inherit" or "disabled"; may be empty for Envoy
 }
+
+// A RouteError is the errors in a route's Config. It does not wrap them, because callers take config.Faults to be about the policy.
+type RouteError struct {
+	Index  int // among the target's routes
+	Name   string
+	Faults error // a config.Faults
+}
+
+func (e *RouteError) Error() string { return fmt.Sprintf("route %q:\n%v", e.Name, e.Faults) }
 
 // ConfigText returns Config as it is written out.
 func (r Route) ConfigText() []byte { return newPolicyText(r.Config) }
@@ -140,13 +149,13 @@ func (p *plugin) compile(w Weir, h host) error {
 	if compiled.IsBridge {
 		return errors.New("this is the bridge's configuration, not a policy; the bridge is added with Redis")
 	}
-	for _, route := range h.routes {
+	for i, route := range h.routes {
 		if len(route.Config) == 0 {
 			continue
 		}
-		parsed, err := compiled.ParseRoute(route.ConfigText())
+		parsed, err := compiled.ParseRoute(route.Config)
 		if err != nil {
-			return fmt.Errorf("route %q:\n%s", route.Name, err.Error()) // not wrapped, because callers take config.Faults to be about the policy's file
+			return &RouteError{Index: i, Name: route.Name, Faults: err}
 		}
 		p.RouteRules = append(p.RouteRules, routeRules{route.Name, parsed.Rules.All})
 	}
@@ -220,20 +229,14 @@ func (w Weir) completePolicy(cluster string) policyText {
 // output, and those that the proxy reads from its environment. Variables that must
 // agree with the proxy's configuration are always written.
 func (w Weir) environment(policy policyText, cluster string, routes []Route) (written map[string]string, fromHost []string) {
-	names := policy.variables()
-	for _, route := range routes {
-		names = append(names, policyText(route.Config).variables()...)
-	}
-	slices.Sort(names)
-
 	agreed := map[string]string{
-		storeVariable:       w.store().String(),
+		StoreVariable:       w.store().String(),
 		clusterVariable:     cluster,
-		holdHeadersVariable: strconv.FormatBool(w.HoldHeaders),
+		HoldHeadersVariable: strconv.FormatBool(w.HoldHeaders),
 	}
 	written = map[string]string{}
 	maps.Copy(written, w.Env)
-	for _, name := range slices.Compact(names) {
+	for _, name := range variablesOf(policy, routes) {
 		if _, given := written[name]; given {
 			continue
 		}
@@ -244,14 +247,4 @@ func (w Weir) environment(policy policyText, cluster string, routes []Route) (wr
 		}
 	}
 	return written, fromHost
-}
-
-func (w Weir) checkStore(policyStore config.StoreType) error {
-	switch {
-	case policyStore == w.store():
-		return nil
-	case w.store() == config.LocalStore:
-		return fmt.Errorf("the policy's store is %s, but no address was given for it", policyStore)
-	}
-	return fmt.Errorf(`the policy's store is %s, not %s: leave store.type out, or set it to "${%s:-local}"`, policyStore, w.store(), storeVariable)
 }

@@ -12,10 +12,7 @@ import (
 	"weir/config"
 )
 
-var (
-	variableName      = regexp.MustCompile(`^[A-Za-z_]\w*$`)
-	variableReference = regexp.MustCompile(`\$\{([A-Za-z_]\w*)`)
-)
+var variableName = regexp.MustCompile(`^[A-Za-z_]\w*$`)
 
 // A policyText is a policy as its author wrote it. Edits keep the layout, and leave text that is not a JSON object alone.
 type policyText []byte
@@ -25,14 +22,8 @@ func newPolicyText(data []byte) policyText {
 	return policyText(strings.TrimSpace(strings.ReplaceAll(config.DecodeText(data), "\r\n", "\n")))
 }
 
-// variables returns the names of the variables that the policy reads.
-func (p policyText) variables() []string {
-	var names []string
-	for _, match := range variableReference.FindAllSubmatch(p, -1) {
-		names = append(names, string(match[1]))
-	}
-	return names
-}
+// AsResource returns the policy for a field of a custom resource, from which kubectl apply deletes every null.
+func (p policyText) AsResource() []byte { return config.SpellNulls(p) }
 
 func jsonString(text string) string { return string(gjson.AppendJSONString(nil, text)) }
 

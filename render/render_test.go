@@ -147,7 +147,7 @@ func TestTextStaysText(t *testing.T) {
 		}
 		w := weir("\n\t\"description\": " + string(quoted) + `, "responses": [{"body": {` + string(quoted) + `: [[], {}, [1, null], {"a": {"b": true}}]}}],` + "\n\n" + rules)
 		var want any
-		if err := json.Unmarshal(w.Policy, &want); err != nil {
+		if err := json.Unmarshal([]byte(strings.Replace(string(w.Policy), "[1, null]", `[1, "${null}"]`, 1)), &want); err != nil {
 			t.Fatal(err)
 		}
 		for path, document := range map[string]gjson.Result{

@@ -57,8 +57,8 @@ func (f *envoyFlags) addProxyFlagsTo(flags *pflag.FlagSet) {
 }
 
 // load returns the target of render envoy.
-func (f *envoyFlags) load(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
-	envoy, err := f.describe(cmd, weir)
+func (f *envoyFlags) load(cmd *cobra.Command, weir render.Weir, routes []render.Route) (renderTarget, error) {
+	envoy, err := f.describe(cmd, weir, routes)
 	switch {
 	case err != nil:
 		return nil, err
@@ -71,16 +71,12 @@ func (f *envoyFlags) load(cmd *cobra.Command, weir render.Weir) (renderTarget, e
 }
 
 // describe returns the Envoy that the flags describe.
-func (f *envoyFlags) describe(cmd *cobra.Command, weir render.Weir) (envoy render.Envoy, err error) {
+func (f *envoyFlags) describe(cmd *cobra.Command, weir render.Weir, routes []render.Route) (envoy render.Envoy, err error) {
 	envoy = f.envoy
 	if envoy.Timeouts.Headers == 0 || envoy.Timeouts.Connect == 0 || envoy.MaxHeadersKB == 0 {
 		return envoy, errors.New("--headers-timeout, --connect-timeout and --max-headers-kb cannot be 0")
 	}
-	envoy.Weir = &weir
-	envoy.Routes, err = loadRoutes(f.routes)
-	if err != nil {
-		return envoy, err
-	}
+	envoy.Weir, envoy.Routes = &weir, routes
 	// Rendering reports a policy's errors.
 	if largest, _ := envoy.LargestBody(); envoy.BufferLimit > 0 && envoy.BufferLimit < largest {
 		return envoy, fmt.Errorf("--buffer-limit is %d, but a rule's max_bytes is %d; Envoy would answer 413 to a body between the two", envoy.BufferLimit, largest)

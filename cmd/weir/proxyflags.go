@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -33,6 +35,8 @@ type pluginFlags struct {
 	// load sets these.
 	file        *policyfile.File
 	urlPassword string
+	// loadRoutes sets this.
+	routeFiles []*policyfile.File
 }
 
 func (f *pluginFlags) addTo(flags *pflag.FlagSet, holdHeaders bool) {
@@ -102,22 +106,36 @@ func (f *pluginFlags) load(cmd *cobra.Command, policyFile string) (weir render.W
 		return weir, err
 	}
 	weir.Policy = f.file.JSON
+	if weir.HoldHeaders, err = holdsHeaders(cmd, weir); err != nil {
+		return weir, err
+	}
 	err = f.completeRedis(cmd, &weir)
 	return weir, err
 }
 
-// A renderer is one of package render's targets.
-type renderer interface{ Render() ([]byte, error) }
-
-// render returns the target's configuration, or the policy's errors with their positions in the file.
-func (f *pluginFlags) render(target renderer) ([]byte, error) {
-	output, err := target.Render()
-	return output, f.locate(err)
+// holdsHeaders lets the policy's variable stand in for the flag, since the value that is rendered would otherwise overrule it.
+func holdsHeaders(cmd *cobra.Command, weir render.Weir) (bool, error) {
+	value := os.Getenv(render.HoldHeadersVariable)
+	if value == "" || cmd.Flags().Changed("hold-headers") || !weir.Reads(render.HoldHeadersVariable) {
+		return weir.HoldHeaders, nil
+	}
+	holds, err := strconv.ParseBool(value)
+	if err != nil {
+		return false, fmt.Errorf("%s: want true or false, got %q", render.HoldHeadersVariable, value)
+	}
+	return holds, nil
 }
 
-// locate gives the policy's errors their positions in the file.
+// locate gives the errors of the policy, or of a route, their positions in its file.
 func (f *pluginFlags) locate(err error) error {
+	if inRoute, ok := errors.AsType[*render.RouteError](err); ok {
+		return f.routeFiles[inRoute.Index].Place(inRoute.Faults)
+	}
 	faults, _ := errors.AsType[config.Faults](err)
+	if len(faults) > 0 && faults[0].Path == "" {
+		_, inFile := f.file.Parse(nil) // The text is no JSON object, whatever its variables are.
+		return cmp.Or(inFile, f.file.Place(err))
+	}
 	for i, fault := range faults {
 		// The renderer has added fields to the text, so the line and column are off. Only the path is still right.
 		if fault.Path != "" {
@@ -129,8 +147,8 @@ func (f *pluginFlags) locate(err error) error {
 }
 
 // loadRoutes reads the values of --route: NAME=FILE, or NAME:/PREFIX=FILE.
-func loadRoutes(values []string) ([]render.Route, error) {
-	var routes []render.Route
+func (f *pluginFlags) loadRoutes(values []string) (routes []render.Route, err error) {
+	f.routeFiles = nil
 	for _, value := range values {
 		selector, file, ok := strings.Cut(value, "=")
 		if !ok {
@@ -140,6 +158,7 @@ func loadRoutes(values []string) ([]render.Route, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--route: %w", err)
 		}
+		f.routeFiles = append(f.routeFiles, rules)
 		name, prefix, _ := strings.Cut(selector, ":")
 		routes = append(routes, render.Route{Name: name, Prefix: prefix, Config: rules.JSON})
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"weir/internal/testbed/testserver"
+	"weir/render"
 )
 
 // awkwardPassword has what a URL and a list of addresses give a meaning to.
@@ -16,7 +17,7 @@ func urlWith(scheme, user, address string) string {
 }
 
 func withoutRedisVariables(t *testing.T) {
-	for _, name := range []string{addressVariable, urlVariable, passwordVariable, storeVariable} {
+	for _, name := range []string{addressVariable, urlVariable, passwordVariable, render.StoreVariable} {
 		t.Setenv(name, "")
 	}
 }
@@ -47,7 +48,7 @@ func TestCommandsTakeARedisURL(t *testing.T) {
 	top().want(t, 1, "local store")
 	top("--env", "WEIR_STORE=redis").want(t, 0, reached)
 
-	t.Setenv(storeVariable, "redis")
+	t.Setenv(render.StoreVariable, "redis")
 	t.Setenv(urlVariable, "not://read")
 	top().want(t, 1, "REDIS_URL: want HOST:PORT, or redis://")
 	top("--redis", good).want(t, 0, reached)

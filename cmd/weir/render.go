@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 
@@ -33,56 +32,89 @@ so a secret never has to appear in the output. Standard error lists what the pro
 	return cmd
 }
 
-// A renderTarget also says what its output leaves to the operator.
+// A renderTarget is one of package render's targets.
 type renderTarget interface {
-	renderer
+	Render() ([]byte, error)
+	// Notes says what the output leaves to the operator.
 	Notes() ([]render.Note, error)
 }
 
-// newTargetCommand returns the command for one target. The caller adds the flags that build reads.
-func newTargetCommand(name, short, example string, holdHeaders bool, build func(*cobra.Command, render.Weir) (renderTarget, error)) *cobra.Command {
-	var flags pluginFlags
+// A targetCommand is the command for one target.
+type targetCommand struct {
+	name, short, example string
+	holdHeaders          bool
+	// routes is the values of --route, or nil if the target has no such flag.
+	routes *[]string
+	// sharedStore says how a target in Kubernetes counts for all its replicas. It is empty for one Envoy.
+	sharedStore string
+	build       func(*cobra.Command, render.Weir, []render.Route) (renderTarget, error)
+
+	plugin     pluginFlags
+	localStore localStoreFlag
+}
+
+// command returns the command. The caller adds the flags that build reads.
+func (t *targetCommand) command() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     name + " POLICY --wasm PATH_OR_URL",
-		Short:   short,
-		Example: example,
+		Use:     t.name + " POLICY --wasm PATH_OR_URL",
+		Short:   t.short,
+		Example: t.example,
 		Args:    onePolicyFile,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if flags.weir.Module.Location == "" {
-				return errors.New("--wasm is required: the path or URL at which the proxy finds weir.wasm")
-			}
-			weir, err := flags.load(cmd, args[0])
-			if err != nil {
-				return err
-			}
-			target, err := build(cmd, weir)
-			if err != nil {
-				return err
-			}
-			output, err := flags.render(target)
-			if err != nil {
-				return err
-			}
-			notes, err := target.Notes()
-			if err != nil {
-				return err
-			}
-			for _, note := range notes {
-				cmd.PrintErrln(note)
-			}
-			_, err = cmd.OutOrStdout().Write(output)
-			return err
-		},
+		RunE:    func(cmd *cobra.Command, args []string) error { return t.run(cmd, args[0]) },
 	}
-	flags.addTo(cmd.Flags(), holdHeaders)
+	t.plugin.addTo(cmd.Flags(), t.holdHeaders)
+	t.localStore.addTo(cmd.Flags())
 	return cmd
+}
+
+func (t *targetCommand) run(cmd *cobra.Command, policyFile string) error {
+	if t.plugin.weir.Module.Location == "" {
+		return errors.New("--wasm is required: the path or URL at which the proxy finds weir.wasm")
+	}
+	weir, err := t.plugin.load(cmd, policyFile)
+	if err != nil {
+		return err
+	}
+	var routes []render.Route
+	if t.routes != nil {
+		if routes, err = t.plugin.loadRoutes(*t.routes); err != nil {
+			return err
+		}
+	}
+	target, err := t.build(cmd, weir, routes)
+	if err != nil {
+		return err
+	}
+	output, err := target.Render()
+	if err != nil {
+		return t.plugin.locate(err)
+	}
+	if t.sharedStore == "" {
+		err = t.localStore.warn(cmd, weir, routes)
+	} else {
+		err = t.localStore.refuse(weir, routes, t.sharedStore)
+	}
+	if err != nil {
+		return err
+	}
+	notes, err := target.Notes()
+	if err != nil {
+		return err
+	}
+	for _, note := range notes {
+		cmd.PrintErrln(note)
+	}
+	_, err = cmd.OutOrStdout().Write(output)
+	return err
 }
 
 func newRenderEnvoyCommand() *cobra.Command {
 	var flags envoyFlags
-	cmd := newTargetCommand("envoy", "A complete Envoy bootstrap",
-		"  weir render envoy policy.json --wasm weir.wasm --upstream http://127.0.0.1:8080 > envoy.yaml",
-		true, flags.load)
+	cmd := (&targetCommand{
+		name: "envoy", short: "A complete Envoy bootstrap",
+		example:     "  weir render envoy policy.json --wasm weir.wasm --upstream http://127.0.0.1:8080 > envoy.yaml",
+		holdHeaders: true, routes: &flags.routes, build: flags.load,
+	}).command()
 	flags.addTo(cmd.Flags())
 	return cmd
 }
@@ -91,13 +123,15 @@ func newRenderIstioCommand() *cobra.Command {
 	var flags workloadFlags
 	var loading loadingFlags
 	var trustedHops int
-	cmd := newTargetCommand("istio", "An Istio EnvoyFilter, which can run every policy",
-		"  weir render istio policy.json --wasm oci://registry.example.com/weir:v1 --redis redis.weir.svc.cluster.local:6379",
-		true, func(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
+	cmd := (&targetCommand{
+		name: "istio", short: "An Istio EnvoyFilter, which can run every policy",
+		example:     "  weir render istio policy.json --wasm oci://registry.example.com/weir:v1 --redis redis.weir.svc.cluster.local:6379",
+		holdHeaders: true, routes: &flags.routes, sharedStore: "Count in Redis with --redis",
+		build: func(cmd *cobra.Command, weir render.Weir, routes []render.Route) (renderTarget, error) {
 			warnOfSharedPrefix(cmd, weir, flags.workload)
-			routes, err := loadRoutes(flags.routes)
-			return render.EnvoyFilter{Weir: loading.applyTo(weir), Workload: flags.workload, Routes: routes, TrustedHops: trustedHops}, err
-		})
+			return render.EnvoyFilter{Weir: loading.applyTo(weir), Workload: flags.workload, Routes: routes, TrustedHops: trustedHops}, nil
+		},
+	}).command()
 	flags.addTo(cmd.Flags())
 	loading.addTo(cmd.Flags())
 	cmd.Flags().Lookup("pull-secret").Usage = "not for this target: Istio looks up the `name` of a pull secret only for a WasmPlugin"
@@ -108,13 +142,15 @@ func newRenderIstioCommand() *cobra.Command {
 func newRenderWasmPluginCommand() *cobra.Command {
 	var flags workloadFlags
 	var loading loadingFlags
-	cmd := newTargetCommand("wasmplugin", "An Istio WasmPlugin, for the local store or Webdis",
-		"  weir render wasmplugin policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api",
-		false, func(cmd *cobra.Command, weir render.Weir) (renderTarget, error) {
+	cmd := (&targetCommand{
+		name: "wasmplugin", short: "An Istio WasmPlugin, for the local store or Webdis",
+		example: "  weir render wasmplugin policy.json --wasm oci://registry.example.com/weir:v1 --sidecar --namespace shop --selector app=api",
+		routes:  &flags.routes, sharedStore: "Count in Redis with --webdis, or with the istio target and --redis",
+		build: func(cmd *cobra.Command, weir render.Weir, routes []render.Route) (renderTarget, error) {
 			warnOfSharedPrefix(cmd, weir, flags.workload)
-			routes, err := loadRoutes(flags.routes)
-			return render.WasmPlugin{Weir: loading.applyTo(weir), Workload: flags.workload, Routes: routes}, err
-		})
+			return render.WasmPlugin{Weir: loading.applyTo(weir), Workload: flags.workload, Routes: routes}, nil
+		},
+	}).command()
 	flags.addTo(cmd.Flags())
 	loading.addTo(cmd.Flags())
 	return cmd
@@ -131,7 +167,7 @@ func warnOfSharedPrefix(cmd *cobra.Command, weir render.Weir, workload render.Wo
 		return
 	}
 	fix := `set "store": {"prefix": "NAME"} in the sidecar's policy`
-	if bytes.Contains(weir.Policy, []byte("${"+prefixVariable)) {
+	if weir.Reads(prefixVariable) {
 		fix = "add --env " + prefixVariable + "=NAME"
 	}
 	cmd.PrintErrf("warning: this sidecar counts in Redis under the default prefix %q; if a gateway in front of it does too, "+
@@ -155,12 +191,15 @@ func withoutPrefix(env config.Env) config.Env {
 func newRenderEnvoyGatewayCommand() *cobra.Command {
 	var target render.EnvoyGateway
 	var loading loadingFlags
-	cmd := newTargetCommand("envoy-gateway", "An Envoy Gateway EnvoyExtensionPolicy, for the local store",
-		"  weir render envoy-gateway policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg",
-		false, func(_ *cobra.Command, weir render.Weir) (renderTarget, error) {
+	cmd := (&targetCommand{
+		name: "envoy-gateway", short: "An Envoy Gateway EnvoyExtensionPolicy, for the local store",
+		example:     "  weir render envoy-gateway policy.json --wasm oci://registry.example.com/weir:v1 --gateway eg",
+		sharedStore: "This target has no other store, so shorten the windows",
+		build: func(_ *cobra.Command, weir render.Weir, _ []render.Route) (renderTarget, error) {
 			target.Weir = loading.applyTo(weir)
 			return target, nil
-		})
+		},
+	}).command()
 	cmd.Flags().StringVar(&target.Gateway, "gateway", "eg", "the `name` of the Gateway")
 	cmd.Flags().StringVar(&target.Namespace, "namespace", "default", "the Gateway's namespace")
 	cmd.Flags().StringVar(&target.JWTProvider, "jwt-provider", "", "the `name` of the SecurityPolicy's JWT provider, so that rules can use its claims")

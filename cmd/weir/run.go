@@ -138,7 +138,11 @@ func (r *localRun) render(paths render.SupervisorPaths, watch func(path string))
 	if err != nil {
 		return files, err
 	}
-	envoy, err := r.proxy.describe(r.cmd, weir)
+	routes, err := r.plugin.loadRoutes(r.proxy.routes)
+	if err != nil {
+		return files, err
+	}
+	envoy, err := r.proxy.describe(r.cmd, weir, routes)
 	if err != nil {
 		return files, err
 	}

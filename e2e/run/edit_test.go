@@ -110,8 +110,8 @@ func (p *proxy) testEdits(t *testing.T, policy editablePolicy) {
 		p.Expect(t, harness.Request{Path: "/import", Body: padded(100)}, 429)
 	})
 	t.Run("an error in a route", func(t *testing.T) {
-		if said := p.edit(t, notApplied, func() { write(t, p.dir, routeFile, routeRules("often", 1)) }); !strings.Contains(said, `route "import"`) {
-			t.Errorf("want the route's name in:\n%s", said)
+		if said := p.edit(t, notApplied, func() { write(t, p.dir, routeFile, routeRules("often", 1)) }); !strings.Contains(said, routeFile+":2:40: rules[0].limit") {
+			t.Errorf("want the route's file and line in:\n%s", said)
 		}
 	})
 

@@ -51,8 +51,14 @@ func TestTimeoutsAndEditsThatCannotBeApplied(t *testing.T) {
 		"--headers-timeout":     endsBy("request_header_timeout", "GET / HTTP/1.1\r\n"),
 	})
 
-	api := harness.Request{Path: "/api"}
+	api := harness.Request{Path: "/api?token=SECRET", Header: harness.Header{"Referer": "https://shop.example/?token=SECRET"}}
 	p.Expect(t, api, 200, 429)
+	harness.Eventually(t, func() error {
+		if log, _ := os.ReadFile(filepath.Join(dir, "access.log")); strings.Count(string(log), `"path":"/api"`) != 2 || strings.Contains(string(log)+p.Output(), "SECRET") {
+			return fmt.Errorf("want two lines for /api, and no query, in:\n%s%s", log, p.Output())
+		}
+		return nil
+	})
 	refuse := func(want, policy string) {
 		t.Helper()
 		if said := p.edit(t, notApplied, func() { write(t, dir, "policy.json", policy) }); !strings.Contains(said, want) {
