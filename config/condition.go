@@ -73,6 +73,7 @@ func (p *parser) parseConditions(n node) (conditions []Condition) {
 				if !ok {
 					item.mismatch(`an address or a CIDR range such as "10.0.0.0/8"`)
 				}
+				item.checkHostBits(text)
 				if ok && c.Source.Kind == SourceNetwork && network.Bits() > c.Source.Network(network.Addr()).Bits() {
 					network = c.Source.Network(network.Addr())
 				}

@@ -16,6 +16,8 @@ type Override struct {
 	By     *Source
 	Values map[Digest][]limiter.Quota
 	ranges ranges.Table[[]limiter.Quota]
+	// mixedWindows is nil unless the rules that take overrides by the same source have different windows.
+	mixedWindows []limiter.Duration
 }
 
 // Range returns the limit and the prefix length of the longest range that contains the address. The length is -1 if none does.
@@ -26,6 +28,9 @@ func (o *Override) Range(address netip.Addr) (quotas []limiter.Quota, bits int) 
 // A Digest is the hash of an overridden value, so that a secret value need not be in the policy.
 type Digest [16]byte
 
+// DigestMark starts a value that is written as its SHA-256.
+const DigestMark = "sha256:"
+
 // DigestOf hashes a value that was read from a request.
 func DigestOf(value string) Digest {
 	sum := sha256.Sum256([]byte(value))
@@ -34,7 +39,7 @@ func DigestOf(value string) Digest {
 
 // ParseDigest hashes a value that a person wrote, as plain text or as sha256:HEX.
 func (p *Policy) ParseDigest(by *Source, written string) (Digest, error) {
-	digits, isHashed := strings.CutPrefix(written, "sha256:")
+	digits, isHashed := strings.CutPrefix(written, DigestMark)
 	if !isHashed {
 		return DigestOf(p.Normalize(by, written)), nil
 	}
@@ -66,6 +71,7 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 			}
 		}
 		if network, isRange := p.policy.ParseRange(override.By, entry.name); isRange {
+			entry.value.checkHostBits(entry.name)
 			override.ranges.Set(network, quotas)
 			continue
 		}

@@ -87,13 +87,16 @@ func (p *parser) parseRules(n node, set *RuleSet, routeConfig *RouteConfig) {
 	checkDeviceCookies(set.All, items)
 	p.checkEscalations(set, items)
 	buckets := map[string]bucketShape{}
+	var inherited []*Rule
 	if routeConfig != nil {
 		for _, rule := range p.policy.Rules.All {
 			if routeConfig.Keeps(rule) {
 				joinBucket(buckets, rule)
+				inherited = append(inherited, rule)
 			}
 		}
 	}
+	noteMixedWindows(set.All, inherited)
 	for _, rule := range set.All {
 		if theirs, ours, agree := joinBucket(buckets, rule); !agree {
 			o, _ := items[rule.Index].object("rule")

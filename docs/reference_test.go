@@ -60,8 +60,8 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"Bytes read of a response's body":                      config.MaxResponseBytes,
 		"Distinct route configurations in use":                 filter.MaxRouteConfigs,
 		"Their bytes in all":                                   filter.MaxRouteConfigsBytes,
-		"Run-time overrides":                                   plan.MaxOverrides,
-		"Address ranges":                                       plan.MaxAddressRanges,
+		"Run-time overrides":                                   plan.MaxEntries,
+		"Address ranges":                                       plan.MaxEntries,
 	} {
 		if row := fmt.Sprintf("| %s | %s |", what, withCommas(bound)); !strings.Contains(page, row) {
 			t.Errorf("policy.md lacks the row %s", row)

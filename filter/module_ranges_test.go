@@ -82,3 +82,51 @@ func TestABadRangeIsLogged(t *testing.T) {
 		t.Errorf("%d lines were logged, want 1", len(events))
 	}
 }
+
+// newPrefix is a policy that makes the workers start their copies anew, as a new proxy does.
+const newPrefix = `{"store": {"type": "redis", "prefix": "new", "timeout": "100ms"}, "exempt": "/health", "rules": [
+	{"name": "r", "match": "/api", "key": "claim:sub", "limit": "100/h", "override": {"by": "claim:sub"}, "on_store_error": "deny"}]}`
+
+func TestFirstRequestsWaitForTheRangesAndTheOverrides(t *testing.T) {
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis(), wasmhost.Workers(1))
+	batch := p.Redis().Pipeline()
+	for i := range 2000 {
+		batch.Do(t.Context(), "XADD", "new:v1:{addresses}", "*", "by", "ip", "value", fmt.Sprintf("10.%d.%d.0/24", i>>8, i&255), "limit", "deny")
+		batch.Do(t.Context(), "XADD", "new:v1:{overrides}", "*", "by", "claim:sub", "value", fmt.Sprint("user", i), "limit", "deny")
+	}
+	if _, err := batch.Exec(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	p.Pass(1, root) // Redis now has the script.
+	p.SlowRedis(60 * time.Millisecond) // So the load takes several times the timeout.
+	p.Reload(newPrefix)
+	p.Pass(1, get("/health"))
+	fromRange, banned := p.Send(get("/no-rule").From("10.7.207.1")).WantHeld(), p.Send(get("/api").Claims(`{"sub": "user1999"}`)).WantHeld()
+	honest := p.Send(get("/api").Claims(`{"sub": "ana"}`)).WantHeld()
+	p.Advance(2 * time.Second)
+	fromRange.WantStopped(429)
+	banned.WantStopped(429)
+	honest.WantInFlight()
+}
+
+func TestFirstRequestsWaitNoLongerThanTheTimeoutForASilentRedis(t *testing.T) {
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis(), wasmhost.Workers(1))
+	p.SlowRedis(time.Hour)
+	p.Reload(newPrefix)
+	unruled, ruled := p.Send(get("/no-rule")), p.Send(get("/api").Claims(`{"sub": "ana"}`))
+	p.Advance(110 * time.Millisecond)
+	unruled.WantInFlight()
+	ruled.WantStopped(503)
+	for range 30 {
+		p.Pass(1, get("/no-rule"))
+		p.Advance(100 * time.Millisecond)
+	}
+}
+
+func TestFirstRequestsDoNotWaitForARedisThatIsDown(t *testing.T) {
+	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis(), wasmhost.Workers(1))
+	p.CutRedis(true)
+	p.Reload(newPrefix)
+	p.Pass(1, get("/no-rule"))
+	p.Send(get("/api").Claims(`{"sub": "ana"}`)).WantStopped(503)
+}

@@ -72,7 +72,7 @@ func TestRunTimeOverrideReachesEveryWorkerWithinTwoSeconds(t *testing.T) {
 	p := startRules(t, tenantRules, wasmhost.OnRedis(), wasmhost.Workers(2))
 	const acme = `{"org": "acme"}`
 	for _, c := range []struct{ limit, reads, writes string }{
-		{"50/1m", "50", "50"}, {"70", "70", "70"}, {"0/s,90/d", "90", "90"}, {"unlimited", "", ""}, {"", "3", "2"}, {"lots", "3", "2"},
+		{"50/1m", "50", "2"}, {"70", "70", "70"}, {"0/m,90/d,80/h", "90", "80"}, {"unlimited", "", ""}, {"", "3", "2"}, {"lots", "3", "2"},
 	} {
 		p.SetOverride("claim:org", "acme", c.limit)
 		p.Advance(2 * time.Second)

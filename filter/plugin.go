@@ -82,7 +82,7 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	options := engine.Options{Planner: p.planner, Store: p.local, Local: p.local}
 	if policy.Store.Type != config.LocalStore {
 		p.remote = newRemote(p, prefix)
-		options.Store, options.AwaitOverrides = p.remote.store, p.remote.overrides.await
+		options.Store, options.AwaitOverrides = p.remote.store, p.remote.awaitCopies
 	}
 	p.engine = engine.New(options)
 	p.setTick(idleTick)

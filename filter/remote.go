@@ -18,8 +18,8 @@ type remote struct {
 	earlierTick, lastTick limiter.Instant
 
 	outage    outageReport
-	overrides overrideWatch
-	addresses addressWatch
+	overrides watch
+	addresses watch
 }
 
 const (
@@ -40,8 +40,8 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 		outage:   newOutageReport(p, flags+"store_down"),
 	}
 	layout := redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer}
-	r.overrides.start(p, newPollHealth(p.host, flags, "overrides"))
-	r.addresses.start(p, layout, newPollHealth(p.host, flags, "addresses"))
+	r.watchOverrides(layout, newPollHealth(p.host, flags, "overrides"))
+	r.watchAddresses(layout, newPollHealth(p.host, flags, "addresses"))
 
 	var wire redis.Wire = redis.Bridge{}
 	if settings.Type == config.WebdisStore {
@@ -62,6 +62,9 @@ func (r *remote) wake() {
 
 // flush sends what is waiting to be sent.
 func (r *remote) flush(now limiter.Instant) {
+	if len(r.addresses.waiting) > 0 {
+		r.addresses.tick(now)
+	}
 	if len(r.overrides.waiting) > 0 {
 		r.overrides.tick(now)
 	}
@@ -76,7 +79,7 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	r.addresses.tick(now)
 	r.store.Survey(now)
 	r.store.Tick(now)
-	if !r.store.Idle() || len(r.overrides.waiting) > 0 || r.addresses.isLoading() {
+	if !r.store.Idle() || r.overrides.isBusy() || r.addresses.isBusy() {
 		r.lastBusy = now
 	}
 	if since := now.Sub(r.lastBusy); since >= 0 && since < busyLinger {

@@ -55,3 +55,13 @@ func TestTiersOrganisationLimit(t *testing.T) {
 	p.Pass(1, get("/api/auth/me").Claims(boss)).WantQuota(600, 399)
 	p.Pass(1, models.Claims(`{"token_type": "m2m", "client_id": "app", "org": "acme"}`)).WantQuota(1000, 999)
 }
+
+func TestStrictTierKeepsItsQuotasUnderARateOfItsOwn(t *testing.T) {
+	gold := orders.Claims(`{"sub": "ana", "tier": "gold"}`)
+	p := start(t, "strict.json", wasmhost.OnRedis(), env("API_LIMIT", "1/1m"), env("DAILY_QUOTA", "3"), env("MONTHLY_QUOTA", "5"))
+	p.SetOverride("claim:tier", "gold", "2000/1m")
+	p.Advance(2 * time.Second)
+	p.Limit(3, gold).WantQuota(3, 0)
+	p.Advance(day)
+	p.Limit(2, gold).WantQuota(5, 0)
+}

@@ -1,11 +1,12 @@
 package main
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
+	"io/fs"
 	"math"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -14,10 +15,12 @@ import (
 
 	"weir/config"
 	"weir/internal/command/admin"
+	"weir/internal/command/blocklist"
 )
 
 const rangesHelp = `
-RANGE is an address or a CIDR range. With none, or with -, they are read from standard input, one on a line; # and ; start a comment.
+RANGE is an address, a CIDR range, or a file with one on each line. With none, or with -, that list is standard input.
+A list that is denied spares loopback, private, link-local and allowed addresses.
 Proxies see the change within two seconds. The longest range that contains an address wins.`
 
 // mostRowsAfterChange keeps a change of many ranges from flooding the terminal.
@@ -60,10 +63,14 @@ func newSetAddressCommand(action admin.AddressAction, short string) *cobra.Comma
 		if err != nil {
 			return fmt.Errorf("--for: %w", err)
 		}
-		ranges, err := s.readRanges(args)
+		named, listed, err := s.readRanges(args)
+		if err == nil && action == admin.Deny && listed != nil {
+			listed, err = s.spare(listed)
+		}
 		if err != nil {
 			return err
 		}
+		ranges := slices.Concat(named, listed)
 		rules, err := s.SetAddresses(cmd.Context(), ranges, action, length)
 		if err != nil {
 			return err
@@ -76,9 +83,15 @@ func newSetAddressCommand(action admin.AddressAction, short string) *cobra.Comma
 }
 
 func removeAddresses(s session, args []string) error {
-	ranges, err := s.readRanges(args)
+	named, listed, err := s.readRanges(args)
 	if err != nil {
 		return err
+	}
+	ranges := slices.Concat(named, listed)
+	for _, network := range listed {
+		if pieces := admin.WithoutInternal(network); len(pieces) > 0 && pieces[0] != network {
+			ranges = append(ranges, pieces...) // That is how deny has set it.
+		}
 	}
 	removed, err := s.RemoveAddresses(s.cmd.Context(), ranges)
 	if err != nil {
@@ -121,44 +134,63 @@ func (s session) noteDeniedRanges(caller admin.Caller) {
 	}
 }
 
-// readRanges returns all the ranges or none, so that a bad line changes nothing.
-func (s session) readRanges(args []string) (ranges []netip.Prefix, err error) {
-	if len(args) > 0 && !slices.Equal(args, []string{stdinPath}) {
-		for _, arg := range args {
-			network, err := admin.ParseRange(arg)
-			if err != nil {
-				return nil, err
-			}
-			ranges = append(ranges, network)
-		}
-		return ranges, nil
+// readRanges returns the ranges that are arguments, and those in lists. It returns all or none, so that a bad line changes nothing.
+func (s session) readRanges(args []string) (named, listed []netip.Prefix, err error) {
+	if len(args) == 0 {
+		args = []string{stdinPath}
 	}
-
-	if s.cmd.Flags().Arg(0) == stdinPath {
-		return nil, errors.New("the policy comes from standard input, so give the ranges as arguments")
+	if err := checkStdinOnce(args); err != nil {
+		return nil, nil, err
 	}
-	lines := bufio.NewScanner(s.cmd.InOrStdin())
-	for number := 1; lines.Scan(); number++ {
-		text := strings.TrimPrefix(lines.Text(), "\ufeff")
-		if comment := strings.IndexAny(text, "#;"); comment >= 0 {
-			text = text[:comment]
-		}
-		if strings.TrimSpace(text) == "" {
+	for _, arg := range args {
+		network, notARange := blocklist.ParseRange(arg)
+		if notARange == nil {
+			named = append(named, network)
 			continue
 		}
-		network, err := admin.ParseRange(text)
-		if err != nil {
-			return nil, fmt.Errorf("standard input, line %d: %w", number, err)
+		list, err := s.readList(arg)
+		switch {
+		case errors.Is(err, fs.ErrNotExist) && config.CheckHostBits(arg) != nil:
+			return nil, nil, notARange
+		case errors.Is(err, fs.ErrNotExist):
+			return nil, nil, fmt.Errorf("%w, and there is no such file", notARange)
+		case err != nil:
+			return nil, nil, err
 		}
-		ranges = append(ranges, network)
+		listed = append(listed, list...)
 	}
-	if err := lines.Err(); err != nil {
-		return nil, fmt.Errorf("standard input: %w", err)
+	return named, listed, nil
+}
+
+func (s session) readList(path string) ([]netip.Prefix, error) {
+	if path == stdinPath {
+		if s.cmd.Flags().Arg(0) == stdinPath {
+			return nil, errors.New("the policy comes from standard input, so give the ranges as arguments or in a file")
+		}
+		return blocklist.Read("standard input", s.cmd.InOrStdin())
 	}
-	if len(ranges) == 0 {
-		return nil, errors.New("standard input contains no address or range")
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
 	}
-	return ranges, nil
+	defer file.Close()
+	return blocklist.Read(path, file)
+}
+
+// spare leaves out of a block list what it must not deny, and says how much that is.
+func (s session) spare(list []netip.Prefix) ([]netip.Prefix, error) {
+	left, spared, err := s.Spare(s.cmd.Context(), list)
+	if err != nil {
+		return nil, err
+	}
+	if skipped := spared.Internal + spared.Allowed; skipped > 0 {
+		s.cmd.PrintErrf("note: skipped %s of the list: %d loopback, private or link-local, and %d allowed; to deny one all the same, give it as an argument\n",
+			pluralize(skipped, "range"), spared.Internal, spared.Allowed)
+	}
+	if spared.Partly > 0 {
+		s.cmd.PrintErrf("note: skipped the loopback, private, link-local or allowed addresses within %s of the list, and denied the rest\n", pluralize(spared.Partly, "range"))
+	}
+	return left, nil
 }
 
 func (s session) printChange(verb string, rules []admin.AddressRule) error {
@@ -171,9 +203,21 @@ func (s session) printChange(verb string, rules []admin.AddressRule) error {
 func (s session) printAddresses(rules []admin.AddressRule) error {
 	table := newTable(s.cmd.OutOrStdout(), "RANGE", "ACTION", "ENDS IN")
 	for _, rule := range rules {
-		table.row(rule.Range, rule.Action, timeLeft(rule.Until))
+		ends := timeLeft(rule.Until)
+		for _, next := range rule.Then {
+			ends += ", then " + string(next.Action) + untilText(next.Until)
+		}
+		table.row(rule.Range, rule.Action, ends)
 	}
 	return table.Flush()
+}
+
+// untilText returns " until 2h0m0s from now", or "" for the zero time.
+func untilText(until time.Time) string {
+	if until.IsZero() {
+		return ""
+	}
+	return " until " + timeLeft(until) + " from now"
 }
 
 // timeLeft gives minutes for an end that is ten or more away, and "" for the zero time.

@@ -55,6 +55,41 @@ var rangeCases = map[string]func(*testing.T, *fleet){
 		weirWithInput(t, "2001:db8::1\n", f.args("address remove", keys("-"))...).want(t, 0)
 		f.wantRanges("192.0.2.0/24 deny")
 	},
+	"a range returns after a shorter-lived one": func(t *testing.T, f *fleet) {
+		stream := f.layout().AddressesKey()
+		f.addAgo(time.Hour, stream, "by", "ip", "value", "192.0.2.0/24", "limit", "deny")
+		f.addAgo(time.Minute, stream, "by", "ip", "value", "192.0.2.0/24", "limit", "allow", "for_ms", "5000")
+		f.wantRanges("192.0.2.0/24 deny")
+		f.weir("address deny", "198.51.100.0/24", "--for", "7d").want(t, 0)
+		f.weir("address allow", "198.51.100.0/24", "--for", "1h").want(t, 0, "allow 1h0m0s, then deny until 168h0m0s from now")
+		f.wantRanges("192.0.2.0/24 deny", "198.51.100.0/24 allow")
+		f.weir("address remove", "198.51.100.0/24").want(t, 0)
+		f.wantRanges("192.0.2.0/24 deny")
+	},
+	"a block list spares internal and allowed addresses": func(t *testing.T, f *fleet) {
+		f.weir("address allow", "198.51.100.7", "203.0.113.0/24", "--for", "1h").want(t, 0)
+		list := "10.0.0.0/8\n127.0.0.1\n169.254.169.0/24\n::1\nfd00::/8\n198.51.100.7\n203.0.113.9\n198.51.100.0/24\n8.0.0.0/6\n192.0.2.1\n"
+		weirWithInput(t, list, f.args("address deny", keys("--for", "1d"))...).
+			want(t, 0, "skipped 7 ranges of the list: 5 loopback, private or link-local, and 2 allowed", "within 2 ranges")
+		f.wantRanges("8.0.0.0/7 deny", "11.0.0.0/8 deny", "192.0.2.1/32 deny", "198.51.100.0/24 deny", "198.51.100.7/32 allow", "203.0.113.0/24 allow")
+
+		file := tempFile(t, "list.txt", "8.0.0.0/6\n192.0.2.1\n198.51.100.0/24\n")
+		f.weir("address remove", file).want(t, 0)
+		f.weir("address deny", tempFile(t, "private.txt", "192.168.0.0/16"), "10.0.0.0/8", "198.51.100.7", "--for", "1d").want(t, 0, "skipped 1 range")
+		f.weir("address allow", tempFile(t, "office.txt", "172.16.0.0/12"), "--for", "1d").want(t, 0)
+		f.wantRanges("10.0.0.0/8 deny", "172.16.0.0/12 allow", "198.51.100.7/32 deny", "203.0.113.0/24 allow")
+	},
+	"a slip of the prefix length is an error": func(t *testing.T, f *fleet) {
+		const readings = "203.0.113.77/2 could be the whole range 192.0.0.0/2 or the one address 203.0.113.77"
+		f.weir("address deny", "203.0.113.77/2", "--for", "1h").want(t, 1, readings, "203.0.113.0/24")
+		f.weir("address allow", "2001:db8::1/12", "--for", "1h").want(t, 1, "2000::/12 or the one address 2001:db8::1")
+		f.weir("address deny", tempFile(t, "list", "192.0.2.1\n203.0.113.77/2"), "--for", "1h").want(t, 1, "line 2: "+readings)
+		f.wantRanges()
+		for _, rule := range []string{`unless: {ip: "%s"}`, `override: {by: ip, values: {"%s": deny}}`} {
+			weirWithInput(t, "rules: [{name: r, limit: 1/m, "+fmt.Sprintf(rule, "203.0.113.77/2")+"}]", "check", "-").want(t, 1, readings)
+			weirWithInput(t, "rules: [{name: r, limit: 1/m, "+fmt.Sprintf(rule, "127.0.0.1/8")+"}]", "check", "-").want(t, 0)
+		}
+	},
 	"a bad value changes nothing": func(t *testing.T, f *fleet) {
 		f.weir("address deny", "192.0.2.1").want(t, 1, "give --for DURATION")
 		f.weir("address deny", "192.0.2.1", "--for", "0s").want(t, 1, "--for: want a positive duration")
@@ -86,8 +121,8 @@ var rangeCases = map[string]func(*testing.T, *fleet){
 		f.wantRanges("10.2.0.0/16 deny", "10.4.0.0/16 deny")
 		f.weir("address allow", "10.5.0.0/16", "--for", "1h").want(t, 0)
 		f.wantRanges("10.2.0.0/16 deny", "10.4.0.0/16 deny", "10.5.0.0/16 allow")
-		if kept := f.client.XRange(t.Context(), stream, "-", "+").Val(); len(kept) != 4 || kept[0].Values["value"] != "10.2.0.0/16" {
-			t.Errorf("the stream has %v, want all but what ended over an hour ago", kept)
+		if kept := f.client.XRange(t.Context(), stream, "-", "+").Val(); len(kept) != 3 || kept[0].Values["value"] != "10.2.0.0/16" {
+			t.Errorf("the stream has %v, want all but what has ended", kept)
 		}
 	},
 	"an override ends by itself": func(t *testing.T, f *fleet) {

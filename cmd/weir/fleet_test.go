@@ -44,8 +44,12 @@ rules:
 - {name: free, match: /free, limit: unlimited}
 `
 
-// newFleet uses a prefix of its own, so that tests can share a server.
 func newFleet(t *testing.T, client goredis.UniversalClient, extraPolicy string, flags ...string) *fleet {
+	return newFleetWith(t, client, extraPolicy+fleetPolicy, flags...)
+}
+
+// newFleetWith uses a prefix of its own, so that tests can share a server.
+func newFleetWith(t *testing.T, client goredis.UniversalClient, policy string, flags ...string) *fleet {
 	prefix := strings.Map(func(r rune) rune {
 		if r < 'a' || r > 'z' {
 			return -1
@@ -53,7 +57,7 @@ func newFleet(t *testing.T, client goredis.UniversalClient, extraPolicy string, 
 		return r
 	}, t.Name())
 	f := &fleet{t: t, client: client, flags: flags}
-	f.path = tempFile(t, "p.yaml", "store: {type: redis, prefix: "+prefix[max(len(prefix)-60, 0):]+"}\n"+extraPolicy+fleetPolicy)
+	f.path = tempFile(t, "p.yaml", "store: {type: redis, prefix: "+prefix[max(len(prefix)-60, 0):]+"}\n"+policy)
 	var err error
 	f.policy, err = (&policyFlags{routes: []string{f.routeFlag()}}).load(newRootCommand(), f.path)
 	if err != nil {

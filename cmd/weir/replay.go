@@ -163,6 +163,7 @@ func caveatsOf(r replay.Report) (caveats []string) {
 	}
 	for _, log := range r.Logs {
 		add(log.Skipped > 0, "%s: skipped %s with no HTTP request, first line %d.", log.Name, pluralize(log.Skipped, "line"), log.FirstSkipped)
+		add(log.Outbound > 0, "%s: left out %s that a sidecar logged as outbound|, for its application's own calls.", log.Name, pluralize(log.Outbound, "line"))
 	}
 	add(r.Rejected > 0, "%s would have got a 400, for a key with too many or too long values.", pluralize(r.Rejected, "request"))
 	add(r.OutOfOrder > 0, "%s came too far out of order, and counted late; sort the log by time.", pluralize(r.OutOfOrder, "request"))

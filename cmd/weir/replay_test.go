@@ -127,3 +127,32 @@ func TestTrustedHopsActBesideARemoteAddress(t *testing.T) {
 	}
 	weirWithInput(t, nginx, "replay", policy, "-", "--trusted-hops", "1").want(t, 0, "has no X-Forwarded-For, so --trusted-hops changes nothing")
 }
+
+func TestReplayLeavesOutASidecarsOwnCalls(t *testing.T) {
+	formats := map[string]func(cluster, source, destination, client string) string{
+		"text": func(cluster, source, destination, client string) string {
+			return `[2026-03-01T12:00:00.000Z] "GET / HTTP/1.1" 200 - via_upstream - "-" 0 2 1 1 "-" "curl" "id" "web" "10.0.0.9:80" ` +
+				fmt.Sprintln(cluster, source+":1", destination+":80", client+":2", "- default")
+		},
+		"JSON": func(cluster, source, destination, client string) string {
+			return logLine(0, client, "/", 200,
+				fmt.Sprintf(`, "upstream_cluster": %q, "upstream_local_address": "%s:1", "downstream_local_address": "%s:80"`, cluster, source, destination))
+		},
+	}
+	policy := tempFile(t, "p.yaml", "rules: [{name: r, limit: 100/m}]")
+	for name, line := range formats {
+		t.Run(name, func(t *testing.T) {
+			const pod, service = "10.0.0.2", "10.96.0.7"
+			inbound, ownCall := line("inbound|80||", "127.0.0.6", pod, "10.0.0.3"), line("outbound|80||db", pod, service, pod)
+			failed, passedOn := line("outbound|80||db", "-", service, pod), line("PassthroughCluster", "-", "192.0.2.9", pod)
+			weirWithInput(t, failed+ownCall+inbound+passedOn+"junk\n"+inbound, "replay", policy, "-").
+				want(t, 0, "2 requests from", "left out 3 lines that a sidecar logged as outbound|", "first line 5")
+			weir(t, "replay", policy, tempFile(t, "log", ownCall)).want(t, 1, "only a sidecar's outbound| lines")
+
+			gateway := tempFile(t, "log", strings.Repeat(line("outbound|80||web", pod, pod, "192.0.2.1"), 3))
+			if report := weirJSON[replay.Report](t, "replay", policy, gateway); report.Requests != 3 || report.Logs[0].Outbound != 0 {
+				t.Errorf("a gateway's log gave %+v", report.Logs)
+			}
+		})
+	}
+}

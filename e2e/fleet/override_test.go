@@ -138,7 +138,7 @@ func TestAHundredThousandOverrides(t *testing.T) {
 
 	n.load(t, "first")
 	for _, i := range []int{count - 1, 0, 54_321} {
-		n.awaitLimit(t, fmt.Sprint("org", i), limitOf(i))
+		n.wantLimit(t, fmt.Sprint("org", i), limitOf(i))
 	}
 	n.set(t, "org7", "9/h")
 	n.awaitLimit(t, "org7", "9")

@@ -119,7 +119,6 @@ func TestAddressRanges(t *testing.T) {
 	})
 	t.Run("reach a proxy that starts later", func(t *testing.T) {
 		late := harness.Borrow(t, harness.Options{Policy: k.policy, Store: harness.OnRedis(f.redis), StoreTimeout: generous})
-		time.Sleep(2 * time.Second)
 		rangeKeeper{fleet: fleet{a: late, b: late}}.want(t, map[string]fate{"10.2.0.1": denied, "10.1.0.1": exempt})
 	})
 	t.Run("are kept through an outage", func(t *testing.T) {
@@ -135,7 +134,7 @@ func TestAddressRanges(t *testing.T) {
 	})
 	t.Run("end by themselves, as overrides do", func(t *testing.T) {
 		const length = 4 * limiter.Second
-		_, err := k.SetOverrideFor(t.Context(), "header:x-org", "acme", "200000/h", length)
+		_, err := k.SetOverride(t.Context(), admin.Target{By: "header:x-org", Value: "acme"}, "200000/h", length)
 		check(t, err)
 		k.set(t, admin.Allow, length, cidr("10.3.0.0/16"))
 		asAcme := func() harness.Request { return as("acme") }
@@ -143,6 +142,24 @@ func TestAddressRanges(t *testing.T) {
 		k.awaitAll(t, asAcme, hasLimit("200000"))
 		k.await(t, "10.3.0.1", denied)
 		k.awaitAll(t, asAcme, hasLimit("100000"))
+	})
+	t.Run("return after shorter-lived ones, as overrides do", func(t *testing.T) {
+		globex := admin.Target{By: "header:x-org", Value: "globex"}
+		_, err := k.SetOverride(t.Context(), globex, "300000/h", 0)
+		check(t, err)
+		k.set(t, admin.Deny, limiter.Hour, cidr("192.0.2.0/24"))
+		_, err = k.SetOverride(t.Context(), globex, "400000/h", 5*limiter.Second)
+		check(t, err)
+		k.set(t, admin.Allow, 5*limiter.Second, cidr("192.0.2.0/24"))
+		asGlobex := func() harness.Request { return as("globex") }
+		k.await(t, "192.0.2.1", exempt)
+		k.awaitAll(t, asGlobex, hasLimit("400000"))
+		k.await(t, "192.0.2.1", denied)
+		k.awaitAll(t, asGlobex, hasLimit("300000"))
+
+		late := harness.Borrow(t, harness.Options{Policy: k.policy, Store: harness.OnRedis(f.redis), StoreTimeout: generous})
+		check(t, denied.accept(late.Do(t, harness.Request{From: "192.0.2.1"})))
+		check(t, hasLimit("300000")(late.Do(t, asGlobex())))
 	})
 }
 
@@ -158,11 +175,9 @@ func TestAHundredThousandRanges(t *testing.T) {
 	}
 	k.set(t, admin.Deny, limiter.Hour, ranges...)
 
-	k.load(t)                                      // The policy starts after the ranges were set, and serves while it loads them.
-	for i := 9_999; i < len(ranges); i += 10_000 { // In steps, since the workers slow down on a busy machine.
-		k.await(t, ranges[i].Addr().String(), denied)
-		k.want(t, map[string]fate{"203.0.113.7": counted})
-	}
+	k.load(t) // The policy starts after the ranges were set.
+	k.want(t, map[string]fate{ranges[len(ranges)-1].Addr().String(): denied})
+	k.want(t, map[string]fate{ranges[0].Addr().String(): denied, "203.0.113.7": counted})
 
 	k.set(t, admin.Allow, limiter.Hour, ranges[7])
 	k.await(t, ranges[7].Addr().String(), exempt)

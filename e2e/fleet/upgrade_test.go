@@ -119,7 +119,7 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 		operator, asBrief := admin.New(client, policy, nil), func() harness.Request {
 			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "brief"}, From: "203.0.113.7"}
 		}
-		_, err := operator.SetOverrideFor(t.Context(), "header:x-org", "brief", "60/h", limiter.Hour)
+		_, err := operator.SetOverride(t.Context(), admin.Target{By: "header:x-org", Value: "brief"}, "60/h", limiter.Hour)
 		check(t, err)
 		n.awaitAll(t, asBrief, hasLimit("60"))
 		_, err = operator.SetAddresses(t.Context(), []netip.Prefix{cidr("203.0.113.0/24")}, admin.Deny, limiter.Hour)

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 
 	"weir/config"
-	"weir/internal/module/ranges"
 	"weir/limiter"
+	"weir/limiter/redis"
 )
 
 // What an entry of the address stream does to its range.
@@ -15,95 +15,41 @@ const (
 	AllowRange = "allow"
 )
 
-const (
-	// MaxAddressRanges bounds the ranges that a worker keeps.
-	MaxAddressRanges = 1_000_000
-	sweepInterval    = 10 * limiter.Minute
-)
-
 // AddressRuleName is the rule that logs, metrics and templates name for a denied range.
 const AddressRuleName = "address-range"
 
 var addressRule = &config.Rule{Name: AddressRuleName, EnforcedShare: config.WholeShare}
 
-// Addresses is a copy of the ranges that operators have denied or allowed. It implements redis.TimedSink.
-type Addresses struct {
-	// OnBadEntry, if set, is called for an entry that cannot be used.
-	OnBadEntry func(by string, err error)
+// Addresses is a copy of the ranges that operators have denied or allowed. It implements redis.Sink.
+type Addresses struct{ StreamCopy }
 
-	current, loading *ranges.Table[rangeVerdict]
-	// No range ends before firstEnd.
-	lastSweep, firstEnd limiter.Instant
-}
+var errBadAction = errors.New("want deny or allow")
 
-type rangeVerdict struct {
-	until  limiter.Instant
-	denied bool
-}
-
-// Restart begins a new copy. The old one, if any, stays in use until CaughtUp.
-func (a *Addresses) Restart() {
-	a.loading = &ranges.Table[rangeVerdict]{}
-	if a.current == nil {
-		a.current = a.loading
-	}
-}
-
-// CaughtUp puts the new copy in use.
-func (a *Addresses) CaughtUp() { a.current = a.loading }
-
-// Set records a range that has no end. An empty action removes it.
-func (a *Addresses) Set(by, value, action string) { a.SetUntil(by, value, action, never) }
-
-// SetUntil records a range until the Planner's Now reaches until.
-func (a *Addresses) SetUntil(by, value, action string, until limiter.Instant) {
-	if a.loading == nil {
-		a.Restart()
-	}
-	network, err := netip.ParsePrefix(value)
+// Add records a range or its removal.
+func (a *Addresses) Add(entry redis.Entry, now limiter.Instant) {
+	network, err := netip.ParsePrefix(entry.Value)
 	if err == nil {
-		a.loading.Delete(network)
-	}
-	switch {
-	case err != nil, action == "":
-	case action != DenyRange && action != AllowRange:
-		err = errors.New("want deny or allow")
-	case a.loading.Len() >= MaxAddressRanges:
-		err = errors.New("there are too many address ranges")
-	default:
-		a.loading.Set(network, rangeVerdict{until, action == DenyRange})
-		a.firstEnd = min(a.firstEnd, until)
-	}
-	if err != nil && a.OnBadEntry != nil {
-		a.OnBadEntry(by, err)
-	}
-}
-
-// Len returns the number of ranges in use, with those that have ended since the last sweep.
-func (a *Addresses) Len() int {
-	if a == nil || a.current == nil {
-		return 0
-	}
-	return a.current.Len()
-}
-
-// Sweep now and then frees the ranges that have ended.
-func (a *Addresses) Sweep(now limiter.Instant) {
-	if since := now.Sub(a.lastSweep); a.loading == nil || now < a.firstEnd || since >= 0 && since < sweepInterval {
-		return
-	}
-	a.lastSweep, a.firstEnd = now, never
-	a.loading.DeleteFunc(func(v rangeVerdict) bool {
-		if now < v.until {
-			a.firstEnd = min(a.firstEnd, v.until)
+		u := update{Layer: LayerOf(entry, now), now: now}
+		if u.Limit != "" && u.Limit != DenyRange && u.Limit != AllowRange {
+			u.problem = errBadAction
 		}
-		return now >= v.until
+		err = a.tableForEntry(now).updateRange(network, u)
+	}
+	a.report(entry.By, err)
+}
+
+// longest returns the action and the prefix length of the longest range that contains the address. The length is -1 if none does.
+func (a *Addresses) longest(address netip.Addr, mayBeAllowed bool, now limiter.Instant) (action string, bits int) {
+	c, bits := a.current.ranges.LongestFunc(address, func(c chain) bool {
+		action := a.current.first(c, now).Limit
+		return action == DenyRange || action == AllowRange && mayBeAllowed
 	})
+	return a.current.first(c, now).Limit, bits
 }
 
 // decideByAddress exempts or denies a request whose client is in a range, and reports whether it is.
 func (p *Planner) decideByAddress() bool {
-	if p.Addresses.Len() == 0 {
+	if p.Addresses == nil || p.Addresses.Len() == 0 {
 		return false
 	}
 	address, fromHeader := p.request.Address()
@@ -112,12 +58,12 @@ func (p *Planner) decideByAddress() bool {
 	}
 	// A loopback address in a header may be forged, so it gains nothing from an allowed range.
 	mayBeAllowed := !fromHeader || !address.IsLoopback()
-	verdict, bits := p.Addresses.current.LongestFunc(address, func(v rangeVerdict) bool { return p.Now < v.until && (v.denied || mayBeAllowed) })
+	action, bits := p.Addresses.longest(address, mayBeAllowed, p.Now)
 	if bits < 0 && address.Is6() {
 		// Logs and keys name such a client by its IPv4 address. That can be forged, so it too gains nothing from an allowed range.
 		if client, ok := config.TranslatedClient(address); ok && client.Is4() {
 			address = client
-			if verdict, bits = p.Addresses.current.LongestFunc(client, func(v rangeVerdict) bool { return p.Now < v.until }); !verdict.denied {
+			if action, bits = p.Addresses.longest(client, true, p.Now); action != DenyRange {
 				return false
 			}
 		}
@@ -125,9 +71,9 @@ func (p *Planner) decideByAddress() bool {
 	switch plan := p.plan; {
 	case bits < 0:
 		return false
-	case !verdict.denied:
-		plan.Exempt = true
-		return true
+	case action == AllowRange:
+		plan.Exempt = p.Addresses.isComplete // The rest of a first copy may remove the range.
+		return plan.Exempt
 	default:
 		plan.keys = plan.keys.AppendCounter(addressRule.Name).AppendPart("ip", netip.PrefixFrom(address, bits).Masked().String())
 		plan.Candidates = append(plan.Candidates, Candidate{Rule: addressRule, Fit: Applies})

@@ -15,8 +15,8 @@ func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok boo
 	if rule.LimitFrom != nil {
 		values := p.read(rule, rule.LimitFrom).List
 		if len(values) == 1 || len(values) > 1 && !rule.LimitFrom.IsClientChosen() {
-			if limit := p.parseLimit(rule, joinValues(values)); limit.valid && !limit.turnsOff {
-				return limit.quotas, true
+			if quotas, ok := p.LimitFromText(rule, joinValues(values)); ok {
+				return quotas, true
 			}
 		}
 	}
@@ -53,15 +53,15 @@ func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok boo
 }
 
 func (p *Planner) overrideByValue(rule *config.Rule, value identity.Value) ([]limiter.Quota, bool) {
-	atRunTime := p.Overrides.of(rule.Override.By)
-	if len(atRunTime)+len(rule.Override.Values) == 0 {
+	if len(p.Overrides.of(rule.Override.By))+len(rule.Override.Values) == 0 {
 		return nil, false
 	}
-	digest := config.DigestOf(written(rule.Override.By, value))
-	if set, ok := atRunTime[digest]; ok && p.Now < set.until {
-		if limit := p.parseLimit(rule, p.Overrides.current.limits[set.index]); limit.valid {
-			return limit.quotas, true
-		}
+	return p.overrideByDigest(rule, config.DigestOf(written(rule.Override.By, value)))
+}
+
+func (p *Planner) overrideByDigest(rule *config.Rule, digest config.Digest) ([]limiter.Quota, bool) {
+	if quotas, ok := p.runTimeLimit(rule, p.Overrides.of(rule.Override.By)[digest]); ok {
+		return quotas, true
 	}
 	quotas, ok := rule.Override.Values[digest]
 	return quotas, ok
@@ -69,7 +69,7 @@ func (p *Planner) overrideByValue(rule *config.Rule, value identity.Value) ([]li
 
 type limitText struct {
 	rule *config.Rule
-	text string
+	Terms
 }
 
 type parsedLimit struct {
@@ -83,19 +83,19 @@ const (
 )
 
 // parseLimit parses a limit that arrives as text, and caches the result for each rule.
-func (p *Planner) parseLimit(rule *config.Rule, text string) parsedLimit {
-	parsed, known := p.limits[limitText{rule, text}]
-	if known || len(text) > maxLimitText {
+func (p *Planner) parseLimit(rule *config.Rule, terms Terms) parsedLimit {
+	parsed, known := p.limits[limitText{rule, terms}]
+	if known || len(terms.Limit) > maxLimitText {
 		return parsed
 	}
-	if limit, err := config.ParseLimit(text); err == nil {
-		parsed.quotas, err = rule.Quotas(limit)
-		parsed.valid = err == nil
-		parsed.turnsOff = slices.ContainsFunc(limit, func(w config.Window) bool { return w.Count == 0 })
+	if quotas, err := terms.QuotasUnder(rule); err == nil {
+		limit, _ := config.ParseLimit(terms.Limit)
+		parsed = parsedLimit{quotas, true, slices.ContainsFunc(limit, func(w config.Window) bool { return w.Count == 0 })}
 	}
 	if len(p.limits) == maxParsedLimits {
 		clear(p.limits)
 	}
-	p.limits[limitText{rule, strings.Clone(text)}] = parsed
+	terms.Limit = strings.Clone(terms.Limit)
+	p.limits[limitText{rule, terms}] = parsed
 	return parsed
 }

@@ -23,6 +23,6 @@ func ToleratesMissingParts(rule *config.Rule) bool { return toleratesMissingPart
 
 // LimitFromText returns the limit that a value of the rule's "limit_from" gives.
 func (p *Planner) LimitFromText(rule *config.Rule, text string) (quotas []limiter.Quota, ok bool) {
-	limit := p.parseLimit(rule, text)
+	limit := p.parseLimit(rule, Terms{rule.Name, text})
 	return limit.quotas, limit.valid && !limit.turnsOff
 }

@@ -1,128 +1,77 @@
 package plan
 
 import (
-	"errors"
-	"math"
-	"strings"
-
 	"weir/config"
-	"weir/internal/module/ranges"
 	"weir/limiter"
+	"weir/limiter/redis"
 )
 
-// MaxOverrides bounds the overrides that a worker keeps.
-const MaxOverrides = 1_000_000
-
-// Overrides is a copy of the overrides set at run time. It implements redis.TimedSink.
+// Overrides is a copy of the overrides set at run time. It implements redis.Sink.
 type Overrides struct {
 	// Policy says how values are normalized.
 	Policy *config.Policy
-	// OnBadEntry, if set, is called for an entry that cannot be used.
-	OnBadEntry func(by string, err error)
-
-	current, loading *overrideTable
+	StreamCopy
 }
 
-// An overrideTable's large maps contain no pointers, so the garbage collector does not scan them.
-type overrideTable struct {
-	bySource map[string]map[config.Digest]timedLimit
-	size     int
-	// ranges is the overrides by ip that are for more than one client.
-	ranges  ranges.Table[timedLimit]
-	limits  []string
-	indexOf map[string]uint32
-}
-
-// A timedLimit is an index into limits, and when the override ends.
-type timedLimit struct {
-	index uint32
-	until limiter.Instant
-}
-
-const never = limiter.Instant(math.MaxInt64)
-
-func (o *Overrides) of(source *config.Source) map[config.Digest]timedLimit {
+func (o *Overrides) of(source *config.Source) map[config.Digest]chain {
 	if o == nil || o.current == nil {
 		return nil
 	}
 	return o.current.bySource[source.String()]
 }
 
-// Restart begins a new copy. The old one, if any, stays in use until CaughtUp.
-func (o *Overrides) Restart() {
-	o.loading = &overrideTable{bySource: map[string]map[config.Digest]timedLimit{}, indexOf: map[string]uint32{}}
-	if o.current == nil {
-		o.current = o.loading
-	}
+// Add records an override or its removal.
+func (o *Overrides) Add(entry redis.Entry, now limiter.Instant) {
+	o.report(entry.By, o.add(entry, now))
 }
 
-// CaughtUp puts the new copy in use.
-func (o *Overrides) CaughtUp() { o.current = o.loading }
-
-// Set records one override. A limit that is empty or malformed unsets it.
-func (o *Overrides) Set(by, value, limit string) { o.SetUntil(by, value, limit, never) }
-
-// SetUntil is Set for an override that ends when the Planner's Now reaches until.
-func (o *Overrides) SetUntil(by, value, limit string, until limiter.Instant) {
-	if o.loading == nil {
-		o.Restart()
-	}
-	if err := o.set(by, value, limit, until); err != nil && o.OnBadEntry != nil {
-		o.OnBadEntry(by, err)
-	}
-}
-
-func (o *Overrides) set(by, value, limit string, until limiter.Instant) error {
-	source, err := o.Policy.Source(by)
+func (o *Overrides) add(entry redis.Entry, now limiter.Instant) error {
+	source, err := o.Policy.Source(entry.By)
 	if err != nil {
 		return err
 	}
-	t := o.loading
-	if network, isRange := o.Policy.ParseRange(source, value); isRange {
-		t.ranges.Delete(network)
-		index, isSet, err := t.indexOfLimit(limit)
-		if isSet {
-			t.ranges.Set(network, timedLimit{index, until})
-		}
-		return err
+	t, u := o.tableForEntry(now), update{Layer: LayerOf(entry, now), now: now}
+	if u.Limit != "" && !t.has(u.Terms) {
+		_, u.problem = config.ParseLimit(u.Limit)
 	}
-
-	digest, err := o.Policy.ParseDigest(source, value)
+	if network, isRange := o.Policy.ParseRange(source, entry.Value); isRange {
+		return t.updateRange(network, u)
+	}
+	digest, err := o.Policy.ParseDigest(source, entry.Value)
 	if err != nil {
 		return err
 	}
-	values := t.bySource[source.String()]
-	t.size -= len(values)
-	delete(values, digest)
-	t.size += len(values)
-	index, isSet, err := t.indexOfLimit(limit)
-	if !isSet {
-		return err
-	}
-	if values == nil {
-		values = map[config.Digest]timedLimit{}
-		t.bySource[strings.Clone(source.String())] = values
-	}
-	values[digest] = timedLimit{index, until}
-	t.size++
-	return nil
+	return t.updateValue(source, digest, u)
 }
 
-// indexOfLimit keeps each distinct limit once. It reports false for one that is empty or cannot be kept.
-func (t *overrideTable) indexOfLimit(limit string) (index uint32, isSet bool, err error) {
-	if limit == "" {
-		return 0, false, nil
-	}
-	if t.size+t.ranges.Len() >= MaxOverrides || len(t.limits) >= MaxOverrides {
-		return 0, false, errors.New("there are too many overrides")
-	}
-	index, known := t.indexOf[limit]
-	if !known {
-		if _, err := config.ParseLimit(limit); err != nil {
-			return 0, false, err
+// InForce returns the index of the layer that gives a caller's limit under a rule, or -1. None of the layers may have ended. It is
+// the latest that the rule can use. One that names the rule comes before one that names none, unless that is a ban.
+func (p *Planner) InForce(rule *config.Rule, layers []Layer) (index int, quotas []limiter.Quota) {
+	latest := func(named string) (int, []limiter.Quota) {
+		for i, layer := range layers {
+			if layer.Rule != named {
+				continue
+			}
+			if limit := p.parseLimit(rule, layer.Terms); limit.valid {
+				return i, limit.quotas
+			}
 		}
-		index, limit = uint32(len(t.limits)), strings.Clone(limit)
-		t.limits, t.indexOf[limit] = append(t.limits, limit), index
+		return -1, nil
 	}
-	return index, true, nil
+	index, quotas = latest("")
+	if named, own := latest(rule.Name); named >= 0 && !config.Denies(quotas) {
+		return named, own
+	}
+	return index, quotas
+}
+
+// runTimeLimit returns the limit that a chain of the Overrides gives under a rule.
+func (p *Planner) runTimeLimit(rule *config.Rule, c chain) (quotas []limiter.Quota, ok bool) {
+	if c == 0 {
+		return nil, false
+	}
+	t := p.Overrides.current
+	t.scratch = t.appendLayers(t.scratch[:0], c, p.Now)
+	index, quotas := p.InForce(rule, t.scratch)
+	return quotas, index >= 0
 }

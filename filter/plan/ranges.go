@@ -13,11 +13,13 @@ import (
 func (p *Planner) overrideByAddress(rule *config.Rule, address netip.Addr, value identity.Value) (quotas []limiter.Quota, ok bool) {
 	quotas, longest := rule.Override.Range(address)
 	if p.Overrides != nil && p.Overrides.current != nil {
-		table := p.Overrides.current
-		if set, bits := table.ranges.LongestFunc(address, func(set timedLimit) bool { return p.Now < set.until }); bits >= max(longest, 0) {
-			if limit := p.parseLimit(rule, table.limits[set.index]); limit.valid {
-				quotas, longest = limit.quotas, bits
-			}
+		applies := func(c chain) bool {
+			_, ok := p.runTimeLimit(rule, c)
+			return ok
+		}
+		if c, bits := p.Overrides.current.ranges.LongestFunc(address, applies); bits >= max(longest, 0) {
+			quotas, _ = p.runTimeLimit(rule, c)
+			longest = bits
 		}
 	}
 	if own, ok := p.overrideByValue(rule, value); ok && (address.Is4() || longest <= p.Policy.Client.IPv6Prefix) {

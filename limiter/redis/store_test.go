@@ -269,6 +269,6 @@ func FuzzReplies(f *testing.F) {
 				t.Errorf("a request has %+v after %d answers", q.checks[0], q.answers)
 			}
 		}
-		_, _, _ = redis.ParseOverridePage(string(body))
+		_, _ = redis.ParsePage(string(body))
 	})
 }

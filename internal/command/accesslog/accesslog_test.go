@@ -19,12 +19,15 @@ func TestParse(t *testing.T) {
 	envoy := Entry{Format: Envoy, Duration: 15 * time.Millisecond, Timed: true, ForwardedFor: "192.0.2.1, 10.0.0.1", UserAgent: `Mo "zilla"`, Host: "example.com"}
 	istio := envoy
 	istio.Format, istio.Address, istio.Route = Istio, "192.0.2.1:0", "login"
+	istio.Cluster, istio.Destination = "web", "10.0.0.2:80"
+	gateway := istio
+	gateway.Cluster, gateway.UpstreamSource = "outbound|80||web", "10.0.0.2:1"
 
 	for line, want := range map[string]Entry{
 		envoyHead + envoyTail:                           envoy,
 		"[pod/gateway/envoy] " + envoyHead + envoyTail:  envoy,
 		envoyHead + envoyTail + ` {"result":"refused"}`: envoy,
-		envoyHead + `via_upstream - "TLS error: 1" ` + envoyTail + ` outbound|80||web 10.0.0.2:1 10.0.0.2:80 192.0.2.1:0 - login`: istio,
+		envoyHead + `via_upstream - "TLS error: 1" ` + envoyTail + ` outbound|80||web 10.0.0.2:1 10.0.0.2:80 192.0.2.1:0 - login`: gateway,
 		nginx: {Format: Nginx, Address: "192.0.2.1", User: "ana", UserAgent: `Mo "zilla"`},
 		envoyHead + ` - "-" ` + envoyTail + ` web - 10.0.0.2:80 192.0.2.1:0 - login`: istio,
 		nginx + ` "192.0.2.7"`: {Format: Nginx, Address: "192.0.2.1", User: "ana", UserAgent: `Mo "zilla"`, ForwardedFor: "192.0.2.7"},

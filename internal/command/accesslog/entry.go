@@ -35,6 +35,9 @@ type Entry struct {
 	ForwardedFor       string
 	Host, Route, User  string
 	UserAgent, Referer string
+	// Cluster is Envoy's upstream cluster. UpstreamSource is the address from which the proxy called it, and
+	// Destination the address that the client called.
+	Cluster, UpstreamSource, Destination string
 
 	// Fields has every field of a JSON line that has a value. Nested names are joined with dots.
 	Fields map[string]string

@@ -53,6 +53,8 @@ func (e *Entry) readCommonNames() {
 	e.ForwardedFor = first("xforwardedfor", "httpxforwardedfor")
 	e.Host = first("authority", "host", "httphost")
 	e.Route = first("routename", "route")
+	e.Cluster = first("upstreamcluster", "upstreamclusterraw", "cluster")
+	e.UpstreamSource, e.Destination = plain["upstreamlocaladdress"], plain["downstreamlocaladdress"]
 	e.User = plain["remoteuser"]
 	e.UserAgent = first("useragent", "httpuseragent")
 	e.Referer = first("referer", "httpreferer")

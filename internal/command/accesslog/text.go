@@ -12,7 +12,7 @@ import (
 // compose add, for more fields at the end, and for empty details.
 var (
 	envoyLine = regexp.MustCompile(`\[(\d{4}-[^\]]+)\] "(\S+ \S+ \S+)" (\d+) \S+ (\S* \S* ".*?" )?\d+ \d+ (\S+) \S+ ` +
-		`"(.*?)" "(.*)" "[^"]*" "([^"]*)" "[^"]*"(?: \S* \S* \S* (\S*) \S*(?: (\S*))?)?`)
+		`"(.*?)" "(.*)" "[^"]*" "([^"]*)" "[^"]*"(?: (\S*) (\S*) (\S*) (\S*) \S*(?: (\S*))?)?`)
 	nginxLine = regexp.MustCompile(`(\S+) \S+ (\S+) \[(\d\d/[^\]]+)\] "((?:[^"\\]|\\.)*)" (\d{3}) \S+` +
 		`(?: "((?:[^"\\]|\\.)*)" "((?:[^"\\]|\\.)*)"(?: "([^"]*)")?)?`)
 	nginxEscape = regexp.MustCompile(`\\(x[0-9A-Fa-f]{2}|["\\])`)
@@ -31,7 +31,8 @@ func parseEnvoy(line string) (e Entry, ok bool) {
 	}
 	e = Entry{Format: Envoy, Time: parseTime(m[1]), ForwardedFor: withoutDash(m[6]), UserAgent: withoutDash(m[7]), Host: withoutDash(m[8])}
 	if isIstio := m[4] != ""; isIstio {
-		e.Format, e.Address, e.Route = Istio, withoutDash(m[9]), withoutDash(m[10])
+		e.Format, e.Address, e.Route = Istio, withoutDash(m[12]), withoutDash(m[13])
+		e.Cluster, e.UpstreamSource, e.Destination = withoutDash(m[9]), withoutDash(m[10]), withoutDash(m[11])
 	}
 	e.setRequestLine(m[2])
 	e.Status, _ = strconv.Atoi(m[3])

@@ -2,16 +2,12 @@ package admin
 
 import (
 	"context"
-	_ "embed"
 	"errors"
 	"fmt"
-	"maps"
+	"iter"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
-
-	goredis "github.com/redis/go-redis/v9"
 
 	"weir/config"
 	"weir/filter/plan"
@@ -30,62 +26,78 @@ const (
 
 // An AddressRule refuses or exempts a range under the whole policy.
 type AddressRule struct {
-	Range  netip.Prefix  `json:"range"`
-	Action AddressAction `json:"action"`
-	Until  time.Time     `json:"until,omitzero"`
+	Range netip.Prefix `json:"range"`
+	TimedAction
+	// Then is the earlier actions that apply again, in turn, when this one has ended.
+	Then []TimedAction `json:"then,omitempty"`
 
 	left limiter.Duration
 }
 
-// ParseRange reads an address or a CIDR range. Its error is a BadValueError.
-func ParseRange(text string) (netip.Prefix, error) {
-	network, ok := config.ParseNetwork(strings.TrimSpace(text))
-	if !ok {
-		return network, BadValueError{fmt.Errorf("want an address, or a range such as 192.0.2.0/24; got %.100q", text)}
-	}
-	return network, nil
+// A TimedAction is an action, and when it ends if it does.
+type TimedAction struct {
+	Action AddressAction `json:"action"`
+	Until  time.Time     `json:"until,omitzero"`
 }
 
-// SetAddresses denies or allows ranges for a time. It replaces what was set for the very same ranges.
+func newAddressRule(network netip.Prefix, layers []plan.Layer) AddressRule {
+	actions := make([]TimedAction, len(layers))
+	for i, layer := range layers {
+		actions[i] = TimedAction{AddressAction(layer.Limit), timeOf(layer.Until)}
+	}
+	return AddressRule{network, actions[0], actions[1:], lifeOfRemoval(layers[:1])}
+}
+
+// SetAddresses denies or allows ranges for a time. What was set for longer for the very same ranges applies again after that.
 func (a *Admin) SetAddresses(ctx context.Context, ranges []netip.Prefix, action AddressAction, length limiter.Duration) ([]AddressRule, error) {
 	switch {
 	case action != Deny && action != Allow:
 		return nil, BadValueError{fmt.Errorf("want the action deny or allow, got %.100q", action)}
 	case length <= 0:
 		return nil, BadValueError{errors.New("want a duration, such as 15m or 7d")}
-	case len(ranges) > plan.MaxAddressRanges:
-		return nil, BadValueError{fmt.Errorf("want up to %d ranges, got %d", plan.MaxAddressRanges, len(ranges))}
+	case len(ranges) > plan.MaxEntries:
+		return nil, BadValueError{fmt.Errorf("want up to %d ranges, got %d", plan.MaxEntries, len(ranges))}
 	}
-	rules, entries := make([]AddressRule, len(ranges)), make([]redis.Override, len(ranges))
+	current, err := a.currentAddresses(ctx, true)
+	if err != nil {
+		return nil, err
+	}
+	rules, entries, now := make([]AddressRule, len(ranges)), make([]redis.Entry, len(ranges)), clock()
 	for i, network := range ranges {
-		rules[i] = AddressRule{network.Masked(), action, endAfter(length), length}
-		entries[i] = redis.Override{By: "ip", Value: rules[i].Range.String(), Limit: string(action), Left: length}
+		network = network.Masked()
+		entries[i] = redis.Entry{By: "ip", Value: network.String(), Limit: string(action), Left: length}
+		current[network] = plan.Stack(current[network], plan.LayerOf(entries[i], now))
+		rules[i] = newAddressRule(network, current[network])
 	}
-	return rules, a.addAddressEntries(ctx, entries)
+	return rules, a.addEntries(ctx, a.layout.AddressesKey(), entries...)
 }
 
-// RemoveAddresses ends the rules for exactly these ranges, and returns those that there were.
+// RemoveAddresses ends all that is set for exactly these ranges, and returns the rules that there were.
 func (a *Admin) RemoveAddresses(ctx context.Context, ranges []netip.Prefix) (removed []AddressRule, err error) {
-	current, err := a.currentAddresses(ctx)
+	current, err := a.currentAddresses(ctx, true)
 	if err != nil {
 		return nil, err
 	}
 	removed = []AddressRule{}
-	var entries []redis.Override
+	var entries []redis.Entry
 	for _, network := range ranges {
-		if rule, ok := current[network.Masked()]; ok {
-			delete(current, rule.Range)
-			// The removal lasts as long as the rule would have, for a proxy that reads it late.
-			removed, entries = append(removed, rule), append(entries, redis.Override{By: "ip", Value: rule.Range.String(), Left: rule.left})
+		network = network.Masked()
+		if layers, ok := current[network]; ok {
+			delete(current, network)
+			removed = append(removed, newAddressRule(network, layers))
+			entries = append(entries, redis.Entry{By: "ip", Value: network.String(), Left: lifeOfRemoval(layers)})
 		}
 	}
-	return removed, a.addAddressEntries(ctx, entries)
+	return removed, a.addEntries(ctx, a.layout.AddressesKey(), entries...)
 }
 
 // Addresses lists the rules that have not ended, in the order of their ranges.
 func (a *Admin) Addresses(ctx context.Context) ([]AddressRule, error) {
-	current, err := a.currentAddresses(ctx)
-	rules := slices.AppendSeq([]AddressRule{}, maps.Values(current))
+	current, err := a.currentAddresses(ctx, true)
+	rules := make([]AddressRule, 0, len(current))
+	for network, layers := range current {
+		rules = append(rules, newAddressRule(network, layers))
+	}
 	slices.SortFunc(rules, func(a, b AddressRule) int { return a.Range.Compare(b.Range) })
 	return rules, err
 }
@@ -96,7 +108,7 @@ func (a *Admin) AddressRulesFor(ctx context.Context, addresses []netip.Addr) ([]
 	if len(addresses) == 0 {
 		return rules, nil
 	}
-	current, err := a.currentAddresses(ctx)
+	current, err := a.currentAddresses(ctx, false)
 	for _, address := range addresses {
 		address = address.Unmap().WithZone("")
 		rule, found := longestRange(current, address)
@@ -104,55 +116,48 @@ func (a *Admin) AddressRulesFor(ctx context.Context, addresses []netip.Addr) ([]
 			rule, found = longestRange(current, client)
 			found = found && rule.Action == Deny
 		}
-		if found && !slices.Contains(rules, rule) {
+		if found && !slices.ContainsFunc(rules, func(had AddressRule) bool { return had.Range == rule.Range }) {
 			rules = append(rules, rule)
 		}
 	}
 	return rules, err
 }
 
-func longestRange(rules map[netip.Prefix]AddressRule, address netip.Addr) (_ AddressRule, found bool) {
-	for bits := address.BitLen(); bits >= 0; bits-- {
-		if rule, ok := rules[netip.PrefixFrom(address, bits).Masked()]; ok {
-			return rule, true
+func longestRange(current map[netip.Prefix][]plan.Layer, address netip.Addr) (_ AddressRule, found bool) {
+	for network := range containing(netip.PrefixFrom(address, address.BitLen())) {
+		if layers, ok := current[network]; ok {
+			return newAddressRule(network, layers), true
 		}
 	}
 	return AddressRule{}, false
 }
 
-func (a *Admin) currentAddresses(ctx context.Context) (map[netip.Prefix]AddressRule, error) {
-	entries, err := a.readStream(ctx, a.layout.AddressesKey())
-	current := map[netip.Prefix]AddressRule{}
+// containing yields a range and every range around it, the longest first.
+func containing(network netip.Prefix) iter.Seq[netip.Prefix] {
+	return func(yield func(netip.Prefix) bool) {
+		for bits := network.Bits(); bits >= 0; bits-- {
+			if !yield(netip.PrefixFrom(network.Addr(), bits).Masked()) {
+				return
+			}
+		}
+	}
+}
+
+// currentAddresses returns the layers of each range that has any.
+func (a *Admin) currentAddresses(ctx context.Context, tidies bool) (map[netip.Prefix][]plan.Layer, error) {
+	entries, err := a.readStream(ctx, reading{a.layout.AddressesKey(), tidies})
+	current, now := map[netip.Prefix][]plan.Layer{}, clock()
+	isNoAction := func(layer plan.Layer) bool { return layer.Limit != plan.DenyRange && layer.Limit != plan.AllowRange }
 	for _, entry := range entries {
 		network, problem := netip.ParsePrefix(entry.Value)
-		switch action := AddressAction(entry.Limit); {
-		case problem != nil:
-		case action == Deny || action == Allow:
-			current[network.Masked()] = AddressRule{network.Masked(), action, endAfter(entry.Left), entry.Left}
-		default:
-			delete(current, network.Masked())
+		if problem != nil {
+			continue
+		}
+		network = network.Masked()
+		current[network] = slices.DeleteFunc(withoutEnded(plan.Stack(current[network], entry.layer()), now), isNoAction)
+		if len(current[network]) == 0 {
+			delete(current, network)
 		}
 	}
 	return current, err
-}
-
-//go:embed sweep.lua
-var sweepLua string
-
-// addAddressEntries also sweeps twice as many entries as it adds, so the stream does not grow with ranges that have ended.
-func (a *Admin) addAddressEntries(ctx context.Context, entries []redis.Override) error {
-	stream, sweep := a.layout.AddressesKey(), goredis.NewScript(sweepLua)
-	for batch := range slices.Chunk(entries, batchSize) {
-		if err := sweep.Run(ctx, a.client, []string{stream, redis.IndexKey(stream)}, max(2*len(batch), 100)).Err(); err != nil {
-			return err
-		}
-		pipeline := a.client.Pipeline()
-		for _, entry := range batch {
-			pipeline.XAdd(ctx, newEntry(stream, entry))
-		}
-		if _, err := pipeline.Exec(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
 }

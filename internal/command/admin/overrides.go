@@ -6,87 +6,89 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"weir/config"
 	"weir/filter/plan"
-	"weir/internal/command/lint"
 	"weir/limiter"
 	"weir/limiter/redis"
 )
 
-// An Override is one that was set at run time.
-type Override struct {
+// A Target says whom an override is for.
+type Target struct {
 	By    string `json:"by"`
 	Value string `json:"value"`
-	Limit string `json:"limit"`
-	// Until is when the override ends, if it does.
-	Until time.Time `json:"until,omitzero"`
-	// Rules names the rules that use the override. If there are none, Problem says why.
-	Rules   []string `json:"rules"`
-	Problem string   `json:"problem,omitempty"`
-	// Warnings say where it does something other than it seems to.
-	Warnings []string `json:"warnings,omitempty"`
+	// Rule is empty if the override names none.
+	Rule string `json:"rule,omitempty"`
 }
 
-// SetOverride gives a value a limit of its own. It fails unless some rule would use it.
-func (a *Admin) SetOverride(ctx context.Context, by, value, limit string) (Override, error) {
-	return a.SetOverrideFor(ctx, by, value, limit, 0)
+// SetOverride gives a value a limit of its own, which ends by itself unless length is 0. It fails unless some rule can use it.
+func (a *Admin) SetOverride(ctx context.Context, target Target, limit string, length limiter.Duration) (Override, error) {
+	entry, id, err := a.newEntry(target)
+	entry.Limit, entry.Left = limit, length
+	layer := plan.LayerOf(entry, clock())
+	if err := cmp.Or(err, a.CheckValue(target)); err != nil {
+		return Override{}, BadValueError{err}
+	}
+	if err := cmp.Or(a.whyUnusable(entry.By, layer.Terms), a.checkRoutesRules(entry.By, layer.Terms)); err != nil {
+		return Override{}, BadValueError{err}
+	}
+	holders, err := a.overrideHolders(ctx)
+	if err != nil {
+		return Override{}, err
+	}
+	h := &holder{by: entry.By, value: entry.Value, layers: plan.Stack(holders[id].layersOrNone(), layer)}
+	o := a.describe(h)[0]
+	o.Warnings = a.overrideWarnings(entry.By, target.Value, limit)
+	return o, a.addEntries(ctx, a.layout.OverridesKey(), entry)
 }
 
-// SetOverrideFor is SetOverride for an override that ends by itself, unless length is 0.
-func (a *Admin) SetOverrideFor(ctx context.Context, by, value, limit string, length limiter.Duration) (Override, error) {
-	o, _, err := a.newOverride(by, value)
-	if err != nil {
-		return o, BadValueError{err}
-	}
-	o.Limit, o.Until = limit, endAfter(length)
-	o.Rules, err = a.rulesUsing(o)
-	if err != nil {
-		return o, BadValueError{err}
-	}
-	o.Warnings = a.overrideWarnings(o.By, value, limit)
-	return o, a.addOverride(ctx, redis.Override{By: o.By, Value: o.Value, Limit: o.Limit, Left: length})
+// A Removal is what UnsetOverride did.
+type Removal struct {
+	// Removed is the overrides that there were, and Kept those of the same value that name another rule or none.
+	Removed, Kept []Override
+	// Target has the value as it is stored.
+	Target Target
 }
 
-func (a *Admin) overrideWarnings(by, value, limit string) []string {
-	source, err := a.policy.Source(by)
+// UnsetOverride removes what is set for a value, however that was written, under the same rule or likewise under none.
+func (a *Admin) UnsetOverride(ctx context.Context, target Target) (Removal, error) {
+	entry, id, err := a.newEntry(target)
 	if err != nil {
-		return nil // The override's Problem already reports this.
+		return Removal{}, BadValueError{err}
 	}
-	return lint.Override(a.policy, source, value, limit)
-}
+	removal := Removal{Target: Target{entry.By, entry.Value, entry.Rule}}
+	holders, err := a.overrideHolders(ctx)
+	h := holders[id]
+	if err != nil || h == nil {
+		return removal, err
+	}
+	h.value = entry.Value
+	for _, o := range a.describe(h) {
+		if o.Rule == target.Rule {
+			removal.Removed = append(removal.Removed, o)
+		} else {
+			removal.Kept = append(removal.Kept, o)
+		}
+	}
+	if removal.Removed == nil {
+		return removal, nil
+	}
 
-// UnsetOverride removes an override, however its value was written, and reports whether there was one.
-func (a *Admin) UnsetOverride(ctx context.Context, by, value string) (_ Override, existed bool, err error) {
-	o, id, err := a.newOverride(by, value)
-	if err != nil {
-		return o, false, BadValueError{err}
+	entry.Hash, entry.Left = "", lifeOfRemoval(slices.DeleteFunc(h.layers, func(l plan.Layer) bool { return l.Rule != target.Rule }))
+	if err := a.addEntries(ctx, a.layout.OverridesKey(), entry); err != nil {
+		return Removal{}, err
 	}
-	current, err := a.currentOverrides(ctx)
-	if err != nil {
-		return o, false, err
+	// Redis cannot tell that another spelling is the same value, and an application may have written a secret in clear.
+	var replaced []any
+	for _, earlier := range h.entries {
+		if earlier.Rule == target.Rule {
+			replaced = append(replaced, earlier.ID)
+		}
 	}
-	had, existed := current[id]
-	if !existed {
-		return o, false, nil
-	}
-	// The value is written exactly as it was set, so that this entry replaces the old one in the stream.
-	return had, true, a.addOverride(ctx, redis.Override{By: had.By, Value: had.Value})
-}
-
-// Overrides lists the current overrides, sorted by source and value.
-func (a *Admin) Overrides(ctx context.Context) ([]Override, error) {
-	current, err := a.currentOverrides(ctx)
-	list := slices.AppendSeq([]Override{}, maps.Values(current))
-	for i, o := range list {
-		list[i].Warnings = a.overrideWarnings(o.By, o.Value, o.Limit)
-	}
-	slices.SortFunc(list, func(a, b Override) int { return cmp.Or(cmp.Compare(a.By, b.By), cmp.Compare(a.Value, b.Value)) })
-	return list, err
+	_, err = a.readStream(ctx, reading{a.layout.OverridesKey(), true}, replaced...)
+	return removal, err
 }
 
 // An overrideID is the same for every spelling of a source and a value.
@@ -95,96 +97,112 @@ type overrideID struct {
 	digest config.Digest
 }
 
-// newOverride hashes a secret value, so that it never reaches Redis.
-func (a *Admin) newOverride(by, value string) (o Override, id overrideID, err error) {
-	source, err := a.policy.Source(by)
+func (a *Admin) identify(by, value string) (source *config.Source, id overrideID, err error) {
+	source, err = a.policy.Source(by)
 	if err != nil {
-		return o, id, err
-	}
-	if value == "" {
-		return o, id, errors.New("the value is empty")
+		return nil, id, err
 	}
 	id.by = source.String()
 	if network, isRange := a.policy.ParseRange(source, value); isRange {
-		// Proxies must see a range to search it, and it names no one client.
-		id.digest = config.DigestOf(network.String())
-		return Override{By: id.by, Value: network.String(), Rules: []string{}}, id, nil
+		value = network.String()
 	}
 	id.digest, err = a.policy.ParseDigest(source, value)
-	if err != nil {
-		return o, id, err
+	return source, id, err
+}
+
+// newEntry returns an entry with no limit yet. It hashes a secret value, so that this never reaches Redis.
+func (a *Admin) newEntry(target Target) (entry redis.Entry, id overrideID, err error) {
+	source, id, err := a.identify(target.By, target.Value)
+	switch {
+	case err != nil:
+		return entry, id, err
+	case target.Value == "":
+		return entry, id, errors.New("the value is empty")
 	}
-	if !strings.HasPrefix(value, "sha256:") {
-		value = a.policy.Normalize(source, value)
+	entry = redis.Entry{By: id.by, Value: target.Value, Rule: target.Rule}
+	if network, isRange := a.policy.ParseRange(source, target.Value); isRange {
+		entry.Value = network.String() // Proxies must see a range to search it, and it names no one client.
+	} else if !strings.HasPrefix(target.Value, config.DigestMark) {
+		entry.Value = a.policy.Normalize(source, target.Value)
 		if tag := source.KeyTag(); limiter.HashSecrets.Conceals(tag) || a.policy.Hashing.Conceals(tag) {
-			value = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(value)))
+			entry.Value, entry.Hash = fmt.Sprintf("%s%x", config.DigestMark, sha256.Sum256([]byte(entry.Value))), a.hashInKeys(source, target.Value)
 		}
 	}
-	return Override{By: id.by, Value: value, Rules: []string{}}, id, nil
+	return entry, id, nil
 }
 
-func (a *Admin) rulesUsing(o Override) (names []string, err error) {
-	names = []string{}
-	limit, err := config.ParseLimit(o.Limit)
-	if err != nil {
-		return names, err
+// hashInKeys returns the hash by which records' keys spell a value, or "" if they have it in clear.
+func (a *Admin) hashInKeys(source *config.Source, value string) string {
+	if written := a.asKeyPart(&term{value: value}, source).value; hashed.MatchString(written) {
+		return written
 	}
-	err = fmt.Errorf(`no rule has "override": {"by": %q}`, o.By)
-	for _, c := range a.counters {
-		if c.rule.Override == nil || c.rule.Override.By.String() != o.By || slices.Contains(names, c.rule.Name) {
-			continue
-		}
-		if _, limitErr := c.rule.Quotas(limit); limitErr != nil {
-			err = fmt.Errorf("%s: %w", c.rule.Name, limitErr)
-		} else {
-			names = append(names, c.rule.Name)
-		}
-	}
-	if len(names) > 0 {
-		return names, nil
-	}
-	return names, err
+	return ""
 }
 
-func (a *Admin) addOverride(ctx context.Context, entry redis.Override) error {
-	return a.client.XAdd(ctx, newEntry(a.layout.OverridesKey(), entry)).Err()
-}
-
-func (a *Admin) currentOverrides(ctx context.Context) (map[overrideID]Override, error) {
-	entries, err := a.readStream(ctx, a.layout.OverridesKey())
-	current := map[overrideID]Override{}
-	for _, entry := range entries {
-		o, id, problem := a.newOverride(entry.By, entry.Value)
-		if problem != nil {
-			o.By, o.Rules, id = entry.By, []string{}, overrideID{entry.By, config.DigestOf(entry.Value)}
-		}
-		o.Value, o.Limit, o.Until = entry.Value, entry.Limit, endAfter(entry.Left)
-		if problem == nil {
-			o.Rules, problem = a.rulesUsing(o)
-		}
-		if problem != nil {
-			o.Problem = problem.Error()
-		}
-		current[id] = o
-		if o.Limit == "" {
-			delete(current, id)
-		}
-	}
-	return current, err
-}
-
-// loadOverrides gives the planner the copy that a proxy would have.
-func (a *Admin) loadOverrides(ctx context.Context) error {
-	if a.planner.Overrides != nil {
-		return nil
-	}
-	entries, err := a.readStream(ctx, a.layout.OverridesKey())
-	if err != nil {
+// CheckValue fails for an address range that is probably a slip.
+func (a *Admin) CheckValue(target Target) error {
+	if source, err := a.policy.Source(target.By); err != nil || !source.IsAddress() {
 		return err
 	}
-	a.planner.Overrides = &plan.Overrides{Policy: a.policy}
-	for _, entry := range entries {
-		a.planner.Overrides.Set(entry.By, entry.Value, entry.Limit)
+	return config.CheckHostBits(target.Value)
+}
+
+// rulesBy returns the rules that take overrides by a source.
+func (a *Admin) rulesBy(by string) []*config.Rule {
+	return slices.DeleteFunc(a.rulesNamed(""), func(rule *config.Rule) bool { return rule.Override == nil || rule.Override.By.String() != by })
+}
+
+// whyUnusable returns nil if some rule can use an override.
+func (a *Admin) whyUnusable(by string, terms plan.Terms) error {
+	if _, err := config.ParseLimit(terms.Limit); err != nil {
+		return err
+	}
+	rules := a.rulesBy(by)
+	if len(rules) == 0 {
+		return fmt.Errorf(`no rule has "override": {"by": %q}`, by)
+	}
+	err := fmt.Errorf("no rule named %.100q takes overrides by %s; %s", terms.Rule, by, windowsText(rules))
+	for _, rule := range rules {
+		if terms.Rule != "" && terms.Rule != rule.Name {
+			continue
+		}
+		switch _, ruleErr := terms.QuotasUnder(rule); {
+		case ruleErr == nil:
+			return nil
+		case errors.Is(ruleErr, config.ErrOtherWindows):
+			err = fmt.Errorf("no rule has a window of %s, so name the rule that is meant; %s", terms.Limit, windowsText(rules))
+		default:
+			err = fmt.Errorf("%s: %w", rule.Name, ruleErr)
+		}
+	}
+	return err
+}
+
+// checkRoutesRules fails if a proxy would give an override to the wrong rule. It compares a rule's windows with
+// those of the policy and of the rule's own route, and never sees another route's.
+func (a *Admin) checkRoutesRules(by string, terms plan.Terms) error {
+	limit, _ := config.ParseLimit(terms.Limit) // What is not a limit has no windows.
+	rules := a.rulesBy(by)
+	if terms.Rule != "" || !limit.HasWindows() || config.MixedWindows(rules)[by] == nil {
+		return nil
+	}
+	for _, rule := range rules {
+		if _, err := terms.QuotasUnder(rule); err == nil && rule.Windows() != nil && !limit.HasAnyOf(rule.Windows()) {
+			return fmt.Errorf("%s would also replace the limit of %s, so name the rule that is meant; %s", terms.Limit, rule.Name, windowsText(rules))
+		}
 	}
 	return nil
+}
+
+// windowsText says how each rule counts, as in "api counts by 1m, quota counts by 1d and month".
+func windowsText(rules []*config.Rule) string {
+	texts := make([]string, len(rules))
+	for i, rule := range rules {
+		var windows []string
+		for _, window := range rule.Windows() {
+			windows = append(windows, window.String())
+		}
+		texts[i] = rule.Name + " counts by " + cmp.Or(strings.Join(windows, " and "), "no window")
+	}
+	return strings.Join(texts, ", ")
 }

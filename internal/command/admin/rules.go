@@ -18,6 +18,8 @@ type RuleSummary struct {
 	IsLockout bool `json:"lockout"`
 	// IsPartial says that the rule is enforced for only a percentage of keys.
 	IsPartial bool `json:"partial"`
+	// OverrideBy is the source by which the rule takes overrides, if it does.
+	OverrideBy string `json:"override_by,omitempty"`
 }
 
 // Rules describes the enabled rules in the policy's order. Of several with one name, it describes the first.
@@ -25,7 +27,11 @@ func (a *Admin) Rules() []RuleSummary {
 	rules := []RuleSummary{}
 	for _, c := range a.counters {
 		if r := c.rule; !slices.ContainsFunc(rules, func(listed RuleSummary) bool { return listed.Name == r.Name }) {
-			rules = append(rules, RuleSummary{r.Name, a.appliesTo(r), keyText(r), r.Count != nil, r.EnforcedShare < config.WholeShare})
+			summary := RuleSummary{Name: r.Name, AppliesTo: a.appliesTo(r), Key: keyText(r), IsLockout: r.Count != nil, IsPartial: r.EnforcedShare < config.WholeShare}
+			if r.Override != nil {
+				summary.OverrideBy = r.Override.By.String()
+			}
+			rules = append(rules, summary)
 		}
 	}
 	return rules

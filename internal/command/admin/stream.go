@@ -8,12 +8,23 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"weir/filter/plan"
 	"weir/limiter"
 	"weir/limiter/redis"
 )
 
-// copyLifetime bounds how long a streamCopy keeps entries that Redis has deleted.
-const copyLifetime = 5 * time.Minute
+const (
+	// copyLifetime bounds how long a streamCopy keeps entries that Redis has deleted.
+	copyLifetime   = 5 * time.Minute
+	streamPageSize = 1000
+)
+
+// A reading is a way to read the stream of overrides or of address ranges.
+type reading struct {
+	stream string
+	// tidies also deletes what has ended or been replaced, as a proxy does. A look-up of a caller writes nothing.
+	tidies bool
+}
 
 // A streamCopy is what has been read of a stream, so that the console reads only the new entries for each call.
 // Once it is shared, it never changes.
@@ -24,80 +35,102 @@ type streamCopy struct {
 }
 
 type copiedEntry struct {
-	redis.Override
-	read time.Time
+	redis.Entry
+	read limiter.Instant
 }
 
-// at returns the entry as Redis would give it later.
-func (e copiedEntry) at(now time.Time) redis.Override {
-	if e.Left > 0 {
-		e.Left -= limiter.Duration(now.Sub(e.read).Milliseconds())
-		if e.Left <= 0 {
-			e.Limit, e.Left = "", 0
-		}
-	}
-	return e.Override
-}
+func (e *copiedEntry) layer() plan.Layer { return plan.LayerOf(e.Entry, e.read) }
 
-// readStream returns the entries of a stream of overrides or address ranges, oldest first.
-func (a *Admin) readStream(ctx context.Context, stream string) ([]redis.Override, error) {
+func clock() limiter.Instant { return limiter.Instant(time.Now().UnixMilli()) }
+
+// readStream returns a stream's entries, oldest first. They are shared, and some may have ended.
+// A reading that tidies also deletes the entries whose IDs are given.
+func (a *Admin) readStream(ctx context.Context, how reading, deleted ...any) ([]copiedEntry, error) {
 	known := streamCopy{begun: time.Now(), cursor: redis.Cursor{Generation: "none", LastID: "0-0"}}
-	stored, _ := a.streams.Load(stream)
+	stored, _ := a.streams.Load(how)
 	if earlier, ok := stored.(*streamCopy); ok && time.Since(earlier.begun) < copyLifetime {
 		known = streamCopy{earlier.begun, earlier.cursor, slices.Clip(earlier.entries)}
 	}
-	if err := a.catchUp(ctx, stream, &known); err != nil {
-		return nil, err
-	}
-	a.streams.Store(stream, &known)
-
-	now, entries := time.Now(), make([]redis.Override, len(known.entries))
-	for i, entry := range known.entries {
-		entries[i] = entry.at(now)
-	}
-	return entries, nil
+	err := a.catchUp(ctx, how, &known, deleted)
+	a.streams.Store(how, &known) // After a timeout too, so that the next call gets further.
+	return known.entries, err
 }
 
 // catchUp pages through the rest of a stream, with the proxies' own script.
-func (a *Admin) catchUp(ctx context.Context, stream string, known *streamCopy) error {
-	script := goredis.NewScript(string(redis.OverridesScript().Source))
-	keys := []string{stream, redis.IndexKey(stream)}
-	for {
-		answer, err := script.Run(ctx, a.client, keys, known.cursor.Generation, known.cursor.LastID, redis.OverridePageSize).Text()
+func (a *Admin) catchUp(ctx context.Context, how reading, known *streamCopy, deleted []any) error {
+	script, mode := goredis.NewScript(string(redis.OverridesScript().Source)), ""
+	if how.tidies {
+		mode = redis.Tidy
+	}
+	for hasMore := true; hasMore; {
+		args := append([]any{known.cursor.Generation, known.cursor.LastID, streamPageSize, mode}, deleted...)
+		answer, err := script.Run(ctx, a.client, []string{how.stream, redis.IndexKey(how.stream)}, args...).Text()
 		if err != nil {
 			return err
 		}
-		next, page, err := redis.ParseOverridePage(answer)
+		page, err := redis.ParsePage(answer)
 		if err != nil {
 			return err
 		}
-		if next.Generation != known.cursor.Generation {
+		if page.Next.Generation != known.cursor.Generation {
 			known.entries = nil
 		}
-		known.cursor = next
-		now := time.Now()
-		for _, entry := range page {
+		now := clock()
+		for _, entry := range page.Entries {
 			known.entries = append(known.entries, copiedEntry{entry, now})
 		}
-		if len(page) < redis.OverridePageSize {
-			return nil
-		}
+		known.cursor, hasMore = page.Next, page.HasMore
 	}
+	return nil
 }
 
-// newEntry returns the command that adds an entry to a stream.
-func newEntry(stream string, entry redis.Override) *goredis.XAddArgs {
+func (a *Admin) addEntries(ctx context.Context, stream string, entries ...redis.Entry) error {
+	for batch := range slices.Chunk(entries, batchSize) {
+		pipeline := a.client.Pipeline()
+		for _, entry := range batch {
+			pipeline.XAdd(ctx, &goredis.XAddArgs{Stream: stream, Values: fieldsOf(entry)})
+		}
+		if _, err := pipeline.Exec(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func fieldsOf(entry redis.Entry) []string {
 	fields := []string{"by", entry.By, "value", entry.Value, "limit", entry.Limit}
+	if entry.Rule != "" {
+		fields = append(fields, "rule", entry.Rule)
+	}
+	if entry.Hash != "" {
+		fields = append(fields, "hash", entry.Hash)
+	}
 	if entry.Left > 0 {
 		fields = append(fields, "for_ms", strconv.FormatInt(int64(entry.Left), 10))
 	}
-	return &goredis.XAddArgs{Stream: stream, Values: fields}
+	return fields
 }
 
-// endAfter returns when something that has so long left ends, or the zero time if it has no end.
-func endAfter(left limiter.Duration) time.Time {
-	if left == 0 {
+func withoutEnded(layers []plan.Layer, now limiter.Instant) []plan.Layer {
+	return slices.DeleteFunc(layers, func(layer plan.Layer) bool { return layer.Until <= now })
+}
+
+// lifeOfRemoval returns how long the layers would have lasted, or 0 for ever. A proxy that reads a removal later has no use for it.
+func lifeOfRemoval(layers []plan.Layer) limiter.Duration {
+	var last limiter.Instant
+	for _, layer := range layers {
+		last = max(last, layer.Until)
+	}
+	if last == plan.Never {
+		return 0
+	}
+	return max(last.Sub(clock()), 1)
+}
+
+// timeOf returns the zero time for plan.Never.
+func timeOf(until limiter.Instant) time.Time {
+	if until == plan.Never {
 		return time.Time{}
 	}
-	return time.Now().Add(time.Duration(left) * time.Millisecond).Round(time.Second).UTC()
+	return time.UnixMilli(int64(until)).Round(time.Second).UTC()
 }

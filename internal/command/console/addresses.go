@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"weir/internal/command/admin"
+	"weir/internal/command/blocklist"
 )
 
 type addressList struct {
@@ -25,7 +26,7 @@ func listAddresses(ctx context.Context, c call, request listing) (addressList, e
 		return addressList{}, err
 	}
 	rules, err := c.Addresses(ctx)
-	if network, notARange := admin.ParseRange(request.Filter); notARange == nil {
+	if network, notARange := blocklist.ParseRange(request.Filter); notARange == nil {
 		rules = slices.DeleteFunc(rules, func(r admin.AddressRule) bool { return !r.Range.Overlaps(network) })
 	} else if request.Filter != "" {
 		rules = slices.DeleteFunc(rules, func(r admin.AddressRule) bool {
@@ -46,7 +47,7 @@ func (r rangesRequest) parse() ([]netip.Prefix, error) {
 	}
 	ranges := make([]netip.Prefix, len(r.Ranges))
 	for i, text := range r.Ranges {
-		network, err := admin.ParseRange(text)
+		network, err := blocklist.ParseRange(text)
 		if err != nil {
 			return nil, badField("ranges", err)
 		}

@@ -79,6 +79,13 @@ func setOverrides(t *testing.T, f *fixture) {
 	f.wantAnswer("/api/overrides/set", `{"by": "header:x-api-key", "value": "sk-secret", "limit": "deny"}`, `"value":"sha256:`)
 	f.wantAnswer("/api/overrides/list", `{"filter": "sk-secret"}`, `"total":1`)
 	f.wantAnswer("/api/overrides/list", `{"filter": "acme"}`, `"total":0`)
+
+	const globex = `{"by": "claim:org", "value": "globex", "rule": "api"`
+	f.wantAnswer("/api/overrides/set", globex+`, "limit": "7/1h"}`, `"rule":"api"`)
+	f.wantAnswer("/api/overrides/set", globex+`, "limit": "8/1h", "for": "1h"}`, `"then":[{"limit":"7/1h"}]`)
+	f.wantAnswer("/api/overrides/remove", `{"by": "claim:org", "value": "globex"}`, `"removed":false`)
+	f.wantAnswer("/api/overrides/list", `{"filter": "globex"}`, `"rule":"api"`, `"limit":"8/1h"`, `"total":1`)
+	f.wantAnswer("/api/overrides/remove", globex+`}`, `"removed":true`)
 	if strings.Contains(f.log.String(), "sk-secret") {
 		t.Errorf("the log has an API key: %s", &f.log)
 	}
@@ -148,6 +155,8 @@ func TestABadValueIsNamedAndChangesNothing(t *testing.T) {
 		{"/api/overrides/set", `{"by": "claim:org", "value": "a", "limit": 5}`, "limit", "want a string"},
 		{"/api/overrides/set", `{"by": "claim:org", "value": "a", "limit": "5/1m", "for": "0s"}`, "for", "0s"},
 		{"/api/overrides/set", `{"by": "claim:org", "value": "a", "limit": "5/1m", "fro": "1h"}`, "fro", "unknown field"},
+		{"/api/overrides/set", `{"by": "claim:org", "value": "a", "limit": "5/1m", "rule": "apj"}`, "rule", "apj"},
+		{"/api/addresses/set", `{"ranges": ["203.0.113.77/2"], "action": "deny", "for": "1h"}`, "ranges", "192.0.0.0/2 or the one address 203.0.113.77"},
 		{"/api/overrides/list", `{"offset": -1}`, "offset", "-1"},
 		{"/api/addresses/list", `{"count": 1001}`, "count", "1001"},
 		{"/api/addresses/set", `{"ranges": ["192.0.2.0/24", "192.0.2.0/33"], "action": "deny", "for": "1h"}`, "ranges", "192.0.2.0/33"},

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
 
@@ -33,14 +34,8 @@ func listOverrides(ctx context.Context, c call, request listing) (overrideList, 
 	return overrideList{window(overrides, offset, count), len(overrides)}, err
 }
 
-// A tenant is whom an override is for.
-type tenant struct {
-	By    string `json:"by"`
-	Value string `json:"value"`
-}
-
-// checkTenant returns the canonical spelling of the tenant's source.
-func (c call) checkTenant(t tenant) (by string, err error) {
+// checkTarget returns the canonical spelling of the target's source.
+func (c call) checkTarget(t admin.Target) (by string, err error) {
 	source, err := c.options.Policy.Source(t.By)
 	switch {
 	case err != nil:
@@ -57,18 +52,24 @@ func (c call) checkTenant(t tenant) (by string, err error) {
 }
 
 type overrideRequest struct {
-	tenant
+	admin.Target
 	Limit string `json:"limit"`
 	For   string `json:"for"`
 }
 
 func setOverride(ctx context.Context, c call, request overrideRequest) (admin.Override, error) {
-	by, err := c.checkTenant(request.tenant)
+	by, err := c.checkTarget(request.Target)
 	if err != nil {
 		return admin.Override{}, err
 	}
 	if sources := c.OverrideSources(); !slices.Contains(sources, by) {
 		return admin.Override{}, badField("by", fmt.Errorf("no rule takes overrides by %s; the policy has %q", by, sources))
+	}
+	if request.Rule != "" && !slices.ContainsFunc(c.Rules(), func(r admin.RuleSummary) bool { return r.Name == request.Rule && r.OverrideBy == by }) {
+		return admin.Override{}, badField("rule", fmt.Errorf("no enabled rule named %.100q takes overrides by %s", request.Rule, by))
+	}
+	if err := c.CheckValue(request.Target); err != nil {
+		return admin.Override{}, badField("value", err)
 	}
 	var length limiter.Duration
 	if request.For != "" {
@@ -77,11 +78,11 @@ func setOverride(ctx context.Context, c call, request overrideRequest) (admin.Ov
 			return admin.Override{}, err
 		}
 	}
-	o, err := c.SetOverrideFor(ctx, by, request.Value, request.Limit, length)
+	o, err := c.SetOverride(ctx, request.Target, request.Limit, length)
 	if err != nil {
 		return o, blame("limit", err)
 	}
-	log := c.log.With("by", o.By, "value", o.Value, "limit", o.Limit)
+	log := c.logOf(o)
 	if length > 0 {
 		log = log.With("for", length.String())
 	}
@@ -93,14 +94,21 @@ type overrideRemoval struct {
 	Removed bool `json:"removed"`
 }
 
-func removeOverride(ctx context.Context, c call, request tenant) (overrideRemoval, error) {
-	by, err := c.checkTenant(request)
-	if err != nil {
+func removeOverride(ctx context.Context, c call, request admin.Target) (overrideRemoval, error) {
+	if _, err := c.checkTarget(request); err != nil {
 		return overrideRemoval{}, err
 	}
-	o, existed, err := c.UnsetOverride(ctx, by, request.Value)
-	if existed && err == nil {
-		c.log.Info("override_removed", "by", o.By, "value", o.Value, "limit", o.Limit)
+	removal, err := c.UnsetOverride(ctx, request)
+	for _, o := range removal.Removed {
+		c.logOf(o).Info("override_removed")
 	}
-	return overrideRemoval{existed}, blame("value", err)
+	return overrideRemoval{removal.Removed != nil}, blame("value", err)
+}
+
+func (c call) logOf(o admin.Override) *slog.Logger {
+	log := c.log.With("by", o.By, "value", o.Value, "limit", o.Limit)
+	if o.Rule != "" {
+		log = log.With("rule", o.Rule)
+	}
+	return log
 }

@@ -23,6 +23,8 @@ func Override(policy *config.Policy, by *config.Source, value, limit string) (wa
 func misreadOverride(policy *config.Policy, by *config.Source, value string) string {
 	problem := fmt.Sprintf("%q is compared as exact text", value)
 	switch _, isRange := policy.ParseRange(by, value); {
+	case isRange && config.CheckHostBits(value) != nil:
+		return config.CheckHostBits(value).Error()
 	case isRange || strings.HasPrefix(value, "sha256:"):
 		return ""
 	case value == "*":

@@ -30,6 +30,8 @@ type Log struct {
 	// Skipped counts the lines that are not blank and hold no request. FirstSkipped is the number of the first.
 	Skipped      int `json:"skipped"`
 	FirstSkipped int `json:"first_skipped,omitempty"`
+	// Outbound counts the calls that a sidecar's own application made, which are left out.
+	Outbound int `json:"outbound"`
 }
 
 // A cursor reads the requests of one log.
@@ -46,6 +48,7 @@ type cursor struct {
 	nextLine func() (string, error, bool)
 	stop     func()
 	line     int
+	sidecar  sidecarSearch
 }
 
 // open starts from the top, and reads the first request. A log without one is an error.
@@ -54,9 +57,12 @@ func (c *cursor) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	c.text, c.log, c.line = text, Log{Name: c.Name}, 0
+	c.text, c.log, c.line, c.sidecar = text, Log{Name: c.Name}, 0, sidecarSearch{}
 	c.nextLine, c.stop = iter.Pull2(accesslog.Lines(text))
 	found, err := c.advance(ctx)
+	if err == nil && !found && c.log.Outbound > 0 {
+		return fmt.Errorf("%s holds only a sidecar's outbound| lines, which are its application's own calls; Weir limits the inbound ones", c.Name)
+	}
 	if err == nil && !found {
 		return fmt.Errorf("%s holds no request: want the access log of Envoy, Istio, nginx, Caddy, Traefik or an AWS load balancer, "+
 			`or JSON objects with "start_time", "method" and "path", one to a line`, c.Name)
@@ -70,14 +76,14 @@ func (c *cursor) close() {
 	if c.isOpen() {
 		c.stop()
 		_ = c.text.Close() // It was only read.
-		c.text, c.nextLine, c.stop = nil, nil, nil
+		c.text, c.nextLine, c.stop, c.sidecar = nil, nil, nil, sidecarSearch{}
 	}
 }
 
 // advance reads the next request into c.entry, and reports whether there was one.
 func (c *cursor) advance(ctx context.Context) (bool, error) {
 	for {
-		line, err, more := c.nextLine()
+		line, more, err := c.readLine()
 		if !more {
 			return false, nil
 		}
@@ -90,6 +96,10 @@ func (c *cursor) advance(ctx context.Context) (bool, error) {
 		}
 		c.Progress(c.log.Requests)
 		entry, isRequest := accesslog.Parse(line)
+		if isRequest && c.isOwnCall(&entry) {
+			c.log.Outbound++
+			continue
+		}
 		if isRequest {
 			c.entry = entry
 			c.log.noteRequest(&entry)

@@ -2,7 +2,6 @@
 package ranges
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 )
@@ -51,9 +50,20 @@ func (t *Table[V]) Set(network netip.Prefix, value V) {
 // Delete removes a range, if it is there.
 func (t *Table[V]) Delete(network netip.Prefix) { delete(t.values, keyOf(network)) }
 
-// DeleteFunc removes the ranges whose values it is true of.
-func (t *Table[V]) DeleteFunc(isGone func(V) bool) {
-	maps.DeleteFunc(t.values, func(_ key, value V) bool { return isGone(value) })
+// Get returns the value of exactly that range, or the zero value.
+func (t *Table[V]) Get(network netip.Prefix) V { return t.values[keyOf(network)] }
+
+// All yields each range with its value, in no order. The loop may set or delete the range in hand.
+func (t *Table[V]) All(yield func(netip.Prefix, V) bool) {
+	for k, value := range t.values {
+		address := netip.AddrFrom16(k.address)
+		if !k.is6 {
+			address = address.Unmap()
+		}
+		if !yield(netip.PrefixFrom(address, int(k.bits)), value) {
+			return
+		}
+	}
 }
 
 // Longest returns the value and the prefix length of the longest range that contains the address. The length is -1 if none does.

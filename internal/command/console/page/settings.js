@@ -66,18 +66,27 @@ class SettingsList extends View {
 }
 
 const endsIn = until => until ? countdown(until) : el('span.muted', 'No end');
+const afterwards = (what, until) => el('small', 'Then ', value(what), until && [', ending in ', countdown(until)]);
 
 export class LimitsView extends SettingsList {
   constructor(policy) {
     super('limits', 'overrides');
     fill(this.find('[name=by]'), policy.override_sources.map(source => el('option', source)));
+    const offerRules = () => fill(this.find('[name=rule]'), el('option', {value: ''}, 'All that it fits'),
+      policy.rules.filter(rule => rule.override_by === this.find('[name=by]').value).map(rule => el('option', rule.name)));
+    this.find('[name=by]').addEventListener('change', offerRules);
+    offerRules();
     this.find('.set').hidden = policy.override_sources.length === 0;
     this.find('.unavailable').hidden = policy.override_sources.length > 0;
   }
 
   async set(fields) {
     const set = await post('overrides/set', fields);
-    this.say('good', ['The limit of ', value(set.value), ` is now ${limitText(set.limit)}, under ${set.rules.join(' and ')}.`], set.warnings);
+    if (set.problem) {
+      this.say('warn', ['The limit of ', value(set.value), ` is stored, and has no effect for now: ${set.problem}.`], set.warnings);
+    } else {
+      this.say('good', ['The limit of ', value(set.value), ` is now ${limitText(set.limit)}, under ${set.rules.join(' and ')}.`], set.warnings);
+    }
     this.find('[name=value]').value = '';
   }
 
@@ -87,8 +96,9 @@ export class LimitsView extends SettingsList {
     return table(['Tenant or key', 'Limit', 'Rules', 'Ends in', ''], overrides.map(o => [
       el('span.key', el('span', el('span.muted', value(o.by)), value(o.value))),
       [o.limit === 'deny' ? badge('bad', 'Denied') : value(limitText(o.limit)), o.warnings?.map(warning => el('small', warning))],
-      o.problem ? [badge('warn', 'No effect'), el('small', o.problem)] : o.rules.join(', '),
-      endsIn(o.until), this.removeButton({by: o.by, value: o.value}, 'the limit of ', value(o.value)),
+      [o.problem ? [badge('warn', 'No effect'), el('small', o.problem)] : o.rules.join(', '), o.rule && el('small', 'Set for ', value(o.rule), ' alone')],
+      [endsIn(o.until), o.then?.map(next => afterwards(limitText(next.limit), next.until))],
+      this.removeButton({by: o.by, value: o.value, rule: o.rule}, 'the limit of ', value(o.value), o.rule && [' under ', value(o.rule)]),
     ]));
   }
 }
@@ -106,9 +116,9 @@ export class RangesView extends SettingsList {
   drawEmpty() { return empty('No range is denied or allowed', 'A range is listed here until its time is up.'); }
 
   draw({ranges}) {
-    return table(['Range', 'Action', 'Ends in', ''], ranges.map(({range, action, until}) => [
+    return table(['Range', 'Action', 'Ends in', ''], ranges.map(({range, action, until, then}) => [
       el('span.key', value(range)), action === 'deny' ? badge('bad', 'Denied') : badge('good', 'Allowed'),
-      endsIn(until), this.removeButton({ranges: [range]}, range),
+      [endsIn(until), then?.map(next => afterwards(next.action, next.until))], this.removeButton({ranges: [range]}, range),
     ]));
   }
 }

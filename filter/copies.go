@@ -1,0 +1,57 @@
+package filter
+
+import (
+	"fmt"
+	"slices"
+
+	"weir/config"
+	"weir/filter/plan"
+	"weir/internal/module/engine"
+	"weir/limiter"
+	"weir/limiter/redis"
+)
+
+// An overrideCopy is a worker's copy of the run-time overrides.
+type overrideCopy struct {
+	plan.Overrides
+	follower redis.Follower
+}
+
+// An addressCopy is a worker's copy of the denied and allowed ranges.
+type addressCopy struct {
+	plan.Addresses
+	follower redis.Follower
+}
+
+func (r *remote) watchOverrides(layout redis.Layout, health pollHealth) {
+	p := r.plugin
+	shared := p.worker.overrides.acquire(overrideScopeOf(p.policy))
+	shared.Policy, shared.follower.Sink, shared.follower.Stream = p.policy, &shared.Overrides, layout.OverridesKey()
+	p.planner.Overrides = &shared.Overrides
+	r.overrides = watch{
+		plugin: p, copy: &shared.StreamCopy, follower: &shared.follower, health: health,
+		isWanted: slices.ContainsFunc(p.policy.Rules.All, func(rule *config.Rule) bool { return rule.Override != nil }),
+	}
+	r.overrides.start("bad_override", func(by string) string { return fmt.Sprintf("an override by %.100q", by) })
+}
+
+func (r *remote) watchAddresses(layout redis.Layout, health pollHealth) {
+	p := r.plugin
+	shared := p.worker.addresses.acquire(storeScopeOf(p.policy))
+	shared.follower.Sink, shared.follower.Stream = &shared.Addresses, layout.AddressesKey()
+	p.planner.Addresses = &shared.Addresses
+	r.addresses = watch{plugin: p, copy: &shared.StreamCopy, follower: &shared.follower, health: health, isWanted: true}
+	r.addresses.start("bad_address", func(string) string { return "an address range" })
+}
+
+// awaitCopies reports whether a request must wait for the worker's first copy of the ranges or of the overrides.
+func (r *remote) awaitCopies(request *engine.Request, now limiter.Instant) bool {
+	if request.Plan.Exempt {
+		return false
+	}
+	return r.addresses.await(request, now) || slices.ContainsFunc(request.Plan.Candidates, mayBeOverridden) && r.overrides.await(request, now)
+}
+
+func mayBeOverridden(c plan.Candidate) bool {
+	return c.Rule.Override != nil && (c.Fit == plan.Applies || c.Fit == plan.Undecided)
+}
