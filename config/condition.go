@@ -52,9 +52,18 @@ func (c *Condition) addressText(address netip.Addr) string {
 }
 
 func (p *parser) parseConditions(n node) (conditions []Condition) {
-	for _, entry := range n.entriesLike(`{"claim:plan": "free"}`) {
+	// A variable may be empty on purpose, as a list of offices is before there is one.
+	entries := n.conditionEntries
+	if n.expanded {
+		entries = n.entriesLike
+	}
+	for _, entry := range entries(`{"claim:plan": "free"}`) {
 		c := Condition{Source: p.source(entry.value, entry.name), values: map[string]bool{}}
-		for _, item := range entry.value.oneOrMore() {
+		items := entry.value.oneOrMore()
+		if len(items) == 0 && !entry.value.expanded {
+			entry.value.errorf("the list is empty")
+		}
+		for _, item := range items {
 			if item.json.IsObject() {
 				p.addPattern(&c, item)
 				continue

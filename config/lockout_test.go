@@ -7,6 +7,13 @@ import (
 	"weir/config"
 )
 
+func TestAVariableMayLeaveAConditionOnTheRequestEmpty(t *testing.T) {
+	rule := mustLoad(t, withRule(`"limit": "5/m", "when": "${UNSET:-{}}", "unless": {"ip": "${UNSET:-[]}"}`)).Rules.All[0]
+	if len(rule.When) != 0 || !rule.Unless[0].AcceptsNothing() {
+		t.Errorf("got %v and %v", rule.When, rule.Unless)
+	}
+}
+
 func TestErrorsInSourcesAndLockouts(t *testing.T) {
 	rule := func(fields string) string {
 		return `{"secret": "s", "rules": [{"name": "r", "limit": "5/m", ` + fields + `}]}`
@@ -33,6 +40,9 @@ func TestErrorsInSourcesAndLockouts(t *testing.T) {
 		rule(`"reset": [{"status": 302, "header": {}}]`):                      "rules[0].reset[0].header: the condition is empty",
 		rule(`"block": "1h", "block_on": {"status": 200, "json": {"a": []}}`): "rules[0].block_on.json.a: the list is empty",
 		rule(`"count": {"header": {"a": []}}`):                                "rules[0].count.header.a: the list is empty",
+		rule(`"when": {}`):                                                    "rules[0].when: the condition is empty",
+		rule(`"unless": {"ip": []}`):                                          "rules[0].unless.ip: the list is empty",
+		`{"rules": [], "exempt": {"match": "/a", "when": {}}}`:                "exempt.when: the condition is empty",
 		rule(`"count": []`):                                                   "rules[0].count: the list is empty",
 		rule(`"count": {}`):                                                   `rules[0].count: want "status"`,
 		rule(`"count": [{"status": 401}, {"description": "x"}]`):              `rules[0].count[1]: want "status"`,

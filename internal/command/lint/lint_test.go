@@ -44,7 +44,7 @@ func TestWarnings(t *testing.T) {
 		`rules: [{name: a, group: g, when: {host: a}, limit: 1/s}, {name: b, group: g, when: {host: a, method: PUT}, limit: 1/s}]`:     "rules[1].group",
 		`{exempt: /a/, rules: [{name: a, match: /a/b, limit: 1/s}, {name: b, match: [/a/b, /ab], limit: 1/s}, {name: c, limit: 1/s}]}`: "rules[0].match",
 		`rules: [{name: a, match: /a/b, except: /a/*, limit: 1/s}]`:                                                                    "rules[0].except",
-		`rules: [{name: a, when: {host: []}, limit: 1/s}]`:                                                                             "rules[0].when",
+		`rules: [{name: a, when: {host: '${HOSTS:-[]}'}, limit: 1/s}]`:                                                                 "rules[0].when",
 		`rules: [{name: a, when: {host: a}, unless: {host: A}, limit: 1/s}]`:                                                           "rules[0].unless",
 		`rules: [{name: a, key: "ip|claim:sub", limit: 1/s}]`:                                                                          "rules[0].key",
 		`rules: [{name: a, cost: 2, limit: 9/s, algorithm: leaky_bucket}]`:                                                             "rules[0].cost",
