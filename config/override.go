@@ -15,6 +15,10 @@ import (
 type Override struct {
 	By     *Source
 	Values map[Digest][]limiter.Quota
+	// Limits has each limit of the policy's values once.
+	Limits [][]limiter.Quota
+	// Texts has the values that are written in clear, unless HashIsDigest.
+	Texts  []string
 	ranges ranges.Table[[]limiter.Quota]
 	// mixedWindows is nil unless the rules that take overrides by the same source have different windows.
 	mixedWindows []limiter.Duration
@@ -23,6 +27,23 @@ type Override struct {
 // Range returns the limit and the prefix length of the longest range that contains the address. The length is -1 if none does.
 func (o *Override) Range(address netip.Addr) (quotas []limiter.Quota, bits int) {
 	return o.ranges.Longest(address)
+}
+
+// HasRanges reports whether some of the policy's values are address ranges.
+func (o *Override) HasRanges() bool { return o.ranges.Len() > 0 }
+
+// HashIsDigest reports whether the hash by which a key spells a value of the source is that value's Digest.
+// A key folds a Basic user name, and an override does not.
+func (p *Policy) HashIsDigest(source *Source) bool {
+	return p.Secret == "" && source.Kind != SourceBasic
+}
+
+// Gives reports whether one of a key's alternatives is this source, or an alternative of this named source.
+func (s *Source) Gives(alternative *Source) bool {
+	if s.Named != nil {
+		return alternative.Named == s.Named
+	}
+	return alternative.Named == nil && alternative.text == s.text
 }
 
 // A Digest is the hash of an overridden value, so that a secret value need not be in the policy.
@@ -67,7 +88,7 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 			errorsBefore := len(p.errs)
 			_, quotas = entry.value.quotas(r, true)
 			if len(p.errs) == errorsBefore {
-				compiled[entry.value.json.Raw] = quotas
+				compiled[entry.value.json.Raw], override.Limits = quotas, append(override.Limits, quotas)
 			}
 		}
 		if network, isRange := p.policy.ParseRange(override.By, entry.name); isRange {
@@ -82,6 +103,9 @@ func (p *parser) parseOverride(n node, r *Rule) *Override {
 			entry.value.errorf("the same value appears twice, in different spellings")
 		}
 		override.Values[digest] = quotas
+		if !p.policy.HashIsDigest(override.By) && !strings.HasPrefix(entry.name, DigestMark) {
+			override.Texts = append(override.Texts, strings.Clone(entry.name))
+		}
 	}
 	return override
 }

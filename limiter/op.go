@@ -47,6 +47,8 @@ type Op struct {
 	CatchUp Duration
 	// CountRefused charges a Take that is refused.
 	CountRefused bool
+	// NotesLimit has a store that can be listed keep the Quotas with the record, as the caller's own limit that the Key does not show.
+	NotesLimit bool
 	// DryRun keeps an allowed Take from charging or reserving anything.
 	DryRun     bool
 	Penalty    Penalty

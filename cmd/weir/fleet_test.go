@@ -106,7 +106,7 @@ func (f *fleet) expect(request string, statuses ...int) {
 	}
 	for i, status := range statuses {
 		planner, view, p := plan.NewPlanner(f.policy.Policy), &identity.Request{}, &plan.Plan{}
-		p.Store = f
+		p.Store, planner.Overrides = f, f.overrides()
 		r.Begin(planner, p, view, f.policy.routes)
 		if p.NeedsBody {
 			r.AddBody(planner, p, view)
@@ -119,6 +119,20 @@ func (f *fleet) expect(request string, statuses ...int) {
 			p.Respond(i, &config.Upstream{Status: status}, 0)
 		}
 	}
+}
+
+// overrides returns the copy that a new proxy would have.
+func (f *fleet) overrides() *plan.Overrides {
+	stream, overrides := f.layout().OverridesKey(), &plan.Overrides{Policy: f.policy.Policy}
+	answer, err := f.client.Eval(f.t.Context(), string(redis.OverridesScript().Source), []string{stream, redis.IndexKey(stream)}, "none", "0-0", 1000).Text()
+	page, parseErr := redis.ParsePage(answer)
+	if err != nil || parseErr != nil {
+		f.t.Fatal(err, parseErr)
+	}
+	for _, entry := range page.Entries {
+		overrides.Add(entry, 0)
+	}
+	return overrides
 }
 
 // Take implements limiter.Store.

@@ -35,7 +35,7 @@ func (s session) noteUnknowns(standings []admin.Standing) {
 		if r.State == admin.Unknown {
 			notes[r.Rule+" is not in this policy; give a route's rules with --route NAME=FILE"] = true
 		} else if r.DependsOn != "" && r.State != admin.Blocked {
-			notes[fmt.Sprintf("%s may give this caller another limit; to apply it, add --with %[1]s=VALUE", r.DependsOn)] = true
+			notes[fmt.Sprintf("%s is not known from the key, so the limit is that of the caller's last request; to look it up, add --with %[1]s=VALUE", r.DependsOn)] = true
 		}
 	}
 	for _, note := range slices.Sorted(maps.Keys(notes)) {

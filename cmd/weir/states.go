@@ -38,6 +38,9 @@ func (s session) listInStates(f queryFlags, names, keys []string) error {
 	if err != nil {
 		return err
 	}
+	if sources := s.SourcesBeyondKeys(query); len(standings) == 0 && sources != nil {
+		s.cmd.PrintErrf("note: a key does not show %s, so this goes by the limit of each caller's last request\n", printable(strings.Join(sources, " or ")))
+	}
 	return s.print(standings, func() error { return s.printStandings(standings, "No key is "+strings.Join(names, " or ")+".") })
 }
 

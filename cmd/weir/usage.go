@@ -47,7 +47,7 @@ func newUsageCommand() *cobra.Command {
 			return err
 		}
 		if i := slices.IndexFunc(uses, func(u admin.Use) bool { return u.DependsOn != "" }); i >= 0 {
-			cmd.PrintErrf("note: %s is not known from a key, and may give a caller another limit than the one shown\n", printable(uses[i].DependsOn))
+			cmd.PrintErrf("note: %s is not known from a key, so each limit shown is that of the caller's last request\n", printable(uses[i].DependsOn))
 		}
 		if asCSV {
 			return printUsageCSV(cmd.OutOrStdout(), uses)

@@ -15,11 +15,11 @@ func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
 	rule, cost := c.Rule, p.cost(c.Rule)
 	for more := true; more; more = p.nextCombination() {
 		if quotas, ok := p.callerLimit(rule); ok {
-			p.addCheck(c, config.Counter{Name: rule.Default.Name, Quotas: quotas}, cost)
+			p.addCheck(c, config.Counter{Name: rule.Default.Name, Quotas: quotas}, cost, !p.keyShowsLimit(rule))
 			continue
 		}
 		if len(rule.Routes) == 0 {
-			p.addCheck(c, rule.Default, cost)
+			p.addCheck(c, rule.Default, cost, false)
 			continue
 		}
 		for form := range (forms & p.request.Path().Forms()).All {
@@ -27,7 +27,7 @@ func (p *Planner) addChecks(c *Candidate, forms route.Forms) {
 			if index := p.routeIndex(rule, form); index < len(rule.Routes) {
 				counter = rule.Routes[index]
 			}
-			p.addCheck(c, counter, cost)
+			p.addCheck(c, counter, cost, false)
 		}
 	}
 }
@@ -44,7 +44,7 @@ func (p *Planner) routeIndex(rule *config.Rule, form route.Form) int {
 	return best
 }
 
-func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
+func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64, notesLimit bool) {
 	rule := c.Rule
 	if len(counter.Quotas) == 0 && len(rule.Penalty.Steps) == 0 {
 		return
@@ -71,6 +71,7 @@ func (p *Planner) addCheck(c *Candidate, counter config.Counter, cost int64) {
 		Op: limiter.Op{
 			Kind: limiter.Take, Key: key, Quotas: counter.Quotas, Cost: origin.Cost, Hold: rule.Hold(counter.Quotas),
 			CountRefused: rule.CountRefused, Penalty: rule.Penalty, Spelling: written.digest(p.Concealer), MaxCleared: rule.MaxCleared,
+			NotesLimit: notesLimit,
 		},
 		Action: actionFor(rule, key), Fallback: rule.Fallback, Unreserved: rule.Unreserved, OwnRefusalsOnly: rule.OwnRefusalsOnly,
 	}

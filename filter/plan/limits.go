@@ -15,7 +15,7 @@ func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok boo
 	if rule.LimitFrom != nil {
 		values := p.read(rule, rule.LimitFrom).List
 		if len(values) == 1 || len(values) > 1 && !rule.LimitFrom.IsClientChosen() {
-			if quotas, ok := p.LimitFromText(rule, joinValues(values)); ok {
+			if quotas, ok := p.limitFromText(rule, joinValues(values)); ok {
 				return quotas, true
 			}
 		}
@@ -52,14 +52,35 @@ func (p *Planner) callerLimit(rule *config.Rule) (quotas []limiter.Quota, ok boo
 	return quotas, ok && (!someHaveNoOverride || !by.IsClientChosen() || lowestRate(quotas) < lowestRate(rule.Default.Quotas))
 }
 
+// keyShowsLimit reports whether the current key, as Redis has it, is enough to find the caller's own limit.
+func (p *Planner) keyShowsLimit(rule *config.Rule) bool {
+	if rule.LimitFrom != nil {
+		return false
+	}
+	by := rule.Override.By
+	for i := range p.parts {
+		if by.Gives(p.parts[i].value().source) {
+			// An address's hash does not show its range.
+			return by.Kind != config.SourceBasic && (!p.Policy.Hashing.Conceals(by.KeyTag()) || by.Kind != config.SourceIP && p.Policy.HashIsDigest(by))
+		}
+	}
+	return false
+}
+
+func (p *Planner) limitFromText(rule *config.Rule, text string) (quotas []limiter.Quota, ok bool) {
+	limit := p.parseLimit(rule, Terms{rule.Name, text})
+	return limit.quotas, limit.valid && !limit.turnsOff
+}
+
 func (p *Planner) overrideByValue(rule *config.Rule, value identity.Value) ([]limiter.Quota, bool) {
 	if len(p.Overrides.of(rule.Override.By))+len(rule.Override.Values) == 0 {
 		return nil, false
 	}
-	return p.overrideByDigest(rule, config.DigestOf(written(rule.Override.By, value)))
+	return p.OverrideByDigest(rule, config.DigestOf(written(rule.Override.By, value)))
 }
 
-func (p *Planner) overrideByDigest(rule *config.Rule, digest config.Digest) ([]limiter.Quota, bool) {
+// OverrideByDigest returns the limit that a rule with an override gives to the value with that digest. It knows nothing of ranges.
+func (p *Planner) OverrideByDigest(rule *config.Rule, digest config.Digest) ([]limiter.Quota, bool) {
 	if quotas, ok := p.runTimeLimit(rule, p.Overrides.of(rule.Override.By)[digest]); ok {
 		return quotas, true
 	}

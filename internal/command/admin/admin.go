@@ -32,13 +32,15 @@ type Admin struct {
 	byName map[string][]counter
 	// onAnyHost lists the counters of routes, which are separate in each virtual host.
 	onAnyHost []counter
-	// streams maps a stream's name to its *streamCopy. Fresh Admins share it.
+	overrides *overrideCache
+	// streams maps a reading to its *streamCopy. Fresh Admins share it.
 	streams *sync.Map
 }
 
 // New returns an Admin for a policy and the per-route configurations, by route name, that go with it.
 func New(client goredis.UniversalClient, policy *config.Policy, routes map[string]*config.RouteConfig) *Admin {
 	a := &Admin{client: client, policy: policy, planner: plan.NewPlanner(policy), byName: map[string][]counter{}, streams: &sync.Map{}}
+	a.overrides = newOverrideCache()
 	a.layout = redis.Layout{Prefix: policy.Store.RedisPrefix(), Concealer: a.planner.Concealer}
 	a.addCounters(policy.Rules.All, "")
 	for _, route := range slices.Sorted(maps.Keys(routes)) {
@@ -50,7 +52,7 @@ func New(client goredis.UniversalClient, policy *config.Policy, routes map[strin
 // Fresh returns another Admin on the same connection, which sees the overrides as they are now. Any goroutine may call it.
 func (a *Admin) Fresh() *Admin {
 	fresh := *a
-	fresh.planner = plan.NewPlanner(a.policy)
+	fresh.planner, fresh.overrides = plan.NewPlanner(a.policy), newOverrideCache()
 	fresh.layout.Concealer = fresh.planner.Concealer
 	return &fresh
 }
@@ -101,8 +103,12 @@ func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Resu
 func (a *Admin) read(ctx context.Context, records []record) (existing []record, err error) {
 	for batch := range slices.Chunk(records, batchSize) {
 		pipeline, hashes, counts := a.client.Pipeline(), make([]*goredis.StringCmd, len(batch)), make([]*goredis.StringCmd, len(batch))
+		limits := make([]*goredis.StringCmd, len(batch))
 		for i, r := range batch {
 			counts[i], hashes[i] = pipeline.Get(ctx, r.countsName), pipeline.HGet(ctx, r.name, "record")
+			if !r.inCounts && slices.ContainsFunc(a.countersFor(r), counter.hasOwnLimits) {
+				limits[i] = pipeline.HGet(ctx, r.name, "limit")
+			}
 		}
 		_, _ = pipeline.Exec(ctx) // Each reply has its own error.
 		for i, r := range batch {
@@ -114,6 +120,10 @@ func (a *Admin) read(ctx context.Context, records []record) (existing []record, 
 			if inHash || inCounts {
 				r.refusals, r.inCounts = redis.Refusals(field)+redis.RefusalsInCounts(value), !inHash
 				r.hasHadBlock = redis.BlockEnd(field) != 0
+				r.notedLimit = redis.LimitInCounts(value)
+				if inHash && limits[i] != nil {
+					r.notedLimit = limits[i].Val()
+				}
 				existing = append(existing, r)
 			}
 		}

@@ -143,19 +143,3 @@ func (a *Admin) overrideWarnings(by, value, limit string) []string {
 	}
 	return lint.Override(a.policy, source, value, limit)
 }
-
-// loadOverrides gives the planner the copy that a proxy would have.
-func (a *Admin) loadOverrides(ctx context.Context) error {
-	if a.planner.Overrides != nil {
-		return nil
-	}
-	entries, err := a.readStream(ctx, reading{stream: a.layout.OverridesKey()})
-	if err != nil {
-		return err
-	}
-	a.planner.Overrides, a.planner.Now = &plan.Overrides{Policy: a.policy}, clock()
-	for _, entry := range entries {
-		a.planner.Overrides.Add(entry.Entry, entry.read)
-	}
-	return nil
-}

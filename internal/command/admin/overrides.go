@@ -125,18 +125,10 @@ func (a *Admin) newEntry(target Target) (entry redis.Entry, id overrideID, err e
 	} else if !strings.HasPrefix(target.Value, config.DigestMark) {
 		entry.Value = a.policy.Normalize(source, target.Value)
 		if tag := source.KeyTag(); limiter.HashSecrets.Conceals(tag) || a.policy.Hashing.Conceals(tag) {
-			entry.Value, entry.Hash = fmt.Sprintf("%s%x", config.DigestMark, sha256.Sum256([]byte(entry.Value))), a.hashInKeys(source, target.Value)
+			entry.Value, entry.Hash = fmt.Sprintf("%s%x", config.DigestMark, sha256.Sum256([]byte(entry.Value))), a.hashForEntry(source, target.Value)
 		}
 	}
 	return entry, id, nil
-}
-
-// hashInKeys returns the hash by which records' keys spell a value, or "" if they have it in clear.
-func (a *Admin) hashInKeys(source *config.Source, value string) string {
-	if written := a.asKeyPart(&term{value: value}, source).value; hashed.MatchString(written) {
-		return written
-	}
-	return ""
 }
 
 // CheckValue fails for an address range that is probably a slip.

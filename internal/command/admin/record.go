@@ -20,6 +20,8 @@ type record struct {
 	refusals int64
 	// hasHadBlock says that the record has a block, which may have ended.
 	hasHadBlock bool
+	// notedLimit is the caller's own limit at their last request, if the key does not show it.
+	notedLimit string
 }
 
 type part struct{ tag, value string }
@@ -32,6 +34,33 @@ func (r record) redisKey() string {
 		return r.countsName
 	}
 	return r.name
+}
+
+// partFrom returns the part of the key that a source has given, under a rule that counts in the record.
+func (r record) partFrom(source *config.Source, rule *config.Rule) (_ part, isInKey bool) {
+	for i, alternatives := range rule.Key {
+		if slices.ContainsFunc(alternatives, source.Gives) && unescape(r.parts[i].tag) == source.KeyTag() {
+			return r.parts[i], true
+		}
+	}
+	return part{}, false
+}
+
+// lacks reports whether the caller had no value of a source, since the key fell back on a later alternative.
+func (r record) lacks(source *config.Source, rule *config.Rule) bool {
+	for i, alternatives := range rule.Key {
+		used := slices.IndexFunc(alternatives, func(s *config.Source) bool { return s.KeyTag() == unescape(r.parts[i].tag) })
+		if used > 0 && slices.ContainsFunc(alternatives[:used], source.Gives) {
+			return true
+		}
+	}
+	return false
+}
+
+// isOfAllDevices reports whether the record counts for all of an account's trusted devices together.
+func (a *Admin) isOfAllDevices(r record) bool {
+	last := r.parts[len(r.parts)-1]
+	return last.tag == config.DeviceTag && last == a.asKeyPart(&term{value: config.AllDevices}, config.DeviceSource)
 }
 
 // parseRecord takes the name of either of a record's keys. It reports false for the overrides and for the filter's own probes.

@@ -53,18 +53,18 @@ type Standing struct {
 	Refusals   int64  `json:"refusals"`
 	// Windows has each window, if the limit has several and the key is not blocked.
 	Windows []Window `json:"windows,omitempty"`
-	// DependsOn names a source whose value is not known here, and may give the caller another limit.
+	// DependsOn names a source that chooses the caller's limit, and whose value is not known here. Limit is then that of their last request.
 	DependsOn string `json:"depends_on,omitempty"`
 	RedisKey  string `json:"redis_key"`
 
-	isLockout bool
+	isLockout, hasOwnLimit bool
 	// gauges has each window, even if there is only one. It is empty if the key is blocked.
 	gauges []Gauge
 }
 
 // mayRefuse reports whether the record refuses requests. If its limit is not known, past refusals decide.
 func (s Standing) mayRefuse() bool {
-	return s.State != OK && s.State != Unknown || s.Refusals > 0 && (s.State == Unknown || s.DependsOn != "")
+	return s.State != OK && s.State != Unknown || s.Refusals > 0 && (s.State == Unknown || s.DependsOn != "" && !s.hasOwnLimit)
 }
 
 func (s Standing) stateAfter(verdict limiter.Verdict) State {
@@ -196,7 +196,7 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 				Rule: c.rule.Name, Route: c.route, Key: r.key, State: OK, Action: c.rule.Action.String(),
 				Refusals: r.refusals, RedisKey: r.redisKey(), isLockout: c.rule.Count != nil,
 			}
-			c, s.DependsOn, err = a.withOverride(ctx, c, r, query)
+			c, err = a.withOwnLimit(ctx, c, r, query, &s)
 			if err != nil {
 				return nil, nil, err
 			}
@@ -214,52 +214,17 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 	return standings, calls, nil
 }
 
-// withOverride gives the counter the caller's own limit. If that depends on an
-// unknown value, it returns the value's source.
-func (a *Admin) withOverride(ctx context.Context, c counter, r record, query Query) (_ counter, dependsOn string, err error) {
-	if from := c.rule.LimitFrom; from != nil {
-		text, known := a.valueOf(from, r, query)
-		if !known {
-			dependsOn = from.String()
-		} else if quotas, ok := a.planner.LimitFromText(c.rule, text); ok {
-			c.quotas, c.pattern = quotas, ""
-			return c, "", nil
-		}
+// withOwnLimit gives the counter the caller's own limit, and notes in the standing how well that is known.
+func (a *Admin) withOwnLimit(ctx context.Context, c counter, r record, query Query, s *Standing) (counter, error) {
+	own, err := a.ownLimit(ctx, c.rule, r, query)
+	if own.IsSet {
+		c.quotas, c.pattern, s.hasOwnLimit = own.Quotas, "", true
 	}
-	if c.rule.Override == nil {
-		return c, dependsOn, nil
+	if own.DependsOn != nil {
+		s.DependsOn = own.DependsOn.String()
 	}
-	value, known := a.valueOf(c.rule.Override.By, r, query)
-	if !known {
-		return c, c.rule.Override.By.String(), nil
+	if a.isOfAllDevices(r) {
+		c.quotas = config.QuotasOfAllDevices(c.quotas)
 	}
-	if err := a.loadOverrides(ctx); err != nil {
-		return c, "", err
-	}
-	if quotas, ok := a.planner.OverrideFor(c.rule, value); ok {
-		c.quotas, c.pattern = quotas, ""
-	}
-	return c, dependsOn, nil
-}
-
-// valueOf returns a source's unhashed value for the record's caller, if the query or the key has it.
-func (a *Admin) valueOf(source *config.Source, r record, query Query) (value string, known bool) {
-	value, known = query.Facts[source.String()]
-	if known {
-		return value, true
-	}
-	for _, p := range r.parts {
-		if unescape(p.tag) != source.KeyTag() {
-			continue
-		}
-		if !hashed.MatchString(p.value) {
-			return unescape(p.value), true
-		}
-		for _, t := range query.Caller {
-			if a.matches(t, p) && !hashed.MatchString(t.value) {
-				return t.value, true
-			}
-		}
-	}
-	return "", false
+	return c, err
 }

@@ -85,29 +85,20 @@ func (c *call) standingOf(r record) (s standing, err error) {
 
 // applyOwnLimit gives the standing the limit that "limit_from" or an override gives its caller.
 func (c *call) applyOwnLimit(s *standing) {
-	for _, own := range []struct {
-		source  *config.Source
-		limitOf func(*config.Rule, string) ([]limiter.Quota, bool)
-	}{{s.rule.LimitFrom, c.Planner.LimitFromText}, {overriddenBy(s.rule), c.Planner.OverrideFor}} {
-		if own.source == nil {
-			continue
+	c.Planner.Now = c.now
+	known := slices.Concat(c.with, c.key)
+	own := c.Planner.OwnLimit(s.rule, func(source *config.Source) (string, bool) {
+		if index := slices.IndexFunc(known, func(p Part) bool { return p.isFrom(source) }); index >= 0 {
+			return known[index].Value, true
 		}
-		known := slices.Concat(c.with, c.key)
-		index := slices.IndexFunc(known, func(p Part) bool { return p.isFrom(own.source) })
-		if index < 0 {
-			s.dependsOn = own.source.String()
-		} else if quotas, found := own.limitOf(s.rule, known[index].Value); found {
-			s.quotas, s.pattern = quotas, ""
-			return
-		}
+		return "", false
+	})
+	if own.IsSet {
+		s.quotas, s.pattern = own.Quotas, ""
 	}
-}
-
-func overriddenBy(rule *config.Rule) *config.Source {
-	if rule.Override == nil {
-		return nil
+	if own.DependsOn != nil {
+		s.dependsOn = own.DependsOn.String()
 	}
-	return rule.Override.By
 }
 
 func (c *call) usageOf(r record, quotas []limiter.Quota) (usage, error) {
