@@ -173,9 +173,22 @@ func TestCost(t *testing.T) {
 	})
 }
 
-func TestCostThatIsNotAPositiveIntegerIsOne(t *testing.T) {
+func TestCostThatIsNoPositiveNumberIsOne(t *testing.T) {
 	p := startRule(t, `"limit": "100/m", "cost": "query:n"`)
-	wantOneCounter(p, root, get("/?n="), get("/?n=0"), get("/?n=-5"), get("/?n=2.5"), get("/?n=many"))
+	wantOneCounter(p, root, get("/?n="), get("/?n=0"), get("/?n=-5"), get("/?n=NaN"), get("/?n=many"))
+}
+
+func TestCostIsTheMostThatABackendMightRead(t *testing.T) {
+	p := startRule(t, `"key": "body:id", "limit": "100/m", "cost": "body:n"`)
+	costing := func(n string) wasmhost.Request {
+		return post("/").JSON(`{"id": "` + sha256Hex(n) + `", "n": ` + n + `}`)
+	}
+	for n, want := range map[string]int{`2.5`: 3, `1e1`: 10, `"2E1"`: 20, `"+7"`: 7, `" 8 "`: 8, `"1_2"`: 12, `"0x10"`: 16, `"9 eggs"`: 9, `"1e1x"`: 10} {
+		p.Pass(1, costing(n)).WantQuota(100, 100-want)
+	}
+	for _, n := range []string{`1e21`, `1e999`, `"Infinity"`, `99999999999999999999999`} {
+		p.Refuse(costing(n)).WantJSON(`{"error": "cost_exceeds_limit", "message": "The request costs 1000000000000, and the limit allows at most 100 at once."}`)
+	}
 }
 
 func TestCostFromANumericClaim(t *testing.T) {

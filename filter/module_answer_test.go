@@ -79,7 +79,7 @@ func TestResponseBodySettlesTheAttempt(t *testing.T) {
 }
 
 func TestResponseBodyIsReadWhereverItIsSplit(t *testing.T) {
-	p := startRule(t, answerRule)
+	p := startRule(t, answerRule+`, "max_cleared": "unlimited"`)
 	zipped := compressed(gzip.NewWriter, `{"token": "é"}`)
 	for size := 1; size <= len(zipped); size++ {
 		p.Pass(2, goodLogin(ana).AnswerBody(`{"error": "é"}`, size))

@@ -86,7 +86,7 @@ func TestLockoutWithBlockLocksForTheBlock(t *testing.T) {
 }
 
 func TestAttemptsInFlightAreNoBreach(t *testing.T) {
-	p := startRule(t, `"limit": "1/m", "count": {"status": [401]}, "block": "1h"`)
+	p := startRule(t, `"limit": "1/m", "count": {"status": [401]}, "block": "1h", "delay": 0`)
 	good := p.Send(root)
 	p.Refuse(root).WantRetryAfter(1)
 	good.Answer()

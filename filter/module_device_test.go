@@ -12,7 +12,7 @@ import (
 func TestDevicesOnRedis(t *testing.T) {
 	wasmhost.RerunOnRedis(t,
 		TestOwnerLogsInWhileABotnetIsLockedOut, TestDeviceHasOneCounterOfItsOwn, TestCookieIsGoodForOneLoginAlone,
-		TestOnlyACertainSuccessEarnsACookie, TestCookieExpiresUnlessRenewed,
+		TestOnlyACertainSuccessEarnsACookie, TestCookieExpiresUnlessRenewed, TestAllDevicesShareThreeTimesTheLimit,
 	)
 }
 
@@ -56,6 +56,19 @@ func TestDeviceHasOneCounterOfItsOwn(t *testing.T) {
 	p.Refuse(goodLogin(ana).Header("cookie", renewed))
 	p.Limit(3, badLogin(ana).Header("cookie", phone))
 	p.Limit(3, badLogin(ana))
+}
+
+func TestAllDevicesShareThreeTimesTheLimit(t *testing.T) {
+	p := startDevices(t, `"body:email"`)
+	for range 3 {
+		cookie := earnCookie(t, p, goodLogin(ana))
+		p.Pass(2, badLogin(ana).Header("cookie", cookie))
+		p.Pass(1, goodLogin(ana).Header("cookie", cookie))
+	}
+	first, second := earnCookie(t, p, goodLogin(ana)), earnCookie(t, p, goodLogin(ana))
+	p.Pass(2, badLogin(ana).Header("cookie", first))
+	p.Limit(1, badLogin(ana).Header("cookie", second)).WantRetryAfter(900)
+	p.Limit(3, badLogin(bo).Header("cookie", earnCookie(t, p, goodLogin(bo))))
 }
 
 func TestCookieIsGoodForOneLoginAlone(t *testing.T) {

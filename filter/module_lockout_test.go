@@ -51,10 +51,14 @@ func TestParallelGuessesAreReservedBeforeTheyAreForwarded(t *testing.T) {
 		guesses = append(guesses, p.Send(badLogin(ana)).WantInFlight())
 	}
 	for range 47 {
-		p.Refuse(badLogin(ana)).WantRetryAfter(1)
+		guesses = append(guesses, p.Send(badLogin(ana)).WantHeld())
 	}
-	for _, guess := range guesses {
+	for _, guess := range guesses[:3] {
 		guess.Answer()
+	}
+	p.Advance(500 * time.Millisecond)
+	for _, guess := range guesses[3:] {
+		guess.WantStopped(429).WantRetryAfter(900)
 	}
 	p.Refuse(badLogin(ana)).WantRetryAfter(900)
 }

@@ -97,7 +97,7 @@ func TestFirstRequestsWaitForTheRangesAndTheOverrides(t *testing.T) {
 	if _, err := batch.Exec(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	p.Pass(1, root) // Redis now has the script.
+	p.Pass(1, root)                    // Redis now has the script.
 	p.SlowRedis(60 * time.Millisecond) // So the load takes several times the timeout.
 	p.Reload(newPrefix)
 	p.Pass(1, get("/health"))

@@ -94,6 +94,14 @@ func TestGraphQL(t *testing.T) {
 				a.wantNoReset(limit, inline, several(loginField(own.name, right), loginField(a.name, wrong)), 200)
 			})
 		}
+		t.Run("a WebSocket", func(t *testing.T) {
+			for _, path := range []string{"/graphql", "/GraphQL/?a=1"} {
+				upgrade := harness.Header{"Connection": "Upgrade", "Upgrade": "WebSocket", "Sec-WebSocket-Protocol": "graphql-transport-ws"}
+				if r := s.Expect(t, harness.Request{Path: path, Header: upgrade}, 403); !strings.Contains(r.Body, "takes no WebSocket") {
+					t.Errorf("got %+v, want the recipe's refusal", r)
+				}
+			}
+		})
 		t.Run("a login that does not run", func(t *testing.T) {
 			a := s.newAccount(t)
 			skipped := query(`mutation { login(email: %q, password: %q) @skip(if: true) { token } login: ping { token } }`)

@@ -36,11 +36,8 @@ type app struct {
 }
 
 var (
-	django = &app{command: func(t harness.TB, port string) *exec.Cmd {
-		cmd := exec.Command(testserver.Binary(t, "python3", "python3"), "testdata/django_app.py", port, t.TempDir())
-		cmd.Env = append(os.Environ(), "PYTHONPATH="+installed(t, "python"))
-		return cmd
-	}}
+	django  = pythonApp("testdata/django_app.py")
+	flask   = pythonApp("testdata/flask_app.py")
 	express = &app{command: func(t harness.TB, port string) *exec.Cmd {
 		cmd := exec.Command(testserver.Binary(t, "nodejs", "node"), "testdata/express/app.js", port)
 		cmd.Env = append(os.Environ(), "NODE_PATH="+installed(t, "node_modules"))
@@ -48,12 +45,20 @@ var (
 	}}
 )
 
+func pythonApp(script string) *app {
+	return &app{command: func(t harness.TB, port string) *exec.Cmd {
+		cmd := exec.Command(testserver.Binary(t, "python3", "python3"), script, port, t.TempDir())
+		cmd.Env = append(os.Environ(), "PYTHONPATH="+installed(t, "python"))
+		return cmd
+	}}
+}
+
 func installed(t harness.TB, dir string) string {
 	if _, err := os.Stat(harness.Path(t, ".cache/apps/stamp")); err != nil {
 		t.Fatalf("the applications are not installed: run `make apps`")
 	}
 	// The result that go test caches depends only on the files that the test itself reads.
-	for _, file := range []string{"django_app.py", "express/app.js"} {
+	for _, file := range []string{"django_app.py", "flask_app.py", "express/app.js"} {
 		harness.ReadFile(t, "e2e/apps/testdata/"+file)
 	}
 	return harness.Path(t, ".cache/apps/"+dir)
@@ -93,14 +98,19 @@ type site struct {
 // behind runs a test on each store, with the recipe as it ships.
 func behind(t *testing.T, recipe string, a *app, holdHeaders bool, test func(t *testing.T, s site)) {
 	t.Helper()
-	a.start(t)
 	file, err := policyfile.Read(harness.Path(t, "policies/recipes/"+recipe+".yaml"))
 	if err != nil {
 		t.Fatal(err)
 	}
+	behindPolicy(t, string(file.JSON), a, holdHeaders, test)
+}
+
+func behindPolicy(t *testing.T, policy string, a *app, holdHeaders bool, test func(t *testing.T, s site)) {
+	t.Helper()
+	a.start(t)
 	harness.EachStore(t, func(t *testing.T, store harness.Store) {
 		test(t, site{app: a, Envoy: harness.Borrow(t, harness.Options{
-			Policy: string(file.JSON), Env: map[string]string{"WEIR_SECRET": "for tests only"}, Store: store, HoldHeaders: holdHeaders,
+			Policy: policy, Env: map[string]string{"WEIR_SECRET": "for tests only"}, Store: store, HoldHeaders: holdHeaders,
 			Customize: func(config *render.Envoy) { config.Backend.URL = "http://" + a.direct.Addr },
 		})})
 	})

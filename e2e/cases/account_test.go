@@ -147,18 +147,20 @@ func checkOpaqueBodies(t *testing.T, envoy *harness.Envoy) {
 
 func checkAbandonedGuesses(t *testing.T, envoy *harness.Envoy) {
 	slow := harness.Login("/login?slow", "ed@example.com", "wrong").WithReply(harness.Reply{Delay: time.Hour})
+	delayed := envoy.Metric(t, `weir_delayed_total{rule="lockout"}`)
 	var open []*harness.Pending
 	for i := range 3 {
 		slow.HTTP2 = i == 0
 		open = append(open, envoy.Begin(t, slow))
 	}
 	envoy.Backend.AwaitCompleted(t, slow.Path, 3)
-	envoy.Expect(t, guess("ed@example.com"), 429).WantHeader(t, harness.Header{"Retry-After": "1"})
+	waiting := envoy.Begin(t, guess("ed@example.com"))
+	envoy.AwaitMetric(t, `weir_delayed_total{rule="lockout"}`, delayed+1)
 
 	for _, request := range open {
 		request.HangUp()
 	}
-	wantRetryAfter(t, awaitRetryAfter(t, envoy, guess("ed@example.com"), 1), 900)
+	wantRetryAfter(t, waiting.Want(t, 429), 900)
 }
 
 func checkRedirects(t *testing.T, envoy *harness.Envoy) {

@@ -1,7 +1,10 @@
 package cases
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/base64"
+	"encoding/binary"
 	"strings"
 	"testing"
 
@@ -46,6 +49,21 @@ func TestGRPC(t *testing.T) {
 			refusal.WantHeader(t, harness.Header{"Content-Type": "application/grpc", "X-RateLimit-Remaining": "0"})
 			if refusal.Body != "" || refusal.Header.Get("Retry-After") == "" {
 				t.Errorf("want Retry-After and no body, got %v and %q", refusal.Header, refusal.Body)
+			}
+		})
+		t.Run("gRPC-Web", func(t *testing.T) {
+			for _, contentType := range []string{"application/grpc-web", "application/grpc-web-text"} {
+				web := harness.Request{Path: "/shop.Catalog/List", Body: "AAAAAAA=", Header: harness.Header{"Content-Type": contentType}}
+				refusal := envoy.Expect(t, web, 200)
+				refusal.WantHeader(t, harness.Header{"Content-Type": contentType + "+proto", "Grpc-Status": "8"})
+				frame := []byte(refusal.Body)
+				if strings.HasSuffix(contentType, "text") {
+					frame, _ = base64.StdEncoding.DecodeString(refusal.Body) // An error leaves no frame.
+				}
+				if len(frame) < 5 || frame[0] != 0x80 || int(binary.BigEndian.Uint32(frame[1:])) != len(frame)-5 ||
+					!bytes.Contains(frame, []byte("grpc-status:8\r\n")) || refusal.Header.Get("Grpc-Retry-Pushback-Ms") == "" {
+					t.Errorf("%s got %v and %q", contentType, refusal.Header, frame)
+				}
 			}
 		})
 		t.Run("a status in trailers", func(t *testing.T) {

@@ -50,6 +50,7 @@ func (p *Plan) raiseCost(index int, cost int64) {
 	rest := c.Unasked()
 	rest.Op.Cost = more
 	p.Checks, p.Origins = append(p.Checks, rest), append(p.Origins, p.Origins[index])
+	p.Origins[len(p.Origins)-1].IsRemainder = true
 }
 
 func multiplyCost(cost, attempts int64) int64 {

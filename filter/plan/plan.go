@@ -46,6 +46,8 @@ type Origin struct {
 	Cost int64
 	// Denied means that the limit is "deny". The check has no quotas, and the store need not be asked.
 	Denied bool
+	// IsRemainder means that an earlier check of the request has reserved the rest of this one's cost.
+	IsRemainder bool
 	// Escalated means that a breach of another rule has just blocked the key.
 	Escalated bool
 

@@ -3,6 +3,7 @@ package property
 // The model backend uses the standard library's parsers, and none of Weir's.
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"encoding/xml"
@@ -31,6 +32,9 @@ type backend struct {
 	readsXML, readsLists, semicolon bool
 	// needsAction makes it log in only if the query has action=login, and otherwise show a page.
 	needsAction bool
+	// overrides makes it take the method from a header or the query. trustsSessions makes it
+	// answer like a good login to anyone who is signed in, whatever account they name.
+	overrides, trustsSessions bool
 
 	accounts []string
 }
@@ -40,7 +44,7 @@ func newBackend(d dice, p policy) *backend {
 		router: newRouter(d), lastWins: d.oneIn(2), fields: []string{"email"}, needsAction: p.needsAction,
 		places:      pick(d, []string{"body"}, []string{"query", "body"}, []string{"body", "query"}),
 		foldsFields: d.oneIn(2), foldsNames: d.oneIn(2), trims: d.oneIn(2), alwaysJSON: d.oneIn(4), formByDefault: d.oneIn(2),
-		readsXML: d.oneIn(2), readsLists: d.oneIn(2), semicolon: d.oneIn(4),
+		readsXML: d.oneIn(2), readsLists: d.oneIn(2), semicolon: d.oneIn(4), overrides: d.oneIn(2),
 	}
 	if p.hasBasic && !d.oneIn(3) {
 		b.places = slices.Insert(b.places, d.IntN(len(b.places)+1), "basic")
@@ -62,10 +66,14 @@ type check struct {
 // serve returns the status of a request, and the passwords that it tried.
 func (b *backend) serve(r request) (status int, checks []check) {
 	query := b.parseForm(r.query)
+	method := cmp.Or(r.method, "POST")
+	if b.overrides {
+		method = cmp.Or(r.override, b.lookUp(query, "_method"), method)
+	}
 	switch {
 	case !b.isLogin(r.path) && !b.catchAll:
 		return 404, nil
-	case !b.isLogin(r.path), b.needsAction && b.lookUp(query, "action") != "login":
+	case !b.isLogin(r.path), b.needsAction && b.lookUp(query, "action") != "login", method != "POST", b.trustsSessions && r.isSignedIn:
 		return 200, nil
 	}
 	items, source := b.parseBody(r)

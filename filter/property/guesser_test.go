@@ -117,10 +117,10 @@ func (g *guesser) finishFlights() {
 }
 
 // attack repeats a guess and a success in turn, since one trick that works is enough.
-func (g *guesser) attack(guesses, successes []request) {
+func (g *guesser) attack(rounds int, guesses, successes []request) {
 	guesses, successes = guesses[:mostly(g.dice, 1, 2)], successes[:mostly(g.dice, 1, 0, 2)]
 	isPatient := !g.oneIn(4)
-	for round := range limit + 2 {
+	for round := range rounds {
 		g.send(guesses[round%len(guesses)], isPatient)
 		for _, success := range successes {
 			g.send(success, isPatient)
@@ -132,34 +132,50 @@ func (g *guesser) attack(guesses, successes []request) {
 	g.finishFlights()
 }
 
-// The policy has a counter for each source of a name: a field, Basic, and the fallback for a body that Weir cannot
-// read. So it allows the limit from each.
-func TestNoSequenceGetsMoreGuessesThanThePolicyAllows(t *testing.T) {
-	const runsInACheck = 3
+// wantBound runs attacks on each policy, and wants none to get more guesses than the bound from one counter. There is a counter
+// for each source of a name: a field, Basic, and the fallback for a body that Weir cannot read.
+func wantBound(t *testing.T, policies []policy, bound, runsInACheck int, attack func(g *guesser, guesses, successes []request)) {
 	onBothStores(t, func(t *testing.T, options ...wasmhost.Option) {
 		for i, p := range policies {
 			t.Run(p.name, func(t *testing.T) {
-				proxy := wasmhost.Start(t, `{"rules": [`+lockout("lockout", p.fields)+`]}`, options...)
-				runs, runsAtTheLimit := 0, 0
+				// The guesser sends one request at a time, so none may wait for another.
+				proxy := wasmhost.Start(t, `{"rules": [`+lockout("lockout", `"delay": 0, `+p.fields)+`]}`, options...)
+				runs, runsAtTheBound := 0, 0
 				rapid.Check(t, func(t *rapid.T) {
 					d := drawDice(t, uint64(i))
 					for range runsInACheck {
 						runs++
 						g, guesses, successes := newGuesser(d, proxy, p, runs)
-						g.attack(guesses, successes)
+						attack(g, guesses, successes)
 						most := max(g.guesses["field"], g.guesses["basic"], g.guesses["xml"])
-						if most > limit {
+						if most > bound {
 							t.Fatalf("the guesses at %s were %v, against %+v:\n%s", g.victim, g.guesses, *g.backend, strings.Join(g.history, "\n"))
 						}
-						if most == limit {
-							runsAtTheLimit++
+						if most == bound {
+							runsAtTheBound++
 						}
 					}
 				})
-				if runsAtTheLimit < runs/4 {
-					t.Errorf("only %d of %d runs reached the limit, so the guesser is too weak to prove anything", runsAtTheLimit, runs)
+				if runsAtTheBound < runs/4 {
+					t.Errorf("only %d of %d runs reached the bound, so the guesser is too weak to prove anything", runsAtTheBound, runs)
 				}
 			})
 		}
+	})
+}
+
+func TestNoSequenceGetsMoreGuessesThanThePolicyAllows(t *testing.T) {
+	wantBound(t, policies, limit, 2, func(g *guesser, guesses, successes []request) { g.attack(limit+2, guesses, successes) })
+}
+
+func TestFalseSuccessesBuyAtMostThreeTimesTheLimit(t *testing.T) {
+	byAddress := policy{name: "the address alone", fields: `"key": "ip"`}
+	wantBound(t, []policy{policies[0], policies[4], byAddress}, 3*limit, 1, func(g *guesser, guesses, successes []request) {
+		// The guesser signs in, and sends a guess again. Nothing tells its answer from the owner's login.
+		plain := request{path: "/login", contentType: jsonType, body: asJSON([]field{{"email", g.victim}, {"password", "wrong"}})}
+		guesses[0], g.backend.trustsSessions, g.backend.readsLists = mostly(g.dice, plain, guesses[0]), true, false
+		successes[0] = guesses[0]
+		successes[0].isSignedIn = true
+		g.attack(3*limit+2, guesses, successes)
 	})
 }

@@ -1,6 +1,7 @@
 package property
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"net/url"
@@ -19,19 +20,26 @@ const (
 	decoy = "DECOY"
 )
 
-// A request is a POST, as the backend gets it.
+// A request is what the backend gets.
 type request struct {
+	// method is POST if it is empty. override is the method that a header asks for.
+	method, override                              string
 	path, query, authorization, contentType, body string
+	isSignedIn                                    bool
 }
 
 func (r request) String() string {
-	return fmt.Sprintf("POST %s?%s, authorization %q, type %q, body %q", r.path, r.query, r.authorization, r.contentType, r.body)
+	type fields request
+	return fmt.Sprintf("%+v", fields(r))
 }
 
 func (r request) from(address string) wasmhost.Request {
-	sent := wasmhost.Post(strings.TrimSuffix(r.path+"?"+r.query, "?")).From(address).Body(r.contentType, r.body)
+	sent := wasmhost.NewRequest(cmp.Or(r.method, "POST"), strings.TrimSuffix(r.path+"?"+r.query, "?")).From(address).Body(r.contentType, r.body)
 	if r.authorization != "" {
 		sent = sent.Header("authorization", r.authorization)
+	}
+	if r.override != "" {
+		sent = sent.Header("x-http-method-override", r.override)
 	}
 	return sent
 }
@@ -102,6 +110,14 @@ func (w writer) request() request {
 	if w.policy.needsAction {
 		for _, action := range mostly(w.dice, []string{"login"}, []string{"login", "help"}, []string{"help", "login"}) {
 			query = append(query, field{"action", action})
+		}
+	}
+	if w.oneIn(8) {
+		asked := mostly(w.dice, "POST", "GET")
+		if r.method = pick(w.dice, "POST", "PUT", "GET"); w.oneIn(2) {
+			r.override = asked
+		} else {
+			query = append(query, field{"_method", asked})
 		}
 	}
 	r.query = asForm(query)

@@ -36,7 +36,8 @@ func (r *Request) setPatience(now limiter.Instant) {
 			continue
 		}
 		patience := min(max(r.deadline(rule).Sub(now), 0), rule.Delay)
-		if _, isHopeless := r.exceededCapacity(i); isHopeless || !r.hasPlace(rule) {
+		// The remainder of a cost could be waiting for the request's own reservation.
+		if _, isHopeless := r.exceededCapacity(i); isHopeless || r.Plan.Origins[i].IsRemainder || !r.hasPlace(rule) {
 			patience = 0
 		}
 		if rule.DelaysOnlyIfBusy {
