@@ -1,8 +1,6 @@
 package filter
 
 import (
-	"fmt"
-
 	"weir/config"
 	"weir/filter/plan"
 	"weir/internal/module/adminpath"
@@ -180,9 +178,7 @@ func (p *Plugin) stop(now limiter.Instant) {
 	}
 	p.worker.overrides.release(overrideScopeOf(p.policy))
 	p.worker.addresses.release(storeScopeOf(p.policy))
-	if lost := p.remote.store.Unsettled(); lost > 0 {
-		p.journal.note(Error, "settlements_lost", fmt.Sprintf("a replaced policy gives up on %d refunds, resets and blocks that Redis has not taken", lost))
-	}
+	p.remote.handover.leave(now)
 }
 
 func (p *Plugin) isTimerWithin(period limiter.Duration, now limiter.Instant) bool {

@@ -18,6 +18,7 @@ type remote struct {
 	earlierTick, lastTick limiter.Instant
 
 	outage    outageReport
+	handover  handover
 	overrides watch
 	addresses watch
 }
@@ -25,7 +26,7 @@ type remote struct {
 const (
 	// busyLinger spares a steady flow of requests from changing the tick period.
 	busyLinger = limiter.Second
-	// longestOutage is how long a replaced plugin waits for Redis to come back and take its refunds and blocks.
+	// longestOutage is how long a replaced plugin waits for Redis to come back and take its settlements, before it hands them over.
 	longestOutage = limiter.Hour
 	longestStall  = limiter.Minute
 )
@@ -38,20 +39,22 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 		earlierTick: now, lastTick: now,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
 		outage:   newOutageReport(p, flags+"store_down"),
+		handover: handover{plugin: p, name: flags + "settlements/" + settings.Cluster},
 	}
 	layout := redis.Layout{Prefix: settings.RedisPrefix(), Concealer: p.planner.Concealer}
 	r.watchOverrides(layout, newPollHealth(p.host, flags, "overrides"))
 	r.watchAddresses(layout, newPollHealth(p.host, flags, "addresses"))
 
-	var wire redis.Wire = redis.Bridge{}
-	if settings.Type == config.WebdisStore {
-		wire = webdis.Wire{Authorization: settings.Authorization}
+	options := redis.Options{
+		Layout: layout, Transport: transport{r, settings.Cluster},
+		Observer: r, Timeout: settings.Timeout, Wake: r.wake, Sharded: settings.Sharded, StillDown: r.outage.persist,
 	}
-	r.store = redis.New(redis.Options{
-		Layout: layout,
-		Wire:   wire, Transport: r, Observer: r, Timeout: settings.Timeout, Wake: r.wake, Sharded: settings.Sharded,
-		StillDown: r.outage.persist,
-	})
+	if settings.Type == config.WebdisStore {
+		options.Wire = webdis.Wire{Authorization: settings.Authorization}
+	} else {
+		options.Wire, options.Spare = redis.Bridge{}, transport{r, settings.Cluster + redis.SpareSuffix}
+	}
+	r.store = redis.New(options)
 	return r
 }
 
@@ -77,6 +80,7 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	r.earlierTick, r.lastTick = r.lastTick, now
 	r.overrides.tick(now)
 	r.addresses.tick(now)
+	r.handover.tick(now)
 	r.store.Survey(now)
 	r.store.Tick(now)
 	if !r.store.Idle() || r.overrides.isBusy() || r.addresses.isBusy() {
@@ -93,14 +97,20 @@ func (r *remote) mayStop(retired limiter.Duration) bool {
 	return r.store.Idle() && r.store.Unsettled() == 0 || retired > longestOutage
 }
 
+// A transport leads to one of Envoy's clusters.
+type transport struct {
+	remote  *remote
+	cluster string
+}
+
 // Post implements redis.Transport.
-func (r *remote) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
-	p := r.plugin
+func (t transport) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
+	p := t.remote.plugin
 	// Envoy starts the timer from when its loop last woke, which after a large body may be seconds ago.
-	if stall := p.host.Now().Sub(r.earlierTick); stall > timeout/2 {
+	if stall := p.host.Now().Sub(t.remote.earlierTick); stall > timeout/2 {
 		timeout += min(stall, longestStall)
 	}
-	return p.host.Post(p.policy.Store.Cluster, headers, body, timeout, func(response redis.Response, now limiter.Instant) {
+	return p.host.Post(t.cluster, headers, body, timeout, func(response redis.Response, now limiter.Instant) {
 		p.beginCallback()
 		done(response, now)
 		p.endCallback(now)

@@ -106,7 +106,7 @@ func TestEnvoysFlagFollowsHoldHeaders(t *testing.T) {
 func TestBridgeFollowsThePolicy(t *testing.T) {
 	expect(t, parse(t, render.Envoy{Weir: weir(`"store": {"cluster": "counts", "timeout": "2500ms"}, `+rules, onPlainRedis)}), map[string]string{
 		plugin + ".configuration.value|@fromstr|store.type":                                       "redis",
-		"static_resources.clusters.#.name":                                                        `["backend","counts","counts_upstream","module"]`,
+		"static_resources.clusters.#.name":                                                        `["backend","counts","counts_spare","counts_upstream","module"]`,
 		"static_resources.listeners.1.filter_chains.0.filters.1.typed_config.settings.op_timeout": "2.5s",
 	})
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"time"
+
+	"weir/limiter/redis"
 )
 
 // Redis is a Redis server or Cluster, reached through the bridge inside the proxy.
@@ -31,35 +33,46 @@ type bridge struct {
 	Name      string // of the listener, and of the cluster that leads to it
 	Upstream  upstream
 	OpTimeout time.Duration
+	IsSpare   bool
 }
 
-func newBridge(redis *Redis, name string, timeout time.Duration) (*bridge, error) {
+// WithSpare returns the bridge and, for a single Redis, a second one. After a failover, that gives the filter a new connection.
+func (b *bridge) WithSpare() []*bridge {
+	if b.Cluster {
+		return []*bridge{b}
+	}
+	spare := *b
+	spare.Name, spare.IsSpare = b.Name+redis.SpareSuffix, true
+	return []*bridge{b, &spare}
+}
+
+func newBridge(store *Redis, name string, timeout time.Duration) (*bridge, error) {
 	switch {
-	case len(redis.Addresses) == 0:
+	case len(store.Addresses) == 0:
 		return nil, errors.New("want an address")
-	case len(redis.Addresses) > 1 && !redis.Cluster:
+	case len(store.Addresses) > 1 && !store.Cluster:
 		return nil, errors.New("several addresses need Cluster mode")
-	case !redis.TLS && (redis.CAFile != "" || redis.ServerName != ""):
+	case !store.TLS && (store.CAFile != "" || store.ServerName != ""):
 		return nil, errors.New("a CA file or server name needs TLS")
-	case redis.Username != "" && redis.PasswordEnv == "":
+	case store.Username != "" && store.PasswordEnv == "":
 		return nil, errors.New("a user name needs a password")
-	case redis.PasswordEnv != "" && !variableName.MatchString(redis.PasswordEnv):
+	case store.PasswordEnv != "" && !variableName.MatchString(store.PasswordEnv):
 		return nil, errors.New("want the name of the password's environment variable, such as REDIS_PASSWORD")
 	}
 	// redis_proxy waits at least a second, longer than a request usually does, so that
 	// a slow reply does not close the connection.
-	b := &bridge{Redis: redis, Name: name, Upstream: upstream{Name: name + "_upstream"}, OpTimeout: max(time.Second, timeout)}
-	for _, address := range redis.Addresses {
+	b := &bridge{Redis: store, Name: name, Upstream: upstream{Name: name + "_upstream"}, OpTimeout: max(time.Second, timeout)}
+	for _, address := range store.Addresses {
 		server, err := parseEndpoint(address)
 		if err != nil {
 			return nil, err
 		}
 		b.Upstream.Endpoints = append(b.Upstream.Endpoints, server)
 	}
-	if redis.TLS {
+	if store.TLS {
 		b.Upstream.TLS = &upstreamTLS{
-			Server: endpoint{Host: cmp.Or(redis.ServerName, b.Upstream.Endpoints[0].Host)},
-			CAFile: cmp.Or(redis.CAFile, systemCAFile),
+			Server: endpoint{Host: cmp.Or(store.ServerName, b.Upstream.Endpoints[0].Host)},
+			CAFile: cmp.Or(store.CAFile, systemCAFile),
 		}
 	}
 	return b, nil

@@ -108,7 +108,58 @@ spec:
               stat_prefix: weir_redis
               settings:
                 op_timeout: 1s
+              custom_commands: [xread] # with which Weir ends a connection to a replica
               prefix_routes: {catch_all_route: {cluster: weir_redis_upstream}}
+
+  - applyTo: CLUSTER
+    match: {context: SIDECAR_OUTBOUND}
+    patch:
+      operation: ADD
+      value:
+        name: weir_redis
+        connect_timeout: 1s
+        load_assignment:
+          cluster_name: weir_redis
+          endpoints:
+          - lb_endpoints:
+            - endpoint: {address: {envoy_internal_address: {server_listener_name: weir_redis}}}
+
+  # A spare bridge, whose connections are new when a failover has left the first one's on a replica.
+  - applyTo: LISTENER
+    match: {context: SIDECAR_OUTBOUND}
+    patch:
+      operation: ADD
+      value:
+        name: weir_redis_spare
+        internal_listener: {}
+        filter_chains:
+        - filters:
+          - name: weir-bridge
+            config_discovery:
+              config_source: {ads: {}, initial_fetch_timeout: 0s}
+              type_urls:
+              - type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm
+          - name: envoy.filters.network.redis_proxy
+            typed_config:
+              "@type": type.googleapis.com/envoy.extensions.filters.network.redis_proxy.v3.RedisProxy
+              stat_prefix: weir_redis_spare
+              settings:
+                op_timeout: 1s
+              custom_commands: [xread] # with which Weir ends a connection to a replica
+              prefix_routes: {catch_all_route: {cluster: weir_redis_upstream}}
+
+  - applyTo: CLUSTER
+    match: {context: SIDECAR_OUTBOUND}
+    patch:
+      operation: ADD
+      value:
+        name: weir_redis_spare
+        connect_timeout: 1s
+        load_assignment:
+          cluster_name: weir_redis_spare
+          endpoints:
+          - lb_endpoints:
+            - endpoint: {address: {envoy_internal_address: {server_listener_name: weir_redis_spare}}}
 
   - applyTo: EXTENSION_CONFIG
     patch:
@@ -129,19 +180,6 @@ spec:
             configuration:
               "@type": type.googleapis.com/google.protobuf.StringValue
               value: '{"role": "redis_bridge"}'
-
-  - applyTo: CLUSTER
-    match: {context: SIDECAR_OUTBOUND}
-    patch:
-      operation: ADD
-      value:
-        name: weir_redis
-        connect_timeout: 1s
-        load_assignment:
-          cluster_name: weir_redis
-          endpoints:
-          - lb_endpoints:
-            - endpoint: {address: {envoy_internal_address: {server_listener_name: weir_redis}}}
 
   - applyTo: CLUSTER
     match: {context: SIDECAR_OUTBOUND}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"weir/e2e/harness"
-	"weir/internal/testbed/testserver"
 )
 
 // handoverPolicy returns the same rules for every edition. Only the description differs, which forces a reload.
@@ -49,26 +48,39 @@ func TestAReloadLosesNoRefund(t *testing.T) {
 	f.a.Expect(t, guess, 429)
 }
 
-func TestANewModuleReportsTheRefundsThatItLoses(t *testing.T) {
+func TestANewModuleTakesOverTheSettlements(t *testing.T) {
 	prefix := harness.NewPrefix()
-	redis := testserver.Redis(t)
-	f := startFleet(t, harness.Options{Policy: handoverPolicy(prefix, 1).Policy, Store: harness.OnRedis(redis), StoreTimeout: generous})
+	f := steadyFleet(t, handoverPolicy(prefix, 1))
+	guess := harness.Login("/login", "ana@example.com", "wrong")
 	release := f.backend.Stall(t, "/login", 500)
-	open := occupy(t, f, harness.Login("/login", "ana@example.com", "wrong"))
+	open := occupy(t, f.fleet, guess)
+	f.backend.Stall(t, "/slots/held", 200)
+	held := occupy(t, f.fleet, harness.Request{Path: "/slots/held", From: "203.0.113.7"})
 
-	redis.Kill()
+	f.network.Refuse()
+	t.Cleanup(f.network.Heal)
 	release()
 	for _, request := range open {
 		request.Want(t, 500)
 	}
 	for _, envoy := range f.both() {
-		envoy.AwaitEvent(t, "store_down", "")
 		envoy.Upgrade(t)
 	}
 	f.apply(t, handoverPolicy(prefix, 2))
 	for _, envoy := range f.both() {
-		envoy.AwaitEvent(t, "settlements_lost", "")
+		envoy.AwaitEvent(t, "settlements_left", "")
 	}
+	f.network.Heal()
+
+	harness.Eventually(t, func() error {
+		for _, name := range f.redis.Client.Keys(t.Context(), prefix+":v1:[ls]*").Val() {
+			if tickets := f.redis.Client.HGet(t.Context(), name, "tickets").Val(); tickets != "" {
+				return fmt.Errorf("%s still has %d reservations", name, len(tickets)/16)
+			}
+		}
+		return nil
+	})
+	awaitFreeSlots(t, f.fleet, "203.0.113.7", len(held))
 }
 
 func TestRequestsThatAReloadCutsOffFreeTheirSlots(t *testing.T) {

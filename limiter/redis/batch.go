@@ -13,11 +13,18 @@ type call struct {
 	times    int
 	claims   []claim
 	reach    reach
+	receipt  receipt
 	retries  int
 	answered bool
+	// isInDoubt means that the call may have run, though no answer has said so.
+	isInDoubt bool
+	// isBare means that the call goes without its receipt, because its slot is moving.
+	isBare bool
 	// isFirstTake means that the batch has no earlier Take for the key.
 	isFirstTake bool
 }
+
+func (c *call) hasReceipt() bool { return c.receipt.use != noReceipt && !c.isBare }
 
 // isLight reports whether an op is of the kind that the script's shortcut serves.
 func isLight(op *limiter.Op) bool {
@@ -61,6 +68,9 @@ func (s *Store) newBatch(sh *shard, deadline limiter.Instant) (b *batch) {
 // finish fails whatever a batch has left unanswered, and keeps its memory for another.
 func (s *Store) finish(b *batch, now limiter.Instant) {
 	s.failUnanswered(b, now)
+	for i := range b.calls {
+		s.receipts.close(&b.calls[i].receipt)
+	}
 	clear(b.lastTake)
 	*b = batch{calls: b.calls[:0], lastTake: b.lastTake, order: b.order[:0]}
 	if len(s.spareBatches) < 4*len(s.shards) {
@@ -96,30 +106,53 @@ func moveCalls(to, from []call, n int) (longer, shorter []call) {
 	for i := range n {
 		to[start+i], from[i] = from[i], to[start+i]
 	}
+	if len(from) > 4*maxBatch {
+		return to, from[n:] // A backlog is too long to move up for every batch.
+	}
 	for i := n; i < len(from); i++ {
 		from[i-n], from[i] = from[i], from[i-n]
 	}
 	return to, from[:len(from)-n]
 }
 
-// addTake adds a call for a check, or attaches the check to an identical call.
-func (b *batch) addTake(op *limiter.Op, claim claim) {
+// addTake adds a call for a check, or attaches the check to an identical call. If the op reserves, it gets its ticket here.
+func (s *Store) addTake(b *batch, claim claim) {
+	check := &claim.request.checks[claim.check]
+	op := &check.Op
+	reserves := op.Hold > 0 && op.Cost > 0 && !check.Unreserved
+	op.Ticket = 0
 	i, hasTake := b.lastTake[string(op.Key)]
-	if hasTake && canShare(&b.calls[i].op, op) {
+	if hasTake && canShare(&b.calls[i], op, reserves) {
 		c := &b.calls[i]
+		if reserves {
+			op.Ticket = c.op.Ticket + limiter.Ticket(c.times)
+		}
 		c.times, c.claims = c.times+1, append(c.claims, claim)
 		return
 	}
+
 	b.calls = appendCall(b.calls, op)
 	c := &b.calls[len(b.calls)-1]
 	c.claims, c.isFirstTake = append(c.claims, claim), !hasTake
+	if reserves {
+		s.lastTicket += ticketsPerCall
+		op.Ticket, c.op.Ticket, c.receipt.use = s.lastTicket, s.lastTicket, checkReceipt
+		b.shard.retryFor(op.Key)
+	}
 	// The string shares the key's memory, which is safe because the map is cleared before that memory is reused.
 	b.lastTake[unsafe.String(&c.op.Key[0], len(c.op.Key))] = len(b.calls) - 1
 }
 
-func canShare(a, b *limiter.Op) bool {
-	return a.Cost == b.Cost && a.Hold == b.Hold && a.Spelling == b.Spelling &&
+// ticketsPerCall bounds the slots that share a call. Their tickets count up from the call's.
+const ticketsPerCall = 256
+
+func canShare(c *call, b *limiter.Op, reserves bool) bool {
+	a := &c.op
+	if reserves != (a.Ticket != 0) || reserves && (!b.IsConcurrency() || c.times == ticketsPerCall) {
+		return false
+	}
+	return a.Cost == b.Cost && a.Hold == b.Hold && a.Spelling == b.Spelling && a.Terms == b.Terms &&
 		a.CountRefused == b.CountRefused && a.DryRun == b.DryRun && a.CatchUp == b.CatchUp &&
-		a.Patience == 0 && b.Patience == 0 && a.Ticket == 0 && b.Ticket == 0 &&
+		a.Patience == 0 && b.Patience == 0 && a.WaitsIfBusy == b.WaitsIfBusy &&
 		slices.Equal(a.Quotas, b.Quotas) && slices.Equal(a.Penalty.Steps, b.Penalty.Steps)
 }

@@ -11,14 +11,16 @@ import (
 func (s *Store) send(b *batch, now limiter.Instant) {
 	s.callouts++
 	b.callout, b.sent, b.shard.lastSent = s.callouts, now, now
-	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b), s.calloutTimeout(),
+	err := s.options.Transport.Post(s.options.Wire.Headers(), s.encode(b, s.options.Wire), s.calloutTimeout(),
 		func(response Response, now limiter.Instant) { s.receive(b, response, now) })
 	if err == nil {
 		b.shard.inFlight = append(b.shard.inFlight, b)
 		return
 	}
 	for i := range b.calls {
-		s.retryLater(&b.calls[i])
+		if c := &b.calls[i]; !c.answered && c.op.Kind != limiter.Take {
+			s.retryLater(c)
+		}
 	}
 	s.failed(b, err, now)
 	s.finish(b, now)
@@ -30,6 +32,9 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	answered, resend, err := s.readAnswers(b, s.options.Wire.Replies(response.Body()), now)
 	if err != nil {
 		err = withHTTPStatus(err, response)
+		if isFromReplica(err) {
+			s.failover.lastReplica = now
+		}
 	}
 
 	if !b.late {
@@ -85,7 +90,7 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 			if callErr == nil {
 				answered++
 			} else {
-				s.retryOrRefund(c, callErr)
+				s.retryOrCancel(c, callErr)
 				s.failClaims(c, now)
 				firstErr = cmp.Or(firstErr, callErr)
 			}
@@ -103,6 +108,10 @@ func (s *Store) adapt(b *batch, c *call, err error, hadSource bool) bool {
 		b.withSource = true
 	case !b.apart && s.options.Wire.Pipelines() && (slotMoves || isReply(err, "CROSSSLOT")):
 		s.sharded = true
+	case b.apart && slotMoves && c.hasReceipt():
+		// The ledger is one key too many. A call that must not run twice waits for the move to end.
+		c.isBare = !c.isInDoubt || c.makeRepeatable()
+		return c.isBare
 	case b.apart && slotMoves && c.reach == bothKeys && c.op.Kind != limiter.Block:
 		c.reach = countsOnly
 	case b.apart && (slotMoves || isReply(err, "NOCOUNTS")) && c.reach != hashOnly:
@@ -127,8 +136,8 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 	}
 
 	if b.late {
-		if c.op.Kind == limiter.Take {
-			s.refundReservation(&c.op, &answer)
+		if answer.Granted.Taken {
+			s.cancel(c)
 		}
 		return nil
 	}

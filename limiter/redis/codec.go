@@ -62,28 +62,40 @@ const (
 	// with briefMark, and a full answer with 0. Then come the time, the requests allowed and the count.
 	briefSize = 1 + 6 + 2 + 3
 	briefMark = 1
+	// repeatMark is the whole answer to an op that did not run, because it has a receipt.
+	repeatMark = 2
 )
 
 // cutAnswer splits the first answer from those after it.
 func cutAnswer(answers []byte) (first, rest []byte) {
-	size := answerSize
-	if len(answers) > 0 && answers[0] == briefMark {
-		size = briefSize
-	}
-	size = min(size, len(answers))
+	size := min(sizeOfAnswer(answers), len(answers))
 	return answers[:size], answers[size:]
+}
+
+func sizeOfAnswer(answers []byte) int {
+	switch {
+	case len(answers) > 0 && answers[0] == briefMark:
+		return briefSize
+	case len(answers) > 0 && answers[0] == repeatMark:
+		return 1
+	}
+	return answerSize
 }
 
 // holdsAnswers reports whether a script's reply has the length of that many answers.
 func holdsAnswers(reply []byte, n int) bool {
-	for range n {
-		var answer []byte
-		answer, reply = cutAnswer(reply)
-		if len(answer) != answerSize && len(answer) != briefSize {
-			return false
-		}
+	for ; n > 0 && len(reply) >= sizeOfAnswer(reply); n-- {
+		_, reply = cutAnswer(reply)
 	}
-	return len(reply) == 0
+	return n == 0 && len(reply) == 0
+}
+
+// failureIn returns the error that an answer has in place of a result, or nil.
+func failureIn(answer []byte) error {
+	if len(answer) < 8 || math.Float64frombits(binary.LittleEndian.Uint64(answer)) != -1 {
+		return nil
+	}
+	return writeError{replyError(bytes.TrimRight(answer[8:], " "))}
 }
 
 // hasShortForm reports whether a quota is of a kind that the short form of a counts key holds.
@@ -119,14 +131,17 @@ type Answer struct {
 
 // ParseAnswer reads the answer to op.
 func ParseAnswer(data []byte, op *limiter.Op) (Answer, error) {
+	if len(data) == 1 && data[0] == repeatMark && op.Kind != limiter.Take {
+		return Answer{}, nil
+	}
 	if len(data) == briefSize {
 		return parseBrief(data, op)
 	}
 	if len(data) != answerSize {
 		return Answer{}, ErrBadAnswer
 	}
-	if math.Float64frombits(binary.LittleEndian.Uint64(data)) == -1 {
-		return Answer{}, writeError{replyError(bytes.TrimRight(data[8:], " "))}
+	if err := failureIn(data); err != nil {
+		return Answer{}, err
 	}
 	valid := true
 	number := func(b []byte) int64 {

@@ -25,17 +25,22 @@ const maxSearches = 16
 
 // An encoder has the buffers in which callouts are written.
 type encoder struct {
+	wire       Wire
 	body, text []byte
 	// ops has the packed op of each of a batch's calls, until that call has its place in the order.
 	ops [][]byte
 	// The keys and the arguments of the command that is being written.
 	hashes, counts, arguments [][]byte
 	command                   [][]byte
+	// receipts has those of the command's calls, which are all in one ledger.
+	receipts []byte
+	ledger   ledger
 }
 
 // encode writes a batch's unanswered calls, settlements before takes: all in one command, or one in each if Redis is sharded.
-func (s *Store) encode(b *batch) []byte {
+func (s *Store) encode(b *batch, wire Wire) []byte {
 	e := &s.encoder
+	e.wire = wire
 	e.body, e.text, e.ops, b.order = e.body[:0], e.text[:0], e.ops[:0], b.order[:0]
 	b.apart = s.sharded && s.options.Wire.Pipelines()
 	reach := hashOnly
@@ -78,6 +83,13 @@ func (s *Store) addRecord(b *batch, call int) {
 	hash := e.keep(layout.AppendRecordKey(e.text, b.calls[call].op.Key))
 	e.hashes, e.counts = append(e.hashes, hash), append(e.counts, e.keep(layout.AppendCountsKey(e.text, hash)))
 	e.ops[call], b.order = nil, append(b.order, call)
+	if c := &b.calls[call]; c.hasReceipt() {
+		if e.ledger = 0; b.apart {
+			e.ledger = s.ledgerBeside(hash)
+		}
+		s.receipts.issue(&c.receipt, e.ledger)
+		e.receipts = appendReceipt(e.receipts, len(e.hashes), c.receipt)
+	}
 }
 
 // addRun brings forward the later takes that have the same op as the given one, since the script serves a run for much less.
@@ -105,11 +117,15 @@ func (s *Store) endCommand(b *batch, reach reach) {
 	case hashOnly:
 		e.counts = e.counts[:0]
 	}
+	if len(e.receipts) > 0 {
+		e.counts = append(e.counts, e.keep(s.options.Layout.appendLedgerKey(e.text, e.ledger)))
+		e.arguments = append(e.arguments, e.keep(append(s.receipts.appendHead(e.text, e.ledger), e.receipts...)))
+	}
 	name, script := s.options.Script.invocation(b.withSource)
 	e.command = append(e.command[:0], name, script, e.keep(strconv.AppendInt(e.text, int64(len(e.hashes)+len(e.counts)), 10)))
 	e.command = append(append(append(e.command, e.hashes...), e.counts...), e.arguments...)
-	e.body = s.options.Wire.AppendCommand(e.body, e.command...)
-	e.hashes, e.counts, e.arguments = e.hashes[:0], e.counts[:0], e.arguments[:0]
+	e.body = e.wire.AppendCommand(e.body, e.command...)
+	e.hashes, e.counts, e.arguments, e.receipts = e.hashes[:0], e.counts[:0], e.arguments[:0], e.receipts[:0]
 }
 
 // keep takes e.text with something appended, and returns that.

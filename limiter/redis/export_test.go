@@ -12,3 +12,8 @@ func MasterIn(answer, name string) (string, error) {
 	}
 	return m.masters[m.masterOf([]byte(name))], nil
 }
+
+// LedgerBeside returns the name of the ledger that a sharded store uses for the key with the given name.
+func LedgerBeside(s *Store, name []byte) []byte {
+	return s.options.Layout.appendLedgerKey(nil, s.ledgerBeside(name))
+}

@@ -96,7 +96,7 @@ func (s *Store) dropRefusal(r *refusal) {
 		if r.owed == 0 {
 			r.op.Quotas = nil // Bringing a bucket up to date would lose the room that it is keeping for CatchUp.
 		}
-		s.queueSettlement(&r.op, r.repeats)
+		s.queueSettlement(&r.op, r.repeats, receipt{use: checkAndWriteReceipt})
 	}
 }
 

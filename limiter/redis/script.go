@@ -49,6 +49,8 @@ var (
 	placementLua string
 	//go:embed lua/apply.lua
 	applyLua string
+	//go:embed lua/receipts.lua
+	receiptsLua string
 	//go:embed lua/batch.lua
 	batchLua string
 	//go:embed lua/overrides.lua
@@ -72,7 +74,7 @@ func RecordScript(clock string) *Script {
 	// Redis runs a script's definitions at every call, so the general code's wait until an op needs them.
 	general := "local function define_general()\n" + stateLua + arithmeticLua + logLua + reservationsLua + ticketsLua +
 		bucketLua + counterLua + hashLua + lockLua + resetLua + recordLua + codecLua + countsLua + placementLua + applyLua + "end\n"
-	return newScript(cmp.Or(clock, clockLua) + libraryLua + monthLua + shortLua + shortcutLua + general + batchLua)
+	return newScript(cmp.Or(clock, clockLua) + libraryLua + monthLua + shortLua + shortcutLua + general + receiptsLua + batchLua)
 }
 
 // OverridesScript returns the script that reads a page of overrides.

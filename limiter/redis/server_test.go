@@ -60,11 +60,14 @@ func newRig(t testing.TB, server *testserver.RedisServer, wire redis.Wire) *rig 
 	}
 	t.Cleanup(func() { conn.Close() })
 	r.send = func(c callout) response { return r.pipeline(conn, c.body) }
-	r.store = redis.New(redis.Options{
-		Layout: layout(), Wire: wire, Transport: r, Observer: r, Timeout: 100, Wake: func() {}, Script: redis.RecordScript(testClock),
-	})
+	r.replaceStore(wire, redis.RecordScript(testClock))
 	r.setClock(noon)
 	return r
+}
+
+func (r *rig) replaceStore(wire redis.Wire, script *redis.Script) {
+	r.pending = nil
+	r.store = redis.New(redis.Options{Layout: layout(), Wire: wire, Transport: r, Observer: r, Timeout: 100, Wake: func() {}, Script: script})
 }
 
 func layout() redis.Layout {
@@ -84,7 +87,7 @@ func countReplies(data []byte) (n int) {
 func (r *rig) pipeline(conn net.Conn, commands []byte) response {
 	_, err := conn.Write(commands)
 	want := countReplies(commands)
-	r.commands, r.ops = r.commands+want, r.ops+bytes.Count(commands, []byte(layout().Root()))
+	r.commands, r.ops = r.commands+want, r.ops+bytes.Count(commands, []byte(layout().Root()+"rule:"))
 	var replies []byte
 	for buffer := make([]byte, 64<<10); err == nil && countReplies(replies) < want; {
 		var n int

@@ -2,18 +2,19 @@ package redis
 
 import (
 	"bytes"
+	"errors"
 
 	"weir/limiter"
 )
 
 const (
-	// maxSettlements bounds the refunds, resets and blocks that are queued during an outage.
-	maxSettlements = 10_000
-	// maxRetries bounds the retries of one settlement. None is retried while the store is down.
-	maxRetries = 1000
+	// maxSettlements bounds the settlements that are queued for a shard during an outage.
+	maxSettlements = 100_000
 	// The time between tries doubles from firstRetry to slowestRetry.
 	firstRetry   = 100 * limiter.Millisecond
 	slowestRetry = limiter.Second
+	// maxRetries ends the retries of one settlement while Redis still has its receipt. None is retried while its shard is down.
+	maxRetries = int(receiptLife / slowestRetry / 2)
 )
 
 // retries is the settlements that failed, and wait to be sent again.
@@ -26,78 +27,97 @@ type retries struct {
 // Settle implements limiter.Store.
 func (s *Store) Settle(op *limiter.Op, now limiter.Instant) {
 	s.forgetRefusal(op.Key)
-	s.wake(s.queueSettlement(op, 1), now)
+	s.wake(s.queueSettlement(op, 1, receipt{use: checkAndWriteReceipt}), now)
 }
 
-// Unsettled returns how many refunds, resets and blocks have yet to be sent.
-func (s *Store) Unsettled() (n int) {
+// Unsettled returns how many settlements have yet to be sent.
+func (s *Store) Unsettled() int {
+	n := s.inheritance.len()
 	for _, sh := range s.shards {
 		n += len(sh.settlements) + len(sh.retries.calls)
 	}
 	return n
 }
 
+// Lost returns how many settlements the store has given up on.
+func (s *Store) Lost() int { return s.lost }
+
 // queueSettlement returns the shard that the op is for.
-func (s *Store) queueSettlement(op *limiter.Op, times int) *shard {
+func (s *Store) queueSettlement(op *limiter.Op, times int, r receipt) *shard {
 	sh := s.shardOf(op.Key)
 	if len(sh.settlements) >= maxSettlements {
-		s.options.Observer.CalloutFailed()
+		s.lost++
 		return sh
 	}
 	sh.settlements = appendCall(sh.settlements, op)
-	sh.settlements[len(sh.settlements)-1].times = times
+	c := &sh.settlements[len(sh.settlements)-1]
+	c.times, c.receipt = times, r
 	return sh
 }
 
-// refundBatchReservations refunds what a batch may have reserved, without waiting for its late reply.
-func (s *Store) refundBatchReservations(b *batch) {
+// cancelTakes frees what a batch may have reserved, without waiting for its late reply.
+func (s *Store) cancelTakes(b *batch) {
 	for i := range b.calls {
 		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
-			s.refundReservation(&c.op, &Answer{})
+			s.cancel(c)
 		}
 	}
 }
 
-// refundReservation refunds what a Take may have reserved for requests that
-// stopped waiting for it. A reservation with a ticket can always be refunded. Any
-// other can be refunded only if Redis has said when it was made.
-func (s *Store) refundReservation(take *limiter.Op, answer *Answer) {
-	op := *take
-	op.Kind = limiter.Refund
-	switch {
-	case op.Ticket != 0:
-	case op.Hold > 0 && answer.Granted.Taken:
-		op.At, op.Cost = answer.Granted.At, op.Cost*int64(answer.Admitted)
-	default:
+// cancel frees what a take has reserved, or would, for requests that no longer wait for it. It can be repeated.
+func (s *Store) cancel(take *call) {
+	if take.op.Ticket == 0 {
 		return
 	}
-	s.queueSettlement(&op, 1)
+	op := take.op
+	op.Kind = limiter.Refund
+	for range take.times {
+		s.queueSettlement(&op, 1, receipt{use: writeReceipt, serial: take.receipt.serial})
+		op.Ticket++
+	}
 }
 
-// retryOrRefund handles a call that failed, and may or may not have run.
-func (s *Store) retryOrRefund(c *call, cause error) {
+// retryOrCancel handles a call that failed, and may or may not have run.
+func (s *Store) retryOrCancel(c *call, cause error) {
 	switch isTake := c.op.Kind == limiter.Take; {
 	case isTake && didNotRun(cause):
 	case isTake:
-		s.refundReservation(&c.op, &Answer{})
-	case didNotRun(cause), c.op.Kind == limiter.Block: // Repeating a block does no harm.
+		s.cancel(c)
+	case didNotRun(cause):
 		s.retryLater(c)
-	case c.op.Ticket != 0:
-		c.op.At = 0 // With no time, the op takes effect only if Redis still has its ticket.
-		s.retryLater(c)
+	case isHopeless(cause), c.isBare && !c.makeRepeatable():
+		s.lost++
 	default:
-		// The op may have run, and a second refund would admit too much.
+		c.isInDoubt = true
+		s.retryLater(c)
 	}
 }
 
+// isHopeless reports whether the script has failed at an op for a reason that will not pass.
+func isHopeless(err error) bool { return errors.As(err, new(writeError)) && !didNotRun(err) }
+
+// makeRepeatable reports whether a settlement can be sent again without a receipt, and prepares it for that.
+func (c *call) makeRepeatable() bool {
+	if c.op.Ticket != 0 {
+		c.op.At = 0 // With no time, the op takes effect only if Redis still has its ticket.
+	}
+	return c.op.Ticket != 0 || c.op.Kind == limiter.Block
+}
+
+// retryLater queues a copy of a settlement. If it may have run, the copy takes over its serial.
 func (s *Store) retryLater(c *call) {
 	r := &s.shardOf(c.op.Key).retries
-	if c.answered || c.op.Kind == limiter.Take || c.retries == maxRetries || len(r.calls) == maxSettlements {
+	if c.retries == maxRetries || len(r.calls) == maxSettlements {
+		s.lost++
 		return
+	}
+	if !c.isInDoubt {
+		s.receipts.close(&c.receipt)
 	}
 	r.calls = appendCall(r.calls, &c.op)
 	retry := &r.calls[len(r.calls)-1]
-	retry.times, retry.retries = c.times, c.retries+1
+	retry.times, retry.retries, retry.isInDoubt = c.times, c.retries+1, c.isInDoubt
+	retry.receipt, c.receipt = c.receipt, receipt{}
 }
 
 // retryDue queues the failed settlements again, if it is time.
@@ -116,6 +136,9 @@ func (sh *shard) retryDue(now limiter.Instant) {
 
 // retryFor queues a key's failed settlements at once, so that their refunds arrive before the key's next Take.
 func (sh *shard) retryFor(key limiter.Key) {
+	if sh.isDown() {
+		return
+	}
 	calls, found := sh.retries.calls, 0
 	for i := range calls {
 		if bytes.Equal(calls[i].op.Key, key) {

@@ -147,15 +147,6 @@ func TestRefundOutlastsARedisThatTakesNoWrites(t *testing.T) {
 	}
 }
 
-func TestRefundWithNoTicketThatMayHaveRunIsNotRepeated(t *testing.T) {
-	r, op := warmRig(t), opFor("ana", limiter.FixedWindow, 9)
-	r.take(op, noon)
-	refund := r.reserve(op, limiter.Refund)
-	r.store.Settle(&refund, noon)
-	r.loseReply(true)
-	r.wantUsed(op, 1, "after the lost reply")
-}
-
 func TestFailedRefundGoesAheadOfItsKeysNextAttempt(t *testing.T) {
 	r, op := warmRig(t), attemptAt("ana")
 	for range 10 {

@@ -109,7 +109,7 @@ func (s *Store) expireBatches(sh *shard, now limiter.Instant) {
 	for _, b := range sh.inFlight {
 		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
 			sh.lastTimeout = now
-			s.refundBatchReservations(b)
+			s.cancelTakes(b)
 			s.failUnanswered(b, now)
 			s.failed(b, errTimeout, now)
 		}

@@ -220,11 +220,11 @@ func TestSlotMaps(t *testing.T) {
 	}
 }
 
-func TestASingleRedisIsSurveyedOnce(t *testing.T) {
+func TestAnIdleStoreAsksLittleOfASingleRedis(t *testing.T) {
 	f := newFleetRig(t, []*testserver.RedisServer{testserver.Redis(t)}, false, func(string) int { return 0 })
 	f.run(10)
 	f.commands = 0
-	if f.run(10 * limiter.Second); f.commands != 0 {
-		t.Errorf("sent %d more commands", f.commands)
+	if f.run(10 * limiter.Second); f.commands != 3 {
+		t.Errorf("sent %d commands in ten seconds", f.commands)
 	}
 }

@@ -19,8 +19,7 @@ const (
 	maxCallouts = 32
 	// New calls are collected for this long while an earlier callout is in flight; see gatherTime.
 	shortGather, longGather = 2 * limiter.Millisecond, 10 * limiter.Millisecond
-	// minCalloutTimeout keeps a callout open after its requests have stopped waiting,
-	// so that the slots that it reserved can still be freed.
+	// minCalloutTimeout keeps a callout open after its requests have stopped waiting, so that a slow reply costs no connection.
 	minCalloutTimeout = limiter.Second
 )
 
@@ -41,7 +40,9 @@ type Options struct {
 	Layout    Layout
 	Wire      Wire
 	Transport Transport
-	Observer  Observer
+	// Spare, if set, reaches the same address as Transport over other connections. The store changes to it after a failover.
+	Spare    Transport
+	Observer Observer
 	// Timeout is the longest that a request waits, its time in the queue included. A stall of the owner's counts only in part.
 	Timeout limiter.Duration
 	// Wake asks the owner to call Flush soon, but not from within Wake.
@@ -62,9 +63,10 @@ type Store struct {
 	health  health
 
 	// shards has one for each master in slots, and at least one. It never shrinks.
-	shards []*shard
-	slots  slotMap
-	survey survey
+	shards   []*shard
+	slots    slotMap
+	survey   survey
+	failover failoverWatch
 
 	spareBatches  []*batch
 	spareRequests []*request
@@ -72,6 +74,10 @@ type Store struct {
 	awake         bool
 	paused        bool
 	sharded       bool
+
+	receipts    receiptBook
+	inheritance inheritance
+	lost        int
 
 	callouts   uint64
 	lastTicket limiter.Ticket
@@ -89,7 +95,7 @@ func New(options Options) *Store {
 		options.Script = RecordScript("")
 	}
 	return &Store{
-		options: options, shards: []*shard{{}}, sharded: options.Sharded, refusals: map[string]*refusal{},
+		options: options, shards: []*shard{{}}, sharded: options.Sharded, refusals: map[string]*refusal{}, receipts: newReceiptBook(),
 		// Tickets count up from a random start, so that two workers almost never use the same one.
 		lastTicket: limiter.Ticket(rand.Int63n(1 << 52)),
 	}
@@ -120,12 +126,7 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 				r = s.newRequest(checks, waiter)
 			}
 			r.unanswered++
-			if c.Op.Hold > 0 && c.Op.Cost > 0 && !c.Op.IsConcurrency() && !c.Unreserved {
-				s.lastTicket++
-				c.Op.Ticket = s.lastTicket
-				sh.retryFor(c.Op.Key)
-			}
-			s.openBatch(sh, now).addTake(&c.Op, claim{r, i})
+			s.addTake(s.openBatch(sh, now), claim{r, i})
 			s.wake(sh, now)
 		}
 	}
@@ -163,6 +164,7 @@ func (s *Store) Tick(now limiter.Instant) {
 		s.probe(sh, now)
 	}
 	s.lastTick = now
+	s.sendInherited(now)
 	if isDue(s.lastPruned.Add(refusalCacheTime/10), now, refusalCacheTime) {
 		s.lastPruned = now
 		s.dropExpiredRefusals(now)

@@ -30,12 +30,13 @@ type survey struct {
 	awaited int
 }
 
-// Survey asks which slots share a master, if it is time. The owner calls it before Flush and Tick.
-// A server that is no Cluster is asked until it has said so.
+// Survey finds out where the keys are, if it is time: which of a Cluster's slots share a master, or whether
+// a single Redis has failed over. The owner calls it before Flush and Tick.
 func (s *Store) Survey(now limiter.Instant) {
 	v := &s.survey
 	switch {
 	case !s.options.Wire.Pipelines(), v.answered && s.slots.isEmpty():
+		s.watchForFailover(now)
 		return
 	case v.rounds >= unheardSurveys && !v.heard && s.callouts == 0:
 		return

@@ -67,6 +67,22 @@ func Read(data []byte) (reply Reply, rest []byte, err error) {
 	return reply, rest, nil
 }
 
+// ReadCommand returns the words of the first command in data, and what follows it.
+func ReadCommand(data []byte) (words [][]byte, rest []byte, err error) {
+	head, count, rest, err := readOne(data)
+	for ; count > 0 && err == nil; count-- {
+		var word Reply
+		if word, _, rest, err = readOne(rest); err == nil && word.Kind != Bulk {
+			err = ErrMalformed
+		}
+		words = append(words, word.Text)
+	}
+	if err == nil && head.Kind != Array {
+		err = ErrMalformed
+	}
+	return words, rest, err
+}
+
 // readOne reads one value. Of an array it reads only the number of items.
 func readOne(data []byte) (reply Reply, items int, rest []byte, err error) {
 	if len(data) == 0 {

@@ -27,5 +27,5 @@ end
 local function encode_failure(failure)
   local text = type(failure) == 'table' and failure.err or tostring(failure)
   text = text:match('%u%u%u+ .*') or text
-  return pack('<d', -1) .. (text .. string.rep(' ', 64)):sub(1, 64)
+  return FAILURE .. (text .. string.rep(' ', 64)):sub(1, 64)
 end

@@ -92,7 +92,7 @@ local function admit(result)
     end
     if op.hold > 0 then
       reservations_add(admitted * op.cost)
-      if op.ticket > 0 then tickets_add(op.ticket) end
+      if op.ticket > 0 then tickets_add(op.ticket, admitted) end
       r.reservations_expire = max(r.reservations_expire, now + op.hold)
     else
       charge(now, admitted * op.cost)

@@ -56,6 +56,13 @@ func (p *Proxy) CutAfter(n int64) {
 	p.add("limit_data", &toxics.LimitDataToxic{Bytes: n})
 }
 
+// Redirect sends new connections to another server, and leaves the open ones as they are.
+func (p *Proxy) Redirect(upstream string) {
+	p.proxy.Lock()
+	defer p.proxy.Unlock()
+	p.proxy.Upstream = upstream
+}
+
 // Refuse closes every connection and accepts no more.
 func (p *Proxy) Refuse() { p.proxy.Stop() }
 
