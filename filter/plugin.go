@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"cmp"
+
 	"weir/config"
 	"weir/filter/plan"
 	"weir/internal/module/adminpath"
@@ -56,11 +58,9 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	p.metrics.start(p)
 	p.journal = journal{host: host, concealer: p.planner.Concealer, hashing: policy.Hashing, withLimit: policy.Log.Limit}
 
-	prefix := policy.Store.Prefix
-	if prefix == "" {
-		name, _ := host.Property([]string{"plugin_name"})
-		prefix = string(name)
-	}
+	property, _ := host.Property([]string{"plugin_name"})
+	name := string(property)
+	prefix := cmp.Or(policy.Store.Prefix, name)
 	memory, err := p.supervision.join(host, prefix)
 	if err != nil {
 		return nil, err
@@ -78,9 +78,9 @@ func Start(host Host, worker *Worker, policy *config.Policy) (*Plugin, error) {
 	}
 
 	options := engine.Options{Planner: p.planner, Store: p.local, Local: p.local}
-	if policy.Store.Type != config.LocalStore {
-		p.remote = newRemote(p, prefix)
-		options.Store, options.AwaitOverrides = p.remote.store, p.remote.awaitCopies
+	if change := noteStore(host, name, policy.Store.Type); policy.Store.Type != config.LocalStore {
+		p.remote = newRemote(p, prefix, change)
+		options.Store, options.AwaitOverrides, options.IsStoreChanging = p.remote.store, p.remote.awaitCopies, p.remote.isStoreChanging
 	}
 	p.engine = engine.New(options)
 	p.setTick(idleTick)

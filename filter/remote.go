@@ -11,6 +11,9 @@ import (
 type remote struct {
 	plugin *Plugin
 	store  *redis.Store
+	// spare is unused with Webdis.
+	main, spare transport
+	change      storeChange
 	// busyTick is the period while requests may be waiting, and so how much longer than the timeout they wait.
 	busyTick limiter.Duration
 	lastBusy limiter.Instant
@@ -31,11 +34,11 @@ const (
 	longestStall  = limiter.Minute
 )
 
-func newRemote(p *Plugin, tablePrefix string) *remote {
+func newRemote(p *Plugin, tablePrefix string, change storeChange) *remote {
 	settings, flags := p.policy.Store, "weir/1/"+tablePrefix+"/"
 	now := p.host.Now()
 	r := &remote{
-		plugin:      p,
+		plugin: p, change: change,
 		earlierTick: now, lastTick: now,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
 		outage:   newOutageReport(p, flags+"store_down"),
@@ -46,14 +49,16 @@ func newRemote(p *Plugin, tablePrefix string) *remote {
 	r.watchAddresses(layout, newPollHealth(p.host, flags, "addresses"))
 
 	options := redis.Options{
-		Layout: layout, Transport: transport{r, settings.Cluster},
+		Layout: layout, Transport: &r.main,
 		Observer: r, Timeout: settings.Timeout, Wake: r.wake, Sharded: settings.Sharded, StillDown: r.outage.persist,
 	}
 	if settings.Type == config.WebdisStore {
 		options.Wire = webdis.Wire{Authorization: settings.Authorization}
 	} else {
-		options.Wire, options.Spare = redis.Bridge{}, transport{r, settings.Cluster + redis.SpareSuffix}
+		options.Wire, options.Spare = redis.Bridge{}, &r.spare
 	}
+	r.main = transport{remote: r, cluster: settings.Cluster, wire: options.Wire}
+	r.spare = transport{remote: r, cluster: settings.Cluster + redis.SpareSuffix, wire: options.Wire}
 	r.store = redis.New(options)
 	return r
 }
@@ -65,6 +70,7 @@ func (r *remote) wake() {
 
 // flush sends what is waiting to be sent.
 func (r *remote) flush(now limiter.Instant) {
+	r.deliverResets(now)
 	if len(r.addresses.waiting) > 0 {
 		r.addresses.tick(now)
 	}
@@ -78,6 +84,7 @@ func (r *remote) flush(now limiter.Instant) {
 // tick does what is due, and returns the tick period that the store needs.
 func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	r.earlierTick, r.lastTick = r.lastTick, now
+	r.deliverResets(now)
 	r.overrides.tick(now)
 	r.addresses.tick(now)
 	r.handover.tick(now)
@@ -92,29 +99,14 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	return idleTick
 }
 
+func (r *remote) deliverResets(now limiter.Instant) {
+	r.main.deliverResets(now)
+	r.spare.deliverResets(now)
+}
+
 // mayStop reports whether a plugin that was replaced so long ago can be destroyed.
 func (r *remote) mayStop(retired limiter.Duration) bool {
 	return r.store.Idle() && r.store.Unsettled() == 0 || retired > longestOutage
-}
-
-// A transport leads to one of Envoy's clusters.
-type transport struct {
-	remote  *remote
-	cluster string
-}
-
-// Post implements redis.Transport.
-func (t transport) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
-	p := t.remote.plugin
-	// Envoy starts the timer from when its loop last woke, which after a large body may be seconds ago.
-	if stall := p.host.Now().Sub(t.remote.earlierTick); stall > timeout/2 {
-		timeout += min(stall, longestStall)
-	}
-	return p.host.Post(t.cluster, headers, body, timeout, func(response redis.Response, now limiter.Instant) {
-		p.beginCallback()
-		done(response, now)
-		p.endCallback(now)
-	})
 }
 
 // CalloutAnswered implements redis.Observer.
@@ -129,4 +121,7 @@ func (r *remote) CalloutFailed() { r.plugin.metrics.add(&r.plugin.metrics.storeE
 func (r *remote) StoreDown(cause error) { r.outage.begin(cause) }
 
 // StoreUp implements redis.Observer.
-func (r *remote) StoreUp() { r.outage.end() }
+func (r *remote) StoreUp() {
+	r.change.hasCounted = true
+	r.outage.end()
+}

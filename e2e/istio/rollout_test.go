@@ -19,6 +19,7 @@ const storeTimeout = 5 * time.Second
 // As in the shipped policies, only a variable chooses the store.
 const changingPolicy = `
 	"store": {"type": "${WEIR_STORE:-local}", "cluster": "${WEIR_CLUSTER:-}", "timeout": "5s"},
+	"on_store_error": "deny",
 	"rules": [
 		{"name": "api", "except": "/scarce", "limit": "${API_LIMIT:-100000/1h}"},
 		{"name": "scarce", "match": "/scarce", "limit": "1/1h", "algorithm": "sliding_log"}]`
@@ -87,6 +88,29 @@ func changeUnderLoad(t *testing.T, p *proxy, target func(render.Weir) target, re
 	p.Apply(t, "")
 	p.awaitLimit(t, "")
 	load.Await(t, 50)
+	if tally := load.Stop(t); len(tally) != 1 || tally[http.StatusOK] == 0 {
+		t.Errorf("statuses under load: %v", tally)
+	}
+}
+
+func TestAMoveBetweenRedisAndWebdisFailsNoRequest(t *testing.T) {
+	t.Parallel()
+	redis, p := testserver.Redis(t), borrowProxy(t, envoybin.Newest, pod{})
+	direct, through := weirWith(changingPolicy), weirWith(changingPolicy)
+	direct.Redis, through.Webdis = &render.Redis{Addresses: []string{redis.Addr}}, &render.Webdis{Address: testserver.Webdis(t, redis.Addr).Addr}
+	apply := func(weir render.Weir, limit string) {
+		t.Helper()
+		weir.Env = map[string]string{"API_LIMIT": limit + "/1h"}
+		p.Apply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
+		p.awaitLimit(t, limit)
+	}
+	p.Backend.StopRecording()
+	apply(direct, "100000")
+	load := harness.StartLoad(t, harness.Request{}, harness.NewClient(t, p.Addr))
+	load.Await(t, 50)
+	apply(through, "200000")
+	load.Await(t, 50)
+	apply(direct, "300000")
 	if tally := load.Stop(t); len(tally) != 1 || tally[http.StatusOK] == 0 {
 		t.Errorf("statuses under load: %v", tally)
 	}

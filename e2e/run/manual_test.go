@@ -83,9 +83,11 @@ func TestThePagesCommandsAndFlags(t *testing.T) {
 	}
 	help, err := r.run(t, "weir render envoy --help")
 	must(t, err)
+	runHelp, err := r.run(t, "weir run --help")
+	must(t, err)
 	for _, flag := range pageFlag.FindAllStringSubmatch(r.page, -1) {
-		if !slices.Contains(strings.Fields(help), flag[1]) {
-			t.Errorf("weir render envoy has no flag %s", flag[1])
+		if !slices.Contains(strings.Fields(help+runHelp), flag[1]) {
+			t.Errorf("neither weir run nor weir render envoy has the flag %s", flag[1])
 		}
 	}
 }
@@ -154,6 +156,36 @@ func testOwnEnvoy(t *testing.T, version envoybin.Version, flags string) {
 	must(t, keptAlive.SetDeadline(time.Now().Add(patience)))
 	keptAlive.Send(t, "GET /api HTTP/1.1\r\nHost: shop\r\n\r\n")
 	keptAlive.Response(t).WantHeader(t, harness.Header{"X-RateLimit-Limit": "2"})
+}
+
+func TestAForcedChangeOfStoreFailsNoRequest(t *testing.T) {
+	t.Parallel()
+	r, redis, api := newReader(t), "--redis "+testserver.Redis(t).Addr, harness.Request{Path: "/api"}
+	apply := func(limit int, flags string) {
+		t.Helper()
+		if said, err := r.writeFilter(t, limitOf(limit, `"store": {"timeout": "20s"}, "on_store_error": "deny",`), flags+" --force"); err != nil {
+			t.Fatalf("%v: %s", err, said)
+		}
+	}
+	for first, flags := range map[string][]string{"": {redis, ""}, redis: {"", redis}} {
+		apply(1_000_000, first)
+		envoy := r.launch(t, envoybin.Newest)
+		load := harness.StartLoad(t, api, envoy)
+		for i, flags := range flags {
+			load.Await(t, 50)
+			apply(2_000_000+i, flags)
+			harness.Eventually(t, func() error {
+				if got := envoy.Do(t, api); got.Header.Get("X-RateLimit-Limit") != fmt.Sprint(2_000_000+i) {
+					return fmt.Errorf("got %d with %v", got.Status, got.Header)
+				}
+				return nil
+			})
+		}
+		load.Await(t, 50)
+		if tally := load.Stop(t); len(tally) != 1 || tally[200] == 0 {
+			t.Errorf("starting with %q: statuses under load: %v", first, tally)
+		}
+	}
 }
 
 func TestOnesOwnEnvoyAnswers500WithoutTheModule(t *testing.T) {

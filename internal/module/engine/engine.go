@@ -48,8 +48,8 @@ type Options struct {
 	Planner *plan.Planner
 	// Store keeps the counts. Local stands in while it fails, and may be the same.
 	Store, Local limiter.Store
-	// IsHandover, if set, reports whether Store fails only because the proxy is changing its store.
-	IsHandover func(now limiter.Instant) bool
+	// IsStoreChanging, if set, reports whether Store fails only because the proxy is changing its store.
+	IsStoreChanging func(now limiter.Instant) bool
 	// AwaitOverrides, if set, reports whether the request must wait for the overrides or the address ranges.
 	// A call of [Request.OverridesLoaded] asks again.
 	AwaitOverrides func(r *Request, now limiter.Instant) bool

@@ -176,7 +176,7 @@ func (r *Request) openRound() []limiter.Check { return r.Plan.Checks[r.Plan.Roun
 
 // conclude acts on the store's answers to a round.
 func conclude(r *Request, now limiter.Instant) {
-	r.excuseHandover(now)
+	r.excuseStoreChange(now)
 	outcome, blamed := r.Plan.Conclude(now)
 	if outcome == limiter.Recheck {
 		if r.Plan.Ask(now, r) {

@@ -23,6 +23,8 @@ type CalloutReply struct {
 	After time.Duration
 	// NoHealthyHost makes the dispatch itself fail, and no reply follows.
 	NoHealthyHost bool
+	// NoCluster does the same, as Envoy does for a cluster that it does not have.
+	NoCluster bool
 }
 
 func (r *CalloutReply) headers() Headers {
@@ -44,6 +46,9 @@ func (w *worker) httpCall(a []uint64) status {
 		return statusBadArgument
 	}
 	reply := w.proxy.upstream(callout)
+	if reply.NoCluster {
+		return statusBadArgument
+	}
 	if reply.NoHealthyHost {
 		return statusInternalFailure
 	}
