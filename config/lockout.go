@@ -76,3 +76,14 @@ func (r *Rule) Terms(quotas []limiter.Quota) limiter.Terms {
 	}
 	return limiter.TermsOf(quotas)
 }
+
+// StoredKey returns the parts of the key with every source that a record of the rule can have in them.
+func (r *Rule) StoredKey() []KeyPart {
+	parts := slices.Clone(r.Key)
+	for i, part := range parts {
+		if r.LastResort != nil && slices.ContainsFunc(part, (*Source).ReadsBody) {
+			parts[i] = append(slices.Clip(part), r.LastResort)
+		}
+	}
+	return parts
+}

@@ -165,3 +165,22 @@ func TestAdminPathNamesABadValue(t *testing.T) {
 		t.Errorf("a bad request changed something:\n%s", o.Log())
 	}
 }
+
+func TestAdminPathReachesDevicesAndLocksFromBeforeAnEdit(t *testing.T) {
+	policy := `{"admin": {"token": "` + adminToken + `"}, "secret": "pepper", "rules": [
+		{"name": "lockout", "key": "body:email", ` + deviceFields + `, "devices": {"for": "30d"}}]}`
+	o := operator{start(t, policy), t}
+	onDevice := badLogin(ana).Header("cookie", earnCookie(t, o.Proxy, goodLogin(ana)))
+	o.Pass(1, onDevice)
+	o.Limit(3, badLogin(ana))
+	o.Reload(strings.Replace(policy, "15m", "1h", 1))
+	o.want(adminRequest("GET status", "body="+ana), "standings.#.[state,limit,retry_after]", `[["locked","3/1h",900],["ok","9/1h",0]]`)
+
+	o.want(adminRequest("POST block?rule=lockout&for=1m", "body="+ana), "blocked.#", "2")
+	o.Refuse(onDevice).WantRetryAfter(60)
+	o.want(adminRequest("POST unlock", "body="+ana), "cleared.#", "2")
+	o.Pass(1, onDevice)
+
+	o.Limit(3, post("/").Body("text/xml", "<a/>").Answer(401))
+	o.want(adminRequest("POST unlock", "ip="+wasmhost.Client), "cleared.#.state", `["locked"]`)
+}

@@ -43,3 +43,15 @@ func TestTighterSetOfLimitHeadersStands(t *testing.T) {
 	}
 	p.Do(root.Answer(200, "ratelimit", `"app";r=900;t=7`)).WantHeader("ratelimit", `"r";r=93;t=3600`)
 }
+
+func TestIETFWindowEndsNoLaterThanRetryAfter(t *testing.T) {
+	p := start(t, `{"headers": {"ietf": "draft-10"}, "rules": [{"name": "r", "limit": "10/1h", "algorithm": "token_bucket"}]}`)
+	p.Limit(10, root).WantRetryAfter(360).WantHeader("ratelimit", `"r";r=0;t=360`).WantReset(3600)
+}
+
+func TestRuleThatOnlyBlocksNamesNoLimit(t *testing.T) {
+	p := start(t, `{"responses": [{"body": "At most {limit} per {window}."}],
+		"rules": [{"name": "r", "block": "1m", "block_on": {"status": 410}}]}`)
+	p.Do(root.Answer(410))
+	p.Refuse(root).WantJSON(`{"error": "rate_limited", "retry_after": 60}`)
+}

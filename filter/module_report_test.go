@@ -109,10 +109,10 @@ func TestOnlyABlockIsLoggedWithAddressAndAgentWhenAllIsHashed(t *testing.T) {
 
 func TestClientsTextStaysText(t *testing.T) {
 	const text = "a\r\n\"},{\\%s%d{limit}${x}*1\r\n$4\r\nping\x00\u2028\xff"
-	p := start(t, `{"hash": "none", "rules": [{"name": "r", "key": "cookie:user", "limit": "1/m", "block": "1m"}],
+	p := start(t, `{"hash": "none", "rules": [{"name": "r", "key": "query:user", "limit": "1/m", "block": "1m"}],
 		"responses": [{"body": {"limit": "{limit}"}}]}`)
 	path := `/"{limit}%s\`
-	p.Limit(1, get(path).Header("cookie", "user="+url.PathEscape(text)).Header("user-agent", "\"\\\xff")).WantJSON(`{"limit": 1}`)
+	p.Limit(1, get(path+"?user="+url.QueryEscape(text)).Header("user-agent", "\"\\\xff")).WantJSON(`{"limit": 1}`)
 	if got := onlyEvent(t, p, "blocked"); got.Path != path || !strings.Contains(got.Key, "%7Blimit%7D") {
 		t.Errorf("logged as %+v", got)
 	}

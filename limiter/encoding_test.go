@@ -44,6 +44,28 @@ func TestVersion1IsWhatIsWritten(t *testing.T) {
 	}
 }
 
+// version2 has the sections that were added: one cleared failure, and a lock. It never changes either.
+const version2 = "8094e0c9b13404e0d403e0d40300010013e0d403e0d40300000102000114e0d403e3f6d0e1e59810"
+
+func TestVersion2IsWrittenAndOpens(t *testing.T) {
+	quotas := []Quota{{AnchoredWindow, 1, Minute, 1}}
+	var record Record
+	for _, kind := range []Kind{Confirm, Reset, Confirm} {
+		record.Apply(&Op{Kind: kind, Quotas: quotas, Cost: 1, Hold: Minute, MaxCleared: 1, Terms: TermsOf(quotas)}, noon)
+	}
+	if got := hex.EncodeToString(record.AppendEncoded(nil)); got != version2 {
+		t.Errorf("got %s", got)
+	}
+
+	data, _ := hex.DecodeString(version2)
+	record.Decode(data)
+	record.Apply(&Op{Kind: Reset, Quotas: quotas, Hold: Minute, MaxCleared: 1, Terms: TermsOf(quotas)}, noon+1000)
+	quotas[0].Window = Hour
+	if got, _ := record.Apply(&Op{Kind: Inspect, Quotas: quotas, Cost: 1, Hold: Hour, Terms: TermsOf(quotas)}, noon+1000); got.Wait != 59*Second {
+		t.Errorf("after a success and an edit, got %+v", got)
+	}
+}
+
 // Another plugin with the same vm_id can write anything into shared data.
 func FuzzDecode(f *testing.F) {
 	seed, _ := hex.DecodeString(version1)
@@ -54,7 +76,7 @@ func FuzzDecode(f *testing.F) {
 		record.Decode(data)
 		op := &Op{
 			Kind: Take + Kind(kind)%Correct, Quotas: everyAlgorithm, Cost: 1 + int64(kind>>5), At: noon + Instant(offset),
-			Hold: Duration(offset % 2), CountRefused: true, Penalty: Penalty{Steps: []Duration{Second}},
+			MaxCleared: TwiceTheLimit, Terms: Terms(offset % 3), Hold: Duration(offset % 2), CountRefused: true, Penalty: Penalty{Steps: []Duration{Second}},
 		}
 		if got, _ := record.Apply(op, noon+3000); got.Quota >= len(op.Quotas) {
 			t.Errorf("the result names quota %d", got.Quota)

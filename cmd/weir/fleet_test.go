@@ -12,6 +12,7 @@ import (
 	"weir/filter/plan"
 	"weir/internal/command/admin"
 	"weir/internal/command/offline"
+	"weir/internal/testbed/testserver"
 	"weir/limiter"
 	"weir/limiter/redis"
 )
@@ -165,4 +166,15 @@ func (f *fleet) apply(op *limiter.Op) limiter.Result {
 		return answer.Granted
 	}
 	return answer.Rest
+}
+
+func TestStatusKnowsALockFromBeforeAnEdit(t *testing.T) {
+	server := testserver.Redis(t)
+	f := newFleet(t, server.Client, "", "--redis", server.Addr)
+	const login = "/login;body:email=ana"
+	f.expect(login, 401, 401)
+	f = newFleetWith(t, server.Client, strings.Replace(fleetPolicy, "2/15m", "2/1h", 1), "--redis", server.Addr)
+	f.wantStatus(keys("ana", "--rule", "lockout"), "lockout locked")
+	f.weir("unlock", "ana").want(t, 0, "Cleared")
+	f.expect(login, 401)
 }

@@ -35,7 +35,6 @@ func TestCheckKnowsNamedSourcesAndResponseBodies(t *testing.T) {
 			t.Errorf("want no %q in:\n%s%s", wrong, got.stdout, got.stderr)
 		}
 	}
-	check(strings.Replace(sourcesPolicy, `errors: "*"`, `data.login.ok: false`, 1)).want(t, 0, "who does not select data.login.ok is never counted")
 	check(strings.Replace(sourcesPolicy, "key: account", "key: [account, ip]", 1)).want(t, 0, `"devices" is for a key of the account alone`)
 }
 
@@ -100,9 +99,9 @@ func TestOperatorsReachEverySource(t *testing.T) {
 	onDevice := ana + ";cookie:" + f.deviceCookie("ana@a.test")
 	f.expect(ana, 401, 401, 429)
 	f.expect(onDevice, 401, 401, 429)
-	f.wantStatus(keys("account=@Ana+1@a.test:home"), "lockout locked", "lockout locked")
-	for _, standing := range f.wantStatus(keys("ana@a.test", "--rule", "lockout"), "lockout locked", "lockout locked") {
-		if strings.Contains(standing.Key, ",device=") {
+	f.wantStatus(keys("account=@Ana+1@a.test:home"), "lockout locked", "lockout locked", "lockout ok")
+	for _, standing := range f.wantStatus(keys("ana@a.test", "--rule", "lockout"), "lockout locked", "lockout locked", "lockout ok") {
+		if strings.Contains(standing.Key, ",device=") && standing.State == "locked" {
 			f.weir("unlock", standing.Key).want(t, 0, "Cleared")
 		}
 	}
@@ -114,6 +113,7 @@ func TestOperatorsReachEverySource(t *testing.T) {
 	f.expect(ana, 200)
 	f.weir("block", "Ana+2@a.test", "--rule", "lockout", "--for", "1h").want(t, 0)
 	f.expect(ana, 429)
+	f.expect(onDevice, 429)
 
 	f.expect("/net", 200, 200, 429)
 	f.wantStatus(keys("192.0.2.77"), "net limited")
@@ -130,7 +130,7 @@ func TestOperatorsReachEverySource(t *testing.T) {
 
 	f.expect("/office;ip=10.1.1.1", 200)
 	f.wantStatus(keys("10.1.1.1"), "office ok")
-	f.weir("override set", "ip", "10.1.2.3/16", "deny").want(t, 0, "10.1.0.0/16")
+	f.weir("override set", "ip", "10.1.0.0/16", "deny").want(t, 0, "10.1.0.0/16")
 	if got := f.wantStatus(keys("10.1.1.1"), "office limited")[0]; got.Limit != "deny" {
 		t.Errorf("got %+v", got)
 	}

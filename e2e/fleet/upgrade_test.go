@@ -32,19 +32,24 @@ const upgradePolicy = `{"secret": "pepper", "on_store_error": "deny", "rules": [
 ]}`
 
 func TestUpgradeFromVersion1(t *testing.T) {
-	released, err := lastrelease.ModuleAt(lastrelease.Version1)
-	check(t, err)
 	t.Run("a single Redis", func(t *testing.T) {
 		server := testserver.Redis(t)
-		checkUpgrade(t, released, harness.OnRedis(server), server.Client)
+		checkUpgrade(t, lastrelease.Version1, harness.OnRedis(server), server.Client)
 	})
 	t.Run("a Cluster", func(t *testing.T) {
 		cluster := testserver.RedisCluster(t)
-		checkUpgrade(t, released, harness.OnCluster(cluster), cluster.Client)
+		checkUpgrade(t, lastrelease.Version1, harness.OnCluster(cluster), cluster.Client)
 	})
 }
 
-func checkUpgrade(t *testing.T, released string, store harness.Store, client redis.UniversalClient) {
+func TestUpgradeFromVersion2(t *testing.T) {
+	server := testserver.Redis(t)
+	checkUpgrade(t, lastrelease.Version2, harness.OnRedis(server), server.Client)
+}
+
+func checkUpgrade(t *testing.T, release string, store harness.Store, client redis.UniversalClient) {
+	released, err := lastrelease.ModuleAt(release)
+	check(t, err)
 	policy, err := config.Parse([]byte(upgradePolicy), nil)
 	check(t, err)
 	backend := harness.NewBackend(t)
@@ -61,7 +66,7 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 			current.Expect(t, upgraded, 200, 200, 429)
 			old.Expect(t, upgraded, 429)
 
-			// The old proxy starts from zero. When the new one next serves the caller, both have the sum.
+			// A proxy of version 1 starts from zero. When the new one next serves the caller, both have the sum.
 			newcomer := visit(path)
 			current.Expect(t, newcomer, 200, 200)
 			old.Expect(t, newcomer, 200)
@@ -115,7 +120,7 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "acme"}}
 		}, hasLimit("50"))
 
-		// The old proxy reads an override that has an end, and passes over the stream of ranges.
+		// The old proxy reads an override that has an end, and one of version 1 passes over the stream of ranges.
 		operator, asBrief := admin.New(client, policy, nil), func() harness.Request {
 			return harness.Request{Path: "/tenants", Header: harness.Header{"X-Org": "brief"}, From: "203.0.113.7"}
 		}
@@ -125,7 +130,9 @@ func checkUpgrade(t *testing.T, released string, store harness.Store, client red
 		_, err = operator.SetAddresses(t.Context(), []netip.Prefix{cidr("203.0.113.0/24")}, admin.Deny, limiter.Hour)
 		check(t, err)
 		fleet{a: current, b: current}.awaitAll(t, asBrief, denied.accept)
-		fleet{a: old, b: old}.awaitAll(t, asBrief, hasLimit("60"))
+		if release == lastrelease.Version1 {
+			fleet{a: old, b: old}.awaitAll(t, asBrief, hasLimit("60"))
+		}
 	})
 }
 

@@ -20,14 +20,18 @@ func findInForm(found *values, text string, f Field, declared charsetSet) {
 	}
 }
 
-// QueryHas reports whether a query has a parameter that every backend would know by that name.
-func QueryHas(rawQuery, name string) bool {
+// AppendParameter is [AppendQueryValues] for a value that is no account name, and so keeps its bytes.
+// isPlain means that every backend finds a parameter of that name.
+func AppendParameter(dst []string, rawQuery, name string) (_ []string, isPlain bool) {
+	found := newValues(dst)
+	found.verbatim = true
+	findInForm(&found, rawQuery, NewField(name), 0)
 	for pair := range strings.SplitSeq(rawQuery, "&") {
 		if sent, value, _ := strings.Cut(pair, "="); value != "" && unescapeForm(sent) == name {
-			return true
+			return found.list, true
 		}
 	}
-	return false
+	return found.list, false
 }
 
 func findInPair(found *values, pair string, f Field, declared charsetSet) {

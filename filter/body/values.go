@@ -22,6 +22,8 @@ type values struct {
 	inBatch     bool
 	// items is Finding.Items.
 	items int
+	// verbatim keeps a value's bytes, where an account name is read as each text that they may be.
+	verbatim bool
 	// visit, if set, is called for every value.
 	visit func(Item, string)
 }
@@ -48,7 +50,7 @@ func (v *values) add(text string) {
 	}
 	// A backend that passes the name to C code sees it end at a NUL. A NUL in second place
 	// means UTF-16, and is ignored so that users with the same initial do not share a counter.
-	if beforeNUL, _, cut := strings.Cut(text, "\x00"); cut && len(beforeNUL) > 1 {
+	if beforeNUL, _, cut := strings.Cut(text, "\x00"); cut && len(beforeNUL) > 1 && !v.verbatim {
 		v.add(beforeNUL)
 	}
 }
@@ -79,6 +81,10 @@ func listSteps(name string) (steps int) {
 
 // addBytes adds each text that raw may decode to.
 func (v *values) addBytes(raw string, declared charsetSet) {
+	if v.verbatim {
+		v.add(raw)
+		return
+	}
 	for set := declared.candidates(raw); set != 0; {
 		v.add(set.pop().decode(raw))
 	}

@@ -216,11 +216,12 @@ func (r *Request) Cookies(name string) iter.Seq[string] {
 }
 
 func (r *Request) readQuery(start int, name string) Values {
-	r.names = body.AppendQueryValues(r.names[:0], r.query, body.NewField(name))
+	var isPlain bool
+	r.names, isPlain = body.AppendParameter(r.names[:0], r.query, name)
 	for _, value := range r.names {
 		r.add(start, value)
 	}
-	values := Values{Truncated: len(r.names) >= body.MaxValues, Unmatched: len(r.names) > 0 && !body.QueryHas(r.query, name)}
+	values := Values{Truncated: len(r.names) >= body.MaxValues, Unmatched: len(r.names) > 0 && !isPlain}
 	clear(r.names)
 	return values
 }

@@ -2,6 +2,8 @@ package plan_test
 
 import (
 	"testing"
+
+	"weir/limiter"
 )
 
 func TestBatchCostsEachAccountItsAttempts(t *testing.T) {
@@ -46,4 +48,13 @@ func TestBatchIsChargedToOtherLockoutsButNotToRates(t *testing.T) {
 	}
 	withRules(t, others+`{"name": "r", "key": "body:email", "action": "shadow", `+lockout+`}`).
 		wantChecks(r, "rate"+address, "address"+address, "r:body=ana", "r:body=bo costs 2")
+}
+
+func TestRemainderOfACostKeepsItsRulesTerms(t *testing.T) {
+	p := withRule(t, `"key": "body:email", "limit": "9/m", "count_refused": "own", "cost": "query:n"`).planFor(send("POST /login?email=ana").json("{}"))
+	p.Checks[0].State = limiter.Answered
+	p.RaiseCost(0, 3)
+	if rest := p.Checks[1]; rest.Op.Cost != 2 || rest.State != limiter.Pending || !rest.OwnRefusalsOnly || !rest.Op.CountRefused {
+		t.Errorf("the remainder is %+v", rest)
+	}
 }

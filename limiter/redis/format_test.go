@@ -33,12 +33,6 @@ func TestDamagedKeysAreMended(t *testing.T) {
 // Every later release must read these hashes, so they never change. docs/storage.md names the numbers.
 func TestVersion1Opens(t *testing.T) {
 	r := newRig(t, testserver.Redis(t), redis.Bridge{})
-	packed := func(numbers ...limiter.Instant) (data []byte) {
-		for _, n := range numbers {
-			data = binary.LittleEndian.AppendUint64(data, math.Float64bits(float64(n)))
-		}
-		return data
-	}
 	const end = noon + 60_000
 	r.do("HSET", "rl:v1:rule:ip=counted", "record", packed(noon, end, end, 1, 0, 0, 0, 0, 7, noon, 1),
 		"4/60000", packed(end, noon, 2, 0, 0, 0, 0),
@@ -119,5 +113,58 @@ func TestDamagedCountsKeysAreMended(t *testing.T) {
 		if ttl := r.do("PTTL", anasCounts).(int64); first.Verdict != limiter.Allowed || first.At != noon || second.Verdict != limiter.Exceeded || ttl <= 0 {
 			t.Errorf("after %q: %+v, then %v, with TTL %d", damage, first, second.Verdict, ttl)
 		}
+	}
+}
+
+func packed(numbers ...limiter.Instant) (data []byte) {
+	for _, n := range numbers {
+		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(float64(n)))
+	}
+	return data
+}
+
+// This hash never changes either. It has one cleared failure, and a lock under an anchored window of a minute.
+func TestVersion3Opens(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	const end, terms = noon + 60_000, 71220694629219
+	r.do("HSET", anasHash, "record", packed(noon, end, 0, 0, 0, 0, 0, 0, 0), "4/60000", packed(end, noon, 1, 0, 0, 0, 0),
+		"cleared/60000", packed(end, noon, 1, 0, noon, 0, 1), "cleared/60000:0", packed(noon, 1), "lock", packed(end, terms))
+	r.setClock(noon + 1000)
+	op := opFor("ana", limiter.AnchoredWindow, 1)
+	op.Kind, op.Hold, op.MaxCleared, op.Terms = limiter.Reset, limiter.Minute, 1, limiter.TermsOf(op.Quotas)
+	if op.Terms != terms {
+		t.Errorf("the terms are %d", op.Terms)
+	}
+	r.do("EVAL", redis.RecordScript(testClock).Source, 1, anasHash, redis.AppendOp(nil, &op, 1))
+
+	op.Kind, op.Quotas[0].Window = limiter.Take, limiter.Hour
+	op.Terms = limiter.TermsOf(op.Quotas)
+	if got := r.take(op, noon+1000); got.Verdict != limiter.Exceeded || got.Wait != 59*limiter.Second {
+		t.Errorf("after a success and an edit, got %+v", got)
+	}
+}
+
+func TestInspectionNeverWrites(t *testing.T) {
+	r := newRig(t, testserver.Redis(t), redis.Bridge{})
+	op := opFor("ana", limiter.SlidingLog, 5)
+	for _, now := range []limiter.Instant{noon, noon + 30_000} {
+		r.setClock(now)
+		r.take(op, now)
+	}
+	r.do("SET", "damaged", "7")
+	r.setClock(noon + 70_000)
+	changes := func() string {
+		return r.server.Client.InfoMap(t.Context(), "persistence").Item("Persistence", "rdb_changes_since_last_save")
+	}
+	before := changes()
+	op.Kind = limiter.Inspect
+	for key, used := range map[string]int64{anasHash: 1, "damaged": 0} {
+		reply := r.do("EVAL", redis.RecordScript(testClock).Source, 1, key, redis.AppendOp(nil, &op, 1)).(string)
+		if answer, err := redis.ParseAnswer([]byte(reply), &op); err != nil || answer.Rest.Used != used {
+			t.Errorf("%s: got %+v, %v", key, answer, err)
+		}
+	}
+	if after := changes(); after != before || before == "" {
+		t.Errorf("Redis had made %q changes, and now %q", before, after)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"weir/config"
 	"weir/limiter"
 )
 
@@ -115,6 +116,9 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 		warnings = append(warnings, `this hashed key had no record; the block applies only if the policy's "secret" is the same here as in the proxies`)
 	}
 
+	if counters[0].rule.Devices != nil {
+		records = a.withDevices(records)
+	}
 	calls := make([]call, len(records))
 	for i, r := range records {
 		calls[i] = call{r, limiter.Op{Kind: limiter.Block, Penalty: limiter.Penalty{Steps: []limiter.Duration{length}}}}
@@ -124,6 +128,16 @@ func (a *Admin) Block(ctx context.Context, query Query, length limiter.Duration)
 	}
 	blocked, err := a.inspect(ctx, records, query)
 	return Blocking{blocked, warnings}, err
+}
+
+// withDevices adds the record that each account's trusted devices share, since they do not read the account's own.
+func (a *Admin) withDevices(records []record) []record {
+	for _, r := range records {
+		if r.parts[len(r.parts)-1].tag != config.DeviceTag {
+			records = a.appendRecord(records, counter{name: r.counter}, r.key+","+a.allDevices().String())
+		}
+	}
+	return records
 }
 
 // seenUnder finds the caller's keys that have a record under any of the counters,

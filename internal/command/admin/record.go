@@ -60,7 +60,11 @@ func (r record) lacks(source *config.Source, rule *config.Rule) bool {
 // isOfAllDevices reports whether the record counts for all of an account's trusted devices together.
 func (a *Admin) isOfAllDevices(r record) bool {
 	last := r.parts[len(r.parts)-1]
-	return last.tag == config.DeviceTag && last == a.asKeyPart(&term{value: config.AllDevices}, config.DeviceSource)
+	return last.tag == config.DeviceTag && last == a.allDevices()
+}
+
+func (a *Admin) allDevices() part {
+	return a.asKeyPart(&term{value: config.AllDevices}, config.DeviceSource)
 }
 
 // parseRecord takes the name of either of a record's keys. It reports false for the overrides and for the filter's own probes.
@@ -100,7 +104,7 @@ func (a *Admin) countersFor(r record) (counters []counter) {
 		if last := len(parts) - 1; c.rule.Devices != nil && parts[last].tag == config.DeviceTag {
 			parts = parts[:last]
 		}
-		return !slices.EqualFunc(c.rule.Key, parts, gives)
+		return !slices.EqualFunc(c.rule.StoredKey(), parts, gives)
 	})
 }
 

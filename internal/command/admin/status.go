@@ -207,7 +207,7 @@ func (a *Admin) prepare(ctx context.Context, records []record, query Query) (sta
 			if slices.ContainsFunc(standings[first:], func(listed Standing) bool { return reflect.DeepEqual(listed, s) }) {
 				continue
 			}
-			op := limiter.Op{Kind: limiter.Inspect, Quotas: c.quotas, Cost: c.rule.Cost, Hold: c.rule.Hold(c.quotas)}
+			op := limiter.Op{Kind: limiter.Inspect, Quotas: c.quotas, Cost: c.rule.Cost, Hold: c.rule.Hold(c.quotas), Terms: c.rule.Terms(c.quotas)}
 			standings, calls = append(standings, s), append(calls, call{r, op})
 		}
 	}

@@ -18,6 +18,8 @@ type record struct {
 	route, pattern string
 	quotas         []limiter.Quota
 	key            limiter.Key
+	// isOfAllDevices marks the record that an account's trusted devices share.
+	isOfAllDevices bool
 }
 
 // isLookedUp reports whether a request could ever read the record.
@@ -53,7 +55,12 @@ func (c *call) records() (records []record, err error) {
 			if i > 0 {
 				r.pattern = rule.RouteSet.Patterns[i-1].String()
 			}
+			r.isOfAllDevices = len(c.key) > len(rule.Key) && c.key[len(rule.Key)].Value == config.AllDevices
 			records = append(records, r)
+			if rule.Devices != nil && len(c.key) == len(rule.Key) {
+				r.key, r.isOfAllDevices = slices.Clip(r.key).AppendPart(config.DeviceTag, config.AllDevices), true
+				records = append(records, r)
+			}
 		}
 	}
 	if records != nil {
@@ -96,7 +103,7 @@ func (c *call) rules() (rules []placedRule, err error) {
 
 // sourcesFor returns the rule's source for each of the parts, or nil if they are not a whole key of the rule.
 func sourcesFor(rule *config.Rule, parts []Part) (sources []*config.Source) {
-	key := rule.Key
+	key := rule.StoredKey()
 	if rule.Devices != nil && len(parts) > len(key) {
 		key = append(slices.Clip(key), config.KeyPart{config.DeviceSource})
 	}

@@ -69,6 +69,9 @@ func (c *call) inspect(records []record) (standings []standing, err error) {
 func (c *call) standingOf(r record) (s standing, err error) {
 	s = standing{record: r, loggedKey: string(c.Planner.Concealer.AppendParts(nil, r.key))}
 	c.applyOwnLimit(&s)
+	if s.isOfAllDevices {
+		s.quotas = config.QuotasOfAllDevices(s.quotas)
+	}
 	s.usage, err = c.usageOf(s.record, s.quotas)
 	if err != nil || len(s.quotas) < 2 || s.state == blocked {
 		return s, err
@@ -106,7 +109,8 @@ func (c *call) usageOf(r record, quotas []limiter.Quota) (usage, error) {
 	if config.Denies(quotas) {
 		u.state, quotas = limited, nil
 	}
-	result, err := c.Table.Apply(&limiter.Op{Kind: limiter.Inspect, Key: r.key, Quotas: quotas, Cost: r.rule.Cost, Hold: r.rule.Hold(quotas)}, c.now)
+	op := limiter.Op{Kind: limiter.Inspect, Key: r.key, Quotas: quotas, Cost: r.rule.Cost, Hold: r.rule.Hold(quotas), Terms: r.rule.Terms(r.quotas)}
+	result, err := c.Table.Apply(&op, c.now)
 	u.used, u.wait = result.Used, result.Wait
 	if len(quotas) > 0 && result.Verdict != limiter.Blocked {
 		u.limit = quotas[result.Quota].String()

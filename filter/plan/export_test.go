@@ -1,0 +1,3 @@
+package plan
+
+func (p *Plan) RaiseCost(index int, cost int64) { p.raiseCost(index, cost) }
