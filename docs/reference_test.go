@@ -53,6 +53,7 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"Distinct values of one part of a key":                 plan.MaxValues,
 		"Their combinations in a composite key":                plan.MaxKeys,
 		"Bytes in a value that the client chooses":             plan.MaxValueBytes,
+		"Methods that a request asks for":                      route.MaxOverrides,
 		"Depth of a body's JSON":                               body.MaxDepth,
 		"Tokens in a request's GraphQL queries":                graphql.MaxTokens,
 		"Their depth, with fragments expanded":                 graphql.MaxDepth,
