@@ -83,6 +83,14 @@ var overrideCases = map[string]func(*testing.T, *fleet){
 		}
 		f.wantOverrides()
 	},
+	"a look-up writes nothing": func(t *testing.T, f *fleet) {
+		f.expect("/;claim:org=acme", 200)
+		f.addAgo(time.Hour, f.layout().OverridesKey(), "by", "claim:org", "value", "acme", "limit", "deny")
+		f.weir("status", "claim:org=acme").want(t, 0, "rate limited", "deny")
+		if f.client.Exists(t.Context(), f.layout().OverridesIndexKey()).Val() != 0 {
+			t.Error("status has indexed the stream")
+		}
+	},
 	"a slip of the prefix length is an error": func(t *testing.T, f *fleet) {
 		f.weir("override set", "ip", "203.0.113.77/2", "deny").want(t, 1, "192.0.0.0/2 or the one address 203.0.113.77")
 		f.wantOverrides()

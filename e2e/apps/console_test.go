@@ -143,13 +143,7 @@ func TestTheConsoleOnTenants(t *testing.T) {
 		p.awaitResponse(ana, 429, "3")
 		p.envoy.Expect(t, as(t, "bo", "other"), 200, 200, 200, 200)
 
-		harness.Eventually(t, func() error {
-			p.find("ana", "used of 60")
-			if verdict := evaluate[string](p, `document.querySelector('.verdict').innerText`); !strings.Contains(verdict, "depends on claim:org") {
-				return fmt.Errorf("the page says %q, and not that the organisation decides", verdict)
-			}
-			return nil
-		})
+		p.find("ana", "the rule general allows 3 per 10 minutes", "claim:org may give them another limit")
 		p.submit(".facts", fields{"claim:org": "acme"})
 		p.wantText(view+".verdict", "Over the limit for", "the rule general allows 3 per 10 minutes")
 		p.screenshot("tenant")
@@ -158,6 +152,23 @@ func TestTheConsoleOnTenants(t *testing.T) {
 		p.click(view + ".remove")
 		p.wantText(view, "Removed the limit of acme")
 		p.awaitResponse(ana, 200, "60")
+	})
+
+	p.run("a limit is set for one rule", func(t *testing.T, p consolePage) {
+		p.openTab("limits")
+		p.submit(".set", fields{"value": "initech", "rule": "general", "limit": "7/10m"})
+		p.wantText(view+"table", "initech 7 per 10 minutes general", "Set for general alone")
+		awaitLimit(t, "initech", "7")
+		p.submit(".set", fields{"value": "initech", "limit": "8/10m", "for": "1h"})
+		p.wantText(view+"table", "initech 8 per 10 minutes", "Then 7 per 10 minutes")
+		p.screenshot("rule")
+		p.click(view + ".remove")
+		p.wantText(view, "Removed the limit of initech under general")
+		awaitLimit(t, "initech", "60")
+		p.submit(".set", fields{"value": "initech", "rule": "", "limit": "9/10m", "for": ""})
+		p.wantText(view+"table", "initech 9 per 10 minutes admin, general No end")
+		p.click(view + ".remove")
+		p.wantText(view, "No tenant has been given a limit")
 	})
 
 	p.run("a limit is set by one call", func(t *testing.T, p consolePage) {

@@ -10,7 +10,9 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"weir/config"
 	"weir/e2e/harness"
+	"weir/internal/command/admin"
 )
 
 // A tenancy is a policy whose rule takes overrides by the header X-Org, and the Redis stream that stores them.
@@ -120,6 +122,35 @@ func TestOverridesAtRunTime(t *testing.T) {
 		check(t, f.redis.Client.Del(t.Context(), n.stream()).Err())
 		n.awaitLimit(t, "fickle", "3")
 	})
+}
+
+func TestOverridesOfARateAndABudget(t *testing.T) {
+	f := steadyFleet(t, harness.Setup{Policy: harness.IdlePolicy})
+	n := tenancy{f.fleet, f.redis.Client, harness.NewPrefix()}
+	text := fmt.Sprintf(`{"store": {"prefix": %q}, "rules": [
+		{"name": "rate", "match": "/rate", "key": "ip", "limit": "9000/h", "override": {"by": "header:x-org"}},
+		{"name": "budget", "match": "/budget", "key": "ip", "limit": "8000/3000d", "override": {"by": "header:x-org"}}
+	]}`, n.prefix)
+	n.set(t, "acme", "2/3000d")
+	named := n.entry("acme", "7000/d")
+	named.Values = append(named.Values.([]string), "rule", "rate")
+	check(t, n.client.XAdd(t.Context(), named).Err())
+	n.set(t, "globex", "6000/3000d")
+	n.apply(t, harness.Setup{Policy: text})
+
+	to := func(path, org string) harness.Request {
+		return harness.Request{Path: path, Header: harness.Header{"X-Org": org}, From: "192.0.2.1"}
+	}
+	check(t, hasLimit("9000")(f.a.Do(t, to("/rate", "globex"))))
+	check(t, hasLimit("7000")(f.b.Do(t, to("/rate", "acme"))))
+	f.a.Expect(t, to("/budget", "acme"), 200, 200, 429)
+
+	policy, err := config.Parse([]byte(text), nil)
+	check(t, err)
+	limited, err := admin.New(f.redis.Client, policy, nil).InStates(t.Context(), admin.Query{}, []admin.State{admin.Limited})
+	if err != nil || len(limited) != 1 || limited[0].Limit != "2/3000d" {
+		t.Errorf("the limited keys are %+v (%v), want one under its own limit", limited, err)
+	}
 }
 
 func TestAHundredThousandOverrides(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -161,6 +162,18 @@ func TestAddressRanges(t *testing.T) {
 		check(t, denied.accept(late.Do(t, harness.Request{From: "192.0.2.1"})))
 		check(t, hasLimit("300000")(late.Do(t, asGlobex())))
 	})
+}
+
+func TestNewWorkersServeWhileRedisIsFrozen(t *testing.T) {
+	f := steadyFleet(t, harness.Setup{Policy: harness.IdlePolicy})
+	k := newRangeKeeper(t, f.fleet, f.redis.Client)
+	k.policy = strings.Replace(k.policy, `"store": {`, `"store": {"timeout": "200ms", `, 1)
+	k.set(t, admin.Deny, limiter.Hour, cidr("203.0.113.0/24"))
+	thaw := f.freeze(t)
+	k.load(t)
+	k.want(t, map[string]fate{"192.0.2.1": counted})
+	thaw()
+	k.await(t, "203.0.113.7", denied)
 }
 
 // pollsPerSecond is how often the fleet reads one stream: six threads, twice a second.

@@ -29,7 +29,7 @@ func (c *call) hasReceipt() bool { return c.receipt.use != noReceipt && !c.isBar
 // isLight reports whether an op is of the kind that the script's shortcut serves.
 func isLight(op *limiter.Op) bool {
 	changesCount := op.Kind == limiter.Take && op.Cost > 0 || op.Kind == limiter.Correct
-	return changesCount && !op.DryRun && UsesCountsKey(op) && len(op.Quotas) == 1 && hasShortForm(op.Quotas[0])
+	return changesCount && !op.DryRun && !op.NotesLimit && UsesCountsKey(op) && len(op.Quotas) == 1 && hasShortForm(op.Quotas[0])
 }
 
 // A batch is the calls that travel in one callout.
@@ -153,6 +153,6 @@ func canShare(c *call, b *limiter.Op, reserves bool) bool {
 	}
 	return a.Cost == b.Cost && a.Hold == b.Hold && a.Spelling == b.Spelling && a.Terms == b.Terms &&
 		a.CountRefused == b.CountRefused && a.DryRun == b.DryRun && a.CatchUp == b.CatchUp &&
-		a.Patience == 0 && b.Patience == 0 && a.WaitsIfBusy == b.WaitsIfBusy &&
+		a.Patience == 0 && b.Patience == 0 && a.WaitsIfBusy == b.WaitsIfBusy && a.NotesLimit == b.NotesLimit &&
 		slices.Equal(a.Quotas, b.Quotas) && slices.Equal(a.Penalty.Steps, b.Penalty.Steps)
 }

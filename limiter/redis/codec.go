@@ -27,6 +27,9 @@ func AppendOp(dst []byte, op *limiter.Op, times int) []byte {
 	if op.WaitsIfBusy {
 		flags |= 4
 	}
+	if op.NotesLimit {
+		flags |= 8
+	}
 	dst = append(dst, byte(op.Kind), flags, byte(len(op.Quotas)), byte(len(op.Penalty.Steps)))
 	dst = appendNumbers(dst, int64(times), op.Cost, int64(op.Hold), int64(op.Patience),
 		int64(op.Penalty.Memory), int64(op.Spelling), int64(op.At), int64(op.CatchUp), int64(op.Ticket))

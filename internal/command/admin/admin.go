@@ -99,31 +99,27 @@ func (a *Admin) apply(ctx context.Context, calls []call) (results []limiter.Resu
 	return results, nil
 }
 
-// read returns those of the records that exist, with their refusals.
+// read returns those of the records that exist, with their refusals and noted limits.
 func (a *Admin) read(ctx context.Context, records []record) (existing []record, err error) {
 	for batch := range slices.Chunk(records, batchSize) {
-		pipeline, hashes, counts := a.client.Pipeline(), make([]*goredis.StringCmd, len(batch)), make([]*goredis.StringCmd, len(batch))
-		limits := make([]*goredis.StringCmd, len(batch))
+		pipeline, hashes, counts := a.client.Pipeline(), make([]*goredis.SliceCmd, len(batch)), make([]*goredis.StringCmd, len(batch))
 		for i, r := range batch {
-			counts[i], hashes[i] = pipeline.Get(ctx, r.countsName), pipeline.HGet(ctx, r.name, "record")
-			if !r.inCounts && slices.ContainsFunc(a.countersFor(r), counter.hasOwnLimits) {
-				limits[i] = pipeline.HGet(ctx, r.name, "limit")
-			}
+			counts[i], hashes[i] = pipeline.Get(ctx, r.countsName), pipeline.HMGet(ctx, r.name, "record", "limit")
 		}
 		_, _ = pipeline.Exec(ctx) // Each reply has its own error.
 		for i, r := range batch {
-			field, inHash, hashErr := valueOrNone(hashes[i])
-			value, inCounts, countsErr := valueOrNone(counts[i])
-			if err := cmp.Or(hashErr, countsErr); err != nil {
+			var hash struct {
+				Record []byte `redis:"record"`
+				Limit  string `redis:"limit"`
+			}
+			hashErr := hashes[i].Scan(&hash)
+			value, countsErr := counts[i].Bytes()
+			if err := cmp.Or(unlessAbsent(hashErr), unlessAbsent(countsErr)); err != nil {
 				return nil, err
 			}
-			if inHash || inCounts {
-				r.refusals, r.inCounts = redis.Refusals(field)+redis.RefusalsInCounts(value), !inHash
-				r.hasHadBlock = redis.BlockEnd(field) != 0
-				r.notedLimit = redis.LimitInCounts(value)
-				if inHash && limits[i] != nil {
-					r.notedLimit = limits[i].Val()
-				}
+			if inHash := hash.Record != nil; inHash || countsErr == nil {
+				r.refusals, r.inCounts = redis.Refusals(hash.Record)+redis.RefusalsInCounts(value), !inHash
+				r.hasHadBlock, r.notedLimit = redis.BlockEnd(hash.Record) != 0, cmp.Or(hash.Limit, redis.LimitInCounts(value))
 				existing = append(existing, r)
 			}
 		}
@@ -131,11 +127,10 @@ func (a *Admin) read(ctx context.Context, records []record) (existing []record, 
 	return existing, nil
 }
 
-// valueOrNone reads a reply. A key of the wrong type does not belong to Weir, and so has no value.
-func valueOrNone(reply *goredis.StringCmd) (value []byte, found bool, err error) {
-	value, err = reply.Bytes()
+// unlessAbsent drops the error for a key that does not exist. One of the wrong type does not belong to Weir, and so does not either.
+func unlessAbsent(err error) error {
 	if errors.Is(err, goredis.Nil) || goredis.HasErrorPrefix(err, "WRONGTYPE") {
-		return nil, false, nil
+		return nil
 	}
-	return value, err == nil, err
+	return err
 }

@@ -55,8 +55,6 @@ func (a *Admin) countersOf(rule string) []counter {
 // HasRule reports whether the policy or one of the routes has an enabled rule with that name.
 func (a *Admin) HasRule(name string) bool { return len(a.countersOf(name)) > 0 }
 
-func (c counter) hasOwnLimits() bool { return c.rule.Override != nil || c.rule.LimitFrom != nil }
-
 func (c counter) lacksHost() bool { return strings.Contains(c.name, writtenAnyHost) }
 
 // hostIn returns the virtual host that turns the counter's placeholder name into the given name.

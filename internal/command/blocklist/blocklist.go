@@ -27,7 +27,7 @@ func ParseRange(text string) (netip.Prefix, error) {
 
 // Read returns all of a list's ranges, or an error that starts with the list's name.
 func Read(name string, list io.Reader) (ranges []netip.Prefix, err error) {
-	number, hasHeading := 0, false
+	number := 0
 	for line, err := range accesslog.Lines(list) {
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
@@ -35,12 +35,9 @@ func Read(name string, list io.Reader) (ranges []netip.Prefix, err error) {
 		number++
 		network, err := parseLine(line)
 		switch {
-		case errors.Is(err, errNoRange):
 		case err == nil:
 			ranges = append(ranges, network)
-		case ranges == nil && !hasHeading && isHeading(line):
-			hasHeading = true
-		default:
+		case !errors.Is(err, errNoRange) && (ranges != nil || !isHeading(line)):
 			return nil, fmt.Errorf("%s, line %d: %w", name, number, err)
 		}
 	}
@@ -50,7 +47,7 @@ func Read(name string, list io.Reader) (ranges []netip.Prefix, err error) {
 	return ranges, nil
 }
 
-// isHeading reports whether a line could name a table's columns, and could not be a mistyped address or a host name.
+// isHeading reports whether a line could be a table's title or name its columns, and could not be a mistyped address or a host name.
 func isHeading(line string) bool { return !strings.ContainsAny(line, ".:{[<") }
 
 var errNoRange = errors.New("the line is blank, or a comment")

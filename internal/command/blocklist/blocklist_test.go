@@ -22,7 +22,7 @@ func TestPublishedShapes(t *testing.T) {
 		"DROP as JSON": `{"cidr":"192.0.2.0/24","sblid":"SBL1","rir":"arin"}` + "\n" + `{"cidr":"198.51.100.7/32","sblid":"SBL2"}` + "\n" +
 			`{"type":"metadata","timestamp":1772442000,"records":2,"terms":"https://example.com/#drop"}`,
 		"DShield":          "Start\tEnd\tNetmask\tAttacks\n192.0.2.0\t192.0.2.255\t24\t9\n198.51.100.7\t198.51.100.7\t32\t2\n",
-		"a spreadsheet":    "\ufeffaddress,reason\r\n\"192.0.2.0/24\",spam\r\n,\r\n198.51.100.7;scans\r\n",
+		"a spreadsheet":    "\ufeffBlocked in March\r\naddress,reason\r\n\"192.0.2.0/24\",spam\r\n,\r\n198.51.100.7;scans\r\n",
 		"UTF-16":           utf16,
 		"old line ends":    "192.0.2.0/24\r\r 198.51.100.7\u00a0\r",
 		"a host's own /24": "192.0.2.9/24\n::ffff:198.51.100.7",

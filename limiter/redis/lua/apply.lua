@@ -1,6 +1,21 @@
+-- Keeps a caller's own limit for the commands that list records, in the form that a policy has.
+local function note_limit()
+  if not op.notes_limit or #counters == 0 then
+    if op.kind == TAKE then r.limit = nil end
+    return
+  end
+  local windows = {}
+  for i, c in ipairs(counters) do
+    local window = c.algorithm == CONCURRENCY and '' or c.window == MONTH and '/month' or string.format('/%dms', c.window)
+    windows[i] = string.format('%d', c.count) .. window
+  end
+  r.limit = table.concat(windows, ',')
+end
+
 -- The general code, which applies any op to any record.
 local function apply()
   load()
+  note_limit()
   local pruned = false
   for _, c in ipairs(counters) do pruned = advance(c, op.catch_up) or pruned end
   if now >= r.reservations_expire then reservations, reserved = '', 0 end

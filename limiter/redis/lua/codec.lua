@@ -4,7 +4,7 @@ local function decode(packed)
   op, counters = {steps = {}, terms = 0}, {}
   op.kind, flags, quotas, steps, op.times, op.cost, op.hold, op.patience, op.memory, op.spelling, op.at,
     op.catch_up, op.ticket, from = unpacked('<BBBBddddddddd', packed)
-  op.count_refused, op.dry_run, op.waits_if_busy = flags % 2 == 1, flags % 4 >= 2, flags % 8 >= 4
+  op.count_refused, op.dry_run, op.waits_if_busy, op.notes_limit = flags % 2 == 1, flags % 4 >= 2, flags % 8 >= 4, flags % 16 >= 8
   if op.kind ~= TAKE then op.catch_up = 0 end
   for i = 1, quotas do
     local algorithm, count, window, capacity

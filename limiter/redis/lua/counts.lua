@@ -1,5 +1,6 @@
 -- A counts key stores a record that has only windows and buckets, in the short form if that
--- fits. The long form is the refusals, the time of the last change and a MessagePack array.
+-- fits. The long form is the refusals, the time of the last change and a MessagePack array, which a noted limit may follow.
+local LIMIT_MARK = 'limit='
 local LONG_HEAD, LONG_HEAD_SIZE, MOST_REFUSALS, NUMBERS_PER_COUNTER = '<I5I6', 11, 2^40 - 1, 7
 
 local function decode_short(value)
@@ -14,7 +15,8 @@ end
 -- Times are stored as offsets, which take fewer bytes. A damaged value raises an error.
 local function decode_long(value)
   local refusals, seen = unpacked(LONG_HEAD, value)
-  local list, n = {seen = seen, refusals = refusals}, cmsgpack.unpack(value:sub(LONG_HEAD_SIZE + 1))
+  local n, noted = cmsgpack.unpack(value:sub(LONG_HEAD_SIZE + 1))
+  local list = {seen = seen, refusals = refusals, limit = noted and noted:sub(#LIMIT_MARK + 1)}
   for i = 1, #n, NUMBERS_PER_COUNTER do
     local c = new_counter(n[i], n[i + 1], 0, 0)
     c.expires, c.start, c.used, c.carry = seen + n[i + 2], seen - n[i + 3], n[i + 4] + 0, n[i + 5] + 0
@@ -34,7 +36,7 @@ end
 
 local function encode_counts(list, refusals)
   local c, seen = list[1], r.seen
-  local shape = #list == 1 and refusals == 0 and max(c.used, c.carry) <= SHORT_MOST and c.start <= SHORT_LAST_START and
+  local shape = #list == 1 and refusals == 0 and not r.limit and max(c.used, c.carry) <= SHORT_MOST and c.start <= SHORT_LAST_START and
     shape_of(c.algorithm, c.window)
   if shape then return pack(SHORT, shape, c.start / 1000, c.used, c.carry) end
   local n = {}
@@ -43,7 +45,7 @@ local function encode_counts(list, refusals)
     n[at + 1], n[at + 2], n[at + 3], n[at + 4] = c.algorithm, c.window, c.expires - seen, seen - c.start
     n[at + 5], n[at + 6], n[at + 7] = c.used, c.carry, c.is_bucket and seen - c.charged or 0
   end
-  return pack(LONG_HEAD, min(refusals, MOST_REFUSALS), seen) .. cmsgpack.pack(n)
+  return pack(LONG_HEAD, min(refusals, MOST_REFUSALS), seen) .. cmsgpack.pack(n) .. (r.limit and cmsgpack.pack(LIMIT_MARK .. r.limit) or '')
 end
 
 -- Writes those of the counters that have not expired. Every write sets the key's TTL.

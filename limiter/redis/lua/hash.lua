@@ -19,6 +19,7 @@ local function load_hash()
   local fields = {'record'}
   for i, c in ipairs(counters) do fields[i + 1] = c.field end
   if op.hold > 0 then fields[#counters + 2], fields[#counters + 3] = 'tickets', 'lock' end
+  fields[#fields + 1] = 'limit'
   local values = key and try('HMGET', key, unpack(fields)) or {}
   local packed = values[1]
   r = {
@@ -32,12 +33,13 @@ local function load_hash()
     return
   end
 
-  reservations, tickets = packed:sub(73), values[#counters + 2] or ''
+  reservations, tickets = packed:sub(73), op.hold > 0 and values[#counters + 2] or ''
   had_tickets = tickets ~= ''
   if #tickets % 16 ~= 0 then tickets = '' end
   r.seen, r.counts_expire, r.reservations_expire, reserved, r.blocked_until, r.breaches, r.remembered_until, r.spelling, r.refusals =
     unpacked(RECORD, packed)
-  local lock = values[#counters + 3]
+  r.limit, r.had_limit = values[#fields], values[#fields]
+  local lock = op.hold > 0 and values[#counters + 3]
   if lock and #lock == 16 then r.locked_until, r.lock_terms = unpacked('<dd', lock) end
   -- With no reservations, their total's place has the time from which the counts may leave the hash.
   -- Version 1 zeroes it with every write, so the hash stays until what version 1 wrote has expired.
@@ -79,6 +81,11 @@ local function save_hash(changed, movable)
     fields[#fields + 1] = 'lock'
     fields[#fields + 1] = pack('<dd', r.locked_until, r.lock_terms)
   end
+  if r.limit then
+    fields[#fields + 1] = 'limit'
+    fields[#fields + 1] = r.limit
+  end
   call('HSET', key, unpack(fields))
+  if r.had_limit and not r.limit then call('HDEL', key, 'limit') end
   call('PEXPIRE', key, string.format('%d', expires - clock + grace))
 end

@@ -36,7 +36,7 @@ local function load()
   counts = counts_key and op.hold == 0 and load_counts()
   now = max(clock, r.seen, counts and counts.seen or 0)
   if not counts then return end
-  r.seen, r.refusals = max(r.seen, counts.seen), r.refusals + counts.refusals
+  r.seen, r.refusals, r.limit = max(r.seen, counts.seen), r.refusals + counts.refusals, r.limit or counts.limit
   for _, c in ipairs(counters) do
     local stored = find_in(counts, c)
     if stored and now < stored.expires then absorb(c, stored) end
