@@ -40,7 +40,9 @@ func Start(binary string, bootstrap []byte, dir string, drainTime time.Duration,
 	p := &Process{ended: ended, adminFile: filepath.Join(dir, "admin-address")}
 	p.cmd = exec.Command(binary, append(localArgs(bootstrapFile), "--admin-address-path", p.adminFile,
 		"--drain-strategy", "immediate", "--drain-time-s", strconv.Itoa(int(drainTime.Seconds())))...)
-	p.cmd.Stdout, p.cmd.Stderr, p.cmd.WaitDelay = output, output, time.Second
+	// Envoy gets a pipe even if output is a file. It opens /dev/stdout anew for an access log, which fails on a socket such as systemd's.
+	piped := struct{ io.Writer }{output}
+	p.cmd.Stdout, p.cmd.Stderr, p.cmd.WaitDelay = piped, piped, time.Second
 
 	started := make(chan error)
 	go func() {

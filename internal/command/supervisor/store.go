@@ -67,12 +67,14 @@ func (s *store) lock(ctx context.Context) bool {
 		return true
 	}
 	fmt.Fprintf(s.output, "Waiting up to %s for the state file %s: %v.\n", lockPatience, s.file.Path, err)
-	ctx, cancel := context.WithTimeout(ctx, lockPatience)
+	waiting, cancel := context.WithTimeout(ctx, lockPatience)
 	defer cancel()
-	if s.file.AwaitLock(ctx) == nil {
+	if s.file.AwaitLock(waiting) == nil {
 		return true
 	}
-	fmt.Fprintln(s.output, "warning: this proxy's counts and locks will not outlive it. To keep them, give it an XDG_STATE_HOME of its own.")
+	if ctx.Err() == nil {
+		fmt.Fprintln(s.output, "warning: this proxy's counts and locks will not outlive it. To keep them, give it an XDG_STATE_HOME of its own.")
+	}
 	s.file = nil
 	return false
 }
