@@ -14,7 +14,7 @@ func TestLockoutOutlivesItsProxyAndItsRedis(t *testing.T) {
 		{"name": "brief", "match": "POST /brief/login", "key": "body:email", "limit": "3/1m", "count": {"status": 401}},
 		{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "3/15m", "count": {"status": 401}, "reset": {"status": "2xx"}}]}`
 	redis, backend := testserver.Redis(t), harness.NewBackend(t)
-	options := harness.Options{Policy: policy, Store: harness.OnRedis(redis), Backend: backend}
+	options := harness.Options{Policy: policy, Store: harness.OnRedis(redis), Backend: backend, HoldHeaders: true}
 	killed, other := harness.Start(t, options), harness.Borrow(t, options)
 
 	t.Run("the wait for a dead proxy's attempts is true", func(t *testing.T) {
