@@ -129,7 +129,7 @@ func TestOverridesOfARateAndABudget(t *testing.T) {
 	n := tenancy{f.fleet, f.redis.Client, harness.NewPrefix()}
 	text := fmt.Sprintf(`{"store": {"prefix": %q}, "rules": [
 		{"name": "rate", "match": "/rate", "key": "ip", "limit": "9000/h", "override": {"by": "header:x-org"}},
-		{"name": "budget", "match": "/budget", "key": "ip", "limit": "8000/3000d", "override": {"by": "header:x-org"}}
+		{"name": "budget", "match": "/budget", "key": "ip", "limit": "8000/3000d", "algorithm": "sliding_window", "override": {"by": "header:x-org"}}
 	]}`, n.prefix)
 	n.set(t, "acme", "2/3000d")
 	named := n.entry("acme", "7000/d")
