@@ -131,6 +131,13 @@ func TestPollsFreeWhatHasEnded(t *testing.T) {
 	r, follower, now := warmRig(t), newFollower(), noon
 	r.add(idAgo(time.Hour, 0), "acme", "5/m")
 	r.add(idAgo(time.Minute, 0), "acme", "6/m", "for_ms", 1000)
+	r.poll(follower, now)
+	r.add("*", "other", "1/m", "for_ms", 1000)
+	now = now.Add(limiter.Second)
+	r.poll(follower, now)
+	if length := r.do("XLEN", stream); length != int64(2) {
+		t.Errorf("the stream has %d entries, after an ended one is no longer the last", length)
+	}
 	for i := range 1200 {
 		r.add("*", "trial"+strconv.Itoa(i), "9/m", "for_ms", 1000)
 	}

@@ -45,7 +45,8 @@ end
 
 local known = call('HMGET', index, 'generation', 'indexed', 'swept', 'first_end', 'rest_until')
 -- A stream that has been deleted or flushed starts a new generation, which readers load afresh.
-if known[1] and not find(known[2]) then
+local last_indexed = known[1] and find(known[2])
+if known[1] and not last_indexed then
   if tidies then call('UNLINK', index) end
   known = {}
 end
@@ -134,6 +135,7 @@ end
 if not tidies or generation == '' then return table.concat(out) end
 
 if has_news then
+  if last_indexed and last_indexed.ends <= now then ended[#ended + 1] = last_indexed end
   indexed = cursor
   call('HSET', index, 'generation', generation, 'indexed', indexed)
 end
