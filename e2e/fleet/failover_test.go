@@ -104,7 +104,8 @@ func TestAFailoverBehindOneAddress(t *testing.T) {
 
 func TestAFailoverBehindWebdis(t *testing.T) {
 	p := startPair(t)
-	f := borrowFleet(t, harness.Options{Policy: harness.Anchored(t, failoverPolicy), Store: harness.OnWebdis(testserver.Webdis(t, p.address.Addr))})
+	webdis := testserver.Webdis(t, p.address.Addr, testserver.WithThreads(4))
+	f := borrowFleet(t, harness.Options{Policy: harness.Anchored(t, failoverPolicy), Store: harness.OnWebdis(webdis)})
 	f.awaitAll(t, func() harness.Request { return harness.Request{Path: "/api", From: harness.NewClientIP()} }, hasLimit("3"))
 	p.swapRoles(t)
 	p.moveAddress(t, f)

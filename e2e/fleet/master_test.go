@@ -2,11 +2,15 @@ package fleet
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"weir/e2e/harness"
+	"weir/internal/build/wasmbuild"
 	"weir/internal/testbed/testserver"
+	"weir/render"
 )
 
 // guessesByMaster returns wrong logins for so many new accounts on each master, under a rule named lockout that hashes nothing.
@@ -73,4 +77,54 @@ func TestADeadMasterFailsOnlyItsOwnKeys(t *testing.T) {
 	}
 	t.Run("frozen", func(t *testing.T) { checkDeath(t, frozen, frozen.Freeze, frozen.Thaw) })
 	t.Run("killed", func(t *testing.T) { checkDeath(t, killed, killed.Kill, killed.Restart) })
+}
+
+// borrowSharded starts an Envoy whose redis_proxy spreads the keys over the servers itself.
+func borrowSharded(t *testing.T, policy string, servers []*testserver.RedisServer) *harness.Envoy {
+	config := render.Envoy{
+		Weir: &render.Weir{
+			Module: render.Module{Location: wasmbuild.Module(t)}, Policy: []byte(policy),
+			Redis: &render.Redis{Addresses: []string{servers[0].Addr}},
+		},
+		Listen: testserver.FreeAddr(t), Admin: testserver.FreeAddr(t), Backend: render.Backend{URL: "http://" + harness.NewBackend(t).Addr},
+	}
+	text, err := config.Render()
+	check(t, err)
+	port := func(server *testserver.RedisServer) string { return server.Addr[len("127.0.0.1:"):] + "}" }
+	var bootstrap strings.Builder
+	for line := range strings.Lines(string(text)) {
+		bootstrap.WriteString(strings.Replace(line, "- name: weir_redis_upstream", "- lb_policy: MAGLEV\n    name: weir_redis_upstream", 1))
+		for _, other := range servers[1:] {
+			if strings.Contains(line, port(servers[0])) {
+				bootstrap.WriteString(strings.Replace(line, port(servers[0]), port(other), 1))
+			}
+		}
+	}
+	return harness.BorrowFor(t, harness.Bootstrap{YAML: []byte(bootstrap.String()), Addr: config.Listen})
+}
+
+func TestAFrozenServerUnderShardedFailsOnlyItsOwnKeys(t *testing.T) {
+	servers := []*testserver.RedisServer{testserver.Redis(t), testserver.Redis(t), testserver.Redis(t)}
+	envoy := borrowSharded(t, harness.Anchored(t, `{"store": {"sharded": true, "timeout": "1s"}, "hash": "none", "on_store_error": "deny", "rules": [
+		{"name": "lockout", "key": "body:email", "limit": "1/h", "count": {"status": 401}}
+	]}`), servers)
+	const rounds, perRound = 5, 12
+	var guesses []harness.Request
+	var onFrozen []bool
+	for i := range rounds * perRound {
+		account := fmt.Sprint(i, "@example.com")
+		guesses = append(guesses, harness.Login("/login", account, "wrong"))
+		envoy.Expect(t, guesses[i], 401)
+		onFrozen = append(onFrozen, servers[0].Client.Exists(t.Context(), "rl:v1:lockout:body="+account).Val() == 1)
+	}
+	if !slices.Contains(onFrozen, true) || !slices.Contains(onFrozen, false) {
+		t.Fatal("the keys are not spread")
+	}
+
+	servers[0].Freeze()
+	for first := 0; first < len(guesses); first += perRound {
+		for i, response := range harness.SendAll(t, guesses[first:first+perRound], envoy) {
+			response.Want(t, map[bool]int{false: 429, true: 503}[onFrozen[first+i]])
+		}
+	}
 }

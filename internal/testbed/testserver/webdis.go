@@ -54,6 +54,11 @@ func WithBasicAuth(user, password string) WebdisOption {
 	}
 }
 
+// WithThreads gives Webdis more than one thread. Each has its own connections to Redis.
+func WithThreads(n int) WebdisOption {
+	return func(c *webdisConfig) { c.Threads = n }
+}
+
 // BasicAuthorization returns the Authorization header for a user.
 func BasicAuthorization(user, password string) string {
 	return "Basic " + base64.StdEncoding.EncodeToString([]byte(user+":"+password))
