@@ -30,7 +30,7 @@ func eachWayToStopWrites(t *testing.T, policy string, test func(t *testing.T, f 
 }
 
 func TestALockHoldsWhileRedisTakesNoWrites(t *testing.T) {
-	const policy = `{"rules": [{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "3/15m", "count": {"status": 401}}]}`
+	const policy = `{"on_store_error": "allow", "rules": [{"name": "lockout", "match": "POST /login", "key": "body:email", "limit": "3/15m", "count": {"status": 401}}]}`
 	eachWayToStopWrites(t, policy, func(t *testing.T, f *redisFleet, stopWrites, _ func()) {
 		guess := harness.Login("/login", "ana@example.com", "wrong")
 		f.a.Expect(t, guess, 401, 401, 401, 429)

@@ -12,11 +12,12 @@ import (
 	"weir/internal/testbed/testserver"
 )
 
+// keysUnder returns the records' keys, and leaves out the ledgers and the probes.
 func keysUnder(t *testing.T, redis *testserver.RedisServer, prefix string) []string {
 	t.Helper()
 	keys, err := redis.Client.Keys(t.Context(), prefix+":*").Result()
 	check(t, err)
-	return keys
+	return slices.DeleteFunc(keys, func(key string) bool { return strings.Contains(key, "!") })
 }
 
 func wantTTLs(t *testing.T, redis *testserver.RedisServer, keys []string, longest time.Duration) {
@@ -59,6 +60,9 @@ func TestKeysExpireAndHideSecrets(t *testing.T) {
 				t.Errorf("keys %q, want one for each rule", keys)
 			}
 			wantTTLs(t, f.redis, keys, 3*time.Hour)
+			ledger := prefix + ":v1:!receipts:0"
+			harness.Eventually(t, func() error { return f.redis.Client.Dump(t.Context(), ledger).Err() })
+			wantTTLs(t, f.redis, []string{ledger}, 3*time.Hour)
 			for _, value := range []string{"203.0.113.7", "sk-live", "example.com"} {
 				if want := slices.Contains(c.inClear, value); strings.Contains(strings.Join(keys, " "), value) != want {
 					t.Errorf("%s in clear: want %t, got the keys %q", value, want, keys)

@@ -33,8 +33,9 @@ type encoder struct {
 	hashes, counts, arguments [][]byte
 	command                   [][]byte
 	// receipts has those of the command's calls, which are all in one ledger.
-	receipts []byte
-	ledger   ledger
+	receipts    []byte
+	ledger      ledger
+	receiptLife limiter.Duration
 }
 
 // encode writes a batch's unanswered calls, settlements before takes: all in one command, or one in each if Redis is sharded.
@@ -89,6 +90,7 @@ func (s *Store) addRecord(b *batch, call int) {
 		}
 		s.receipts.issue(&c.receipt, e.ledger)
 		e.receipts = appendReceipt(e.receipts, len(e.hashes), c.receipt)
+		e.receiptLife = max(e.receiptLife, receiptLife(&c.op))
 	}
 }
 
@@ -119,7 +121,8 @@ func (s *Store) endCommand(b *batch, reach reach) {
 	}
 	if len(e.receipts) > 0 {
 		e.counts = append(e.counts, e.keep(s.options.Layout.appendLedgerKey(e.text, e.ledger)))
-		e.arguments = append(e.arguments, e.keep(append(s.receipts.appendHead(e.text, e.ledger), e.receipts...)))
+		e.arguments = append(e.arguments, e.keep(append(s.receipts.appendHead(e.text, e.ledger, e.receiptLife), e.receipts...)))
+		e.receiptLife = 0
 	}
 	name, script := s.options.Script.invocation(b.withSource)
 	e.command = append(e.command[:0], name, script, e.keep(strconv.AppendInt(e.text, int64(len(e.hashes)+len(e.counts)), 10)))

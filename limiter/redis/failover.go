@@ -5,7 +5,7 @@ import "weir/limiter"
 // When a single Redis fails over behind one address, the open connections may stay with the
 // old master, which lives on as a replica. Only a new connection reaches the new master.
 
-// SpareSuffix, after the name of the bridge's cluster, names a second bridge to the same Redis, with connections of its own.
+// SpareSuffix follows the name of the bridge's cluster in that of a second bridge to the same Redis, with connections of its own.
 const SpareSuffix = "_spare"
 
 const (

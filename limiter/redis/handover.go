@@ -37,7 +37,7 @@ type inherited struct {
 
 type inheritedScript struct {
 	*Script
-	// expires is when Redis may have forgotten the commands' receipts.
+	// expires is when Redis has forgotten even the longest of the commands' receipts.
 	expires limiter.Instant
 }
 
@@ -69,7 +69,7 @@ func (s *Store) Handover(now limiter.Instant) (handover []byte, settlements int)
 		c.withSource = false
 		handover = c.appendTo(handover, Bridge{})
 	}
-	own := &inheritedScript{s.options.Script, now.Add(receiptLife)}
+	own := &inheritedScript{s.options.Script, now.Add(longestReceiptLife)}
 	for _, sh := range s.shards {
 		for _, c := range slices.Concat(sh.retries.calls, sh.settlements) {
 			heading(own)

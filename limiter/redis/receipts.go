@@ -13,8 +13,19 @@ import (
 // A reply can get lost, and a frozen Redis runs what it was sent when it thaws, in any order. So a call that must take
 // effect exactly once has a serial number, and the script keeps a receipt for it in a ledger. See lua/receipts.lua.
 
-// receiptLife is how long a ledger remembers a sender.
-const receiptLife = limiter.Day
+const shortestReceiptLife, longestReceiptLife = limiter.Minute, limiter.Day
+
+// receiptLife is how long a ledger must remember an op. Once its effect has expired, a repeat cannot add to that.
+func receiptLife(op *limiter.Op) limiter.Duration {
+	life := max(shortestReceiptLife, op.Hold)
+	for _, q := range op.Quotas {
+		if q.Window == limiter.Month || q.Algorithm.IsBucket() && op.Kind != limiter.Refund { // A bucket's debt can outlast any number of windows.
+			return longestReceiptLife
+		}
+		life = max(life, 2*q.Window)
+	}
+	return min(life, longestReceiptLife)
+}
 
 // A receiptUse is what the script does about a call's serial. It knows these numbers.
 type receiptUse uint8
@@ -99,12 +110,12 @@ func (b *receiptBook) close(r *receipt) {
 }
 
 // appendHead starts the script's argument about a command's receipts. No op starts with its first byte.
-func (b *receiptBook) appendHead(dst []byte, in ledger) []byte {
+func (b *receiptBook) appendHead(dst []byte, in ledger, life limiter.Duration) []byte {
 	floor := b.lastSerial + 1
 	if open := b.open[in]; len(open) > 0 {
 		floor = open[0]
 	}
-	return appendNumbers(append(append(dst, 0), b.sender...), floor)
+	return appendNumbers(append(append(dst, 0), b.sender...), floor, int64(life/limiter.Second))
 }
 
 // appendReceipt appends the receipt of the command's record with the given number, which counts from 1.

@@ -225,22 +225,26 @@ func TestAFinalCostKeepsTheShortFormAndTheShortcut(t *testing.T) {
 // docs/storage.md describes these bytes.
 func TestALedgerKeepsOnlyWhatMayComeAgain(t *testing.T) {
 	r := warmRig(t)
-	const day, second = 86400, int64(noon / 1000)
-	r.do("HSET", firstLedger, "gone", fmt.Sprint(second-day-1, " 1 ,1,"), "idle", fmt.Sprint(second-day, " 1 ,1,"))
-	for range 50 {
-		refund := r.reserve(opFor("ana", limiter.FixedWindow, 9), limiter.Refund)
+	const second = int64(noon / 1000)
+	r.do("HSET", firstLedger, "gone", fmt.Sprint(second-1, " 1 ,1,"), "idle", fmt.Sprint(second, " 1 ,1,"))
+	for i := range 50 {
+		op := opFor("ana", limiter.FixedWindow, 9)
+		if i == 0 {
+			op.Quotas[0].Window = limiter.Hour
+		}
+		refund := r.reserve(op, limiter.Refund)
 		r.store.Settle(&refund, noon)
 		r.store.Settle(&refund, noon)
 	}
 	r.drain(noon)
 
 	fields := r.server.Client.HGetAll(t.Context(), firstLedger).Val()
-	if ttl := r.server.Client.TTL(t.Context(), firstLedger).Val(); len(fields) != 2 || fields["idle"] == "" || ttl < 23*time.Hour || ttl > 24*time.Hour {
+	if ttl := r.server.Client.TTL(t.Context(), firstLedger).Val(); len(fields) != 2 || fields["idle"] == "" || ttl < time.Hour || ttl > 2*time.Hour {
 		t.Errorf("the ledger has %q, for %s", fields, ttl)
 	}
 	delete(fields, "idle")
 	for sender, value := range fields {
-		if want := fmt.Sprint(second, " 99 ,99,100,"); !regexp.MustCompile(`^[-\w]{8}$`).MatchString(sender) || value != want {
+		if want := fmt.Sprint(second+2*3600, " 99 ,99,100,"); !regexp.MustCompile(`^[-\w]{8}$`).MatchString(sender) || value != want {
 			t.Errorf("the sender %q has %q, want %q", sender, value, want)
 		}
 	}

@@ -13,8 +13,8 @@ const (
 	// The time between tries doubles from firstRetry to slowestRetry.
 	firstRetry   = 100 * limiter.Millisecond
 	slowestRetry = limiter.Second
-	// maxRetries ends the retries of one settlement while Redis still has its receipt. None is retried while its shard is down.
-	maxRetries = int(receiptLife / slowestRetry / 2)
+	// maxRetries ends the retries of one settlement after about twelve hours. None is retried while its shard is down.
+	maxRetries = int(12 * limiter.Hour / slowestRetry)
 )
 
 // retries is the settlements that failed, and wait to be sent again.

@@ -1,12 +1,12 @@
 -- Receipts let a proxy send an op again when it has lost the reply. The ledger is a hash with a field for each sender:
--- "SECONDS FLOOR ,SERIAL,SERIAL,". The ops with those serials have run, and those below the floor need never run.
+-- "EXPIRY FLOOR ,SERIAL,SERIAL,". The ops with those serials have run, and those below the floor need never run.
 
 -- Answers the ops that must not run, and returns a function that writes the receipts of the others once they have.
 local function check_receipts(ledger, packed, answers)
-  local CHECK, WRITE, LIFE = 1, 2, 86400
-  local sender, floor_now, from = unpacked('<c8d', packed, 2)
+  local CHECK, WRITE = 1, 2
+  local sender, floor_now, life, from = unpacked('<c8dd', packed, 2)
   local stored = try('HGET', ledger, sender)
-  local floor_was, serials = tostring(stored):match('^%d+ (%d+) (,[%d,]*)$')
+  local expiry, floor_was, serials = tostring(stored):match('^(%d+) (%d+) (,[%d,]*)$')
   floor_was, serials = tonumber(floor_was) or 0, serials or ','
 
   local due = {}
@@ -25,8 +25,8 @@ local function check_receipts(ledger, packed, answers)
   local function forget_old_senders(second)
     local page = call('HSCAN', ledger, call('HGET', ledger, 'cursor') or '0')
     for i = 1, #page[2], 2 do
-      local written = page[2][i + 1]:match('^(%d+) ')
-      if written and second - written > LIFE then call('HDEL', ledger, page[2][i]) end
+      local its_expiry = page[2][i + 1]:match('^(%d+) ')
+      if its_expiry and second > its_expiry + 0 then call('HDEL', ledger, page[2][i]) end
     end
     if page[1] == '0' then call('HDEL', ledger, 'cursor') else call('HSET', ledger, 'cursor', page[1]) end
   end
@@ -45,8 +45,9 @@ local function check_receipts(ledger, packed, answers)
     end
     if #kept == had then return end
     if type(stored) == 'table' then call('UNLINK', ledger) end -- It has the wrong type.
-    call('HSET', ledger, sender, string.format('%d %d ', second, max(floor_now, floor_was)) .. table.concat(kept))
-    call('PEXPIRE', ledger, string.format('%d', LIFE * 1000))
+    local head = string.format('%d %d ', max(tonumber(expiry) or 0, second + life), max(floor_now, floor_was))
+    call('HSET', ledger, sender, head .. table.concat(kept))
+    if call('PTTL', ledger) < life * 1000 then call('PEXPIRE', ledger, string.format('%d', life * 1000)) end
     if not stored then forget_old_senders(second) end
   end
 end
