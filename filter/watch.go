@@ -103,8 +103,9 @@ func (w *watch) release(now limiter.Instant) {
 	if len(w.waiting) == 0 || w.isLoading(now) {
 		return
 	}
-	// Those who have spent their timeout on Redis's silence do not spend another on their counts.
-	timedOut := !w.follower.Loaded() && w.follower.Silence() >= w.plugin.policy.Store.Timeout/2
+	// Those who have spent their timeout on Redis's silence do not spend another on their counts,
+	// unless those may be on other servers than the silent one.
+	timedOut := !w.follower.Loaded() && w.follower.Silence() >= w.plugin.policy.Store.Timeout/2 && !w.plugin.remote.store.IsSharded()
 	waiting := w.waiting
 	w.waiting = nil
 	for _, r := range waiting {

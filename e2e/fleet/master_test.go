@@ -76,6 +76,31 @@ func TestADeadMasterFailsOnlyItsOwnKeys(t *testing.T) {
 		}
 	}
 	t.Run("frozen", func(t *testing.T) { checkDeath(t, frozen, frozen.Freeze, frozen.Thaw) })
+	t.Run("with the address ranges, which a new VM waits for", func(t *testing.T) {
+		prefix := harness.NewPrefix()
+		policy := func(edition int) harness.Setup {
+			return harness.Setup{Policy: fmt.Sprintf(`{"description": "edition %d", "store": {"prefix": %q}, "on_store_error": "deny", "rules": [
+				{"name": "api", "limit": "1/h"}
+			]}`, edition, prefix)}
+		}
+		masterOf := func(name string) int {
+			master, err := cluster.Client.MasterForKey(t.Context(), prefix+":v1:"+name)
+			check(t, err)
+			return slices.Index(cluster.Addrs(), master.Options().Addr)
+		}
+		dead, spent := masterOf("{addresses}"), harness.Request{From: harness.NewClientIP()}
+		for masterOf("api:ip="+spent.From) == dead {
+			spent.From = harness.NewClientIP()
+		}
+		f.apply(t, policy(1))
+		f.a.Expect(t, spent, 200)
+
+		cluster.Masters[dead].Freeze()
+		defer cluster.Masters[dead].Thaw()
+		f.a.Upgrade(t)
+		policy(2).Apply(t, f.a)
+		harness.Parallel(t, 8, spent, f.a).Want(t, harness.Tally{429: 8})
+	})
 	t.Run("killed", func(t *testing.T) { checkDeath(t, killed, killed.Kill, killed.Restart) })
 }
 

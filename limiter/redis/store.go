@@ -177,4 +177,7 @@ func (s *Store) Idle() bool {
 	return !s.paused && s.waiting == 0 && !slices.ContainsFunc(s.shards, (*shard).isBusy)
 }
 
+// IsSharded reports whether the keys are known to be on several servers.
+func (s *Store) IsSharded() bool { return s.sharded }
+
 func (s *Store) calloutTimeout() limiter.Duration { return max(s.options.Timeout, minCalloutTimeout) }
