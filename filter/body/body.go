@@ -6,10 +6,15 @@
 // give the same value. A body that a backend might read but this package cannot is an [Error].
 //
 // [Read] works from the outside in: content encodings, then charsets, then the
-// formats JSON, form and multipart. Time and memory are linear in the input.
+// formats JSON, form and multipart. Time and memory are linear in the input. A [Scanner] does the
+// same in steps, and keeps of a large body only what will be looked up.
 package body
 
-import "strings"
+import (
+	"bytes"
+	"slices"
+	"strings"
+)
 
 // A Document is a body that has been read. The zero value is an empty body.
 type Document struct {
@@ -21,6 +26,9 @@ type Document struct {
 	// bare is the texts that are in no format that Weir knows.
 	bare []string
 	size int
+	// lost and hasLostBare say what a Scanner could not keep of a large body.
+	lost        []Field
+	hasLostBare bool
 }
 
 // Size returns the body's length, once decompressed.
@@ -33,35 +41,14 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	if len(raw) == 0 {
 		return Document{}, nil
 	}
-	if len(raw) > maxBytes {
-		return Document{}, errTooLarge
-	}
-	declared, err := parseContentTypes(contentTypes)
-	if err != nil {
-		return Document{}, err
-	}
-	content, stages, err := decompress(string(raw), contentEncodings, min(maxBytes, mostInflated(len(raw))))
-	if err != nil {
-		return Document{}, err
-	}
-
-	doc := Document{charsets: declared.charsets, size: len(content)}
-	if err := doc.addContent(content, declared); err != nil {
-		return Document{}, err
-	}
-	if err := declared.charsets.check(content, declared.form); err != nil {
-		return Document{}, err
-	}
-	// Many backends ignore Content-Encoding, and compressed data can carry a second
-	// login as plain text. So the undecoded stages are read too.
-	whole, bare := doc.format, doc.bare
-	for _, stage := range stages {
-		if err := doc.addContent(stage, declared); err != nil {
-			return Document{}, err
+	s := NewScanner(contentTypes, contentEncodings, maxBytes, Wanted{WholeBytes: maxBytes})
+	if s.IsCompressed() {
+		for s.Start(bytes.NewReader(raw), len(raw)); !s.Step(); {
 		}
+	} else {
+		s.Write(raw)
 	}
-	doc.format, doc.bare = whole, bare
-	return doc, nil
+	return s.Document()
 }
 
 // addContent reads content as it is, and as UTF-16 or UTF-32 if it is declared
@@ -88,22 +75,25 @@ func (d *Document) addText(text string, declared contentType) error {
 		return err
 	}
 	d.parts = append(d.parts, parts...)
-	if d.format == unknownFormat {
-		d.format = formatOf(text, declared, isJSON, len(parts) > 0)
-	}
 
-	if formatOf(text, declared, isJSON, len(parts) > 0) == unknownFormat {
+	shape := shape{
+		isJSON: isJSON, hasParts: len(parts) > 0, startsWithDashes: strings.HasPrefix(strings.TrimLeft(text, "\r\n"), "--"),
+		isPlainForm: func() bool { return isPlainForm(text) },
+	}
+	if d.noteFormat(shape, declared) == unknownFormat {
 		d.bare = append(d.bare, text)
 	}
-
-	// Any text parses as a form, even a password inside JSON. So the form reading is
-	// skipped when the body really is the JSON or multipart that it is declared to be.
-	asDeclared := declared.json && isJSON || declared.boundary != "" && len(parts) > 0
-	if declared.form || declared.other || !asDeclared {
+	if shape.mayBeForm(declared) {
 		d.forms = append(d.forms, text)
 	}
 	return nil
 }
+
+// HasLost reports whether the body was large, and had a value of f that was too long to keep.
+func (d *Document) HasLost(f Field) bool { return slices.Contains(d.lost, f) }
+
+// HasLostBareText reports whether the body was large, and had a text that [Document.AppendBareTexts] would have given.
+func (d *Document) HasLostBareText() bool { return d.hasLostBare }
 
 // AppendValues appends every value that a common backend might use for f, without
 // normalizing it. It skips empty values and its own repeats, and stops at [MaxValues].

@@ -36,10 +36,11 @@ const (
 type request struct{ contentType, encoding, body string }
 
 func (r request) read() (Document, error) {
-	split := func(headers string) []string {
-		return strings.FieldsFunc(headers, func(r rune) bool { return r == '\n' })
-	}
-	return Read([]byte(r.body), split(r.contentType), split(r.encoding), testLimit)
+	return Read([]byte(r.body), splitHeaders(r.contentType), splitHeaders(r.encoding), testLimit)
+}
+
+func splitHeaders(headers string) []string {
+	return strings.FieldsFunc(headers, func(r rune) bool { return r == '\n' })
 }
 
 func asJSON(body string) request      { return request{jsonType, "", body} }

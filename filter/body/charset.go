@@ -33,6 +33,7 @@ type charsetSet uint16
 
 const (
 	westernCharsets charsetSet = 1<<windows1252 | 1<<latin1
+	everyCodePage   charsetSet = westernCharsets | 1<<latin2 | 1<<latin9 | 1<<windows1250 | 1<<windows1251
 	wideCharsets    charsetSet = 1<<utf16LE | 1<<utf16BE | 1<<utf32LE | 1<<utf32BE
 )
 
@@ -194,15 +195,7 @@ func (c charset) decode(raw string) string {
 // decodeWide reads code units of width bytes. It drops a byte-order mark, and an
 // incomplete unit at the end.
 func decodeWide(raw string, width int, bigEndian bool) string {
-	unitAt := func(offset int) (unit rune) {
-		for i := range width {
-			if !bigEndian {
-				i = width - 1 - i
-			}
-			unit = unit<<8 | rune(raw[offset+i])
-		}
-		return unit
-	}
+	unitAt := func(offset int) rune { return unitOf(raw[offset:offset+width], bigEndian) }
 	var text strings.Builder
 	text.Grow(len(raw) / width)
 	for offset := 0; offset+width <= len(raw); offset += width {
@@ -216,4 +209,14 @@ func decodeWide(raw string, width int, bigEndian bool) string {
 		text.WriteRune(r)
 	}
 	return strings.TrimPrefix(text.String(), byteOrderMark)
+}
+
+func unitOf(bytes string, bigEndian bool) (unit rune) {
+	for i := range len(bytes) {
+		if !bigEndian {
+			i = len(bytes) - 1 - i
+		}
+		unit = unit<<8 | rune(bytes[i])
+	}
+	return unit
 }

@@ -1,6 +1,8 @@
 package body
 
 import (
+	"bufio"
+	"bytes"
 	"compress/flate"
 	"compress/gzip"
 	"compress/zlib"
@@ -10,8 +12,12 @@ import (
 	"strings"
 )
 
-// maxEncodings is how many content encodings may be stacked.
-const maxEncodings = 3
+const (
+	// maxEncodings is how many content encodings may be stacked.
+	maxEncodings = 3
+	// maxMembers bounds the members of a gzip. A tool that writes one for every 64 KB needs a quarter of that.
+	maxMembers = 1024
+)
 
 // mostInflated keeps a few kilobytes from costing a worker as much as a body of many megabytes. Real text shrinks far less.
 func mostInflated(sentBytes int) int { return max(1<<20, 100*sentBytes) }
@@ -25,45 +31,25 @@ const (
 
 // Decompress undoes the content encodings that headers list, and stops at maxBytes. The error is an [*Error].
 func Decompress(raw string, headers []string, maxBytes int) (string, error) {
-	content, _, err := decompress(raw, headers, maxBytes)
-	return content, err
-}
-
-// decompress undoes the content encodings that headers list. stages is what a backend
-// sees if it undoes fewer of them, or reads only the first member of a gzip.
-func decompress(raw string, headers []string, maxBytes int) (content string, stages []string, err error) {
 	encodings, err := parseEncodings(headers)
-	if err != nil {
-		return "", nil, err
+	if err != nil || encodings == nil {
+		return raw, err
 	}
-	content = raw
-	for i := len(encodings) - 1; i >= 0; i-- {
-		stages = append(stages, content)
-		var firstMember string
-		if encodings[i] == gzipEncoding {
-			content, firstMember, err = gunzip(content, maxBytes)
-		} else {
-			content, err = inflate(content, maxBytes)
-		}
-		if err != nil {
-			return "", nil, err
-		}
-		if firstMember != "" && firstMember != content {
-			stages = append(stages, firstMember)
-		}
+	var stream io.Reader = strings.NewReader(raw)
+	for _, e := range encodings {
+		stream = e.undo(io.LimitReader(stream, int64(max(len(raw), maxBytes))), func() error { return nil })
 	}
-	// Every stage is searched, so stacking must not multiply the work.
-	total := len(content)
-	for _, stage := range stages {
-		total += len(stage)
+	content, err := io.ReadAll(io.LimitReader(stream, int64(maxBytes)+1))
+	switch {
+	case len(content) > maxBytes:
+		return "", errTooLargeDecoded
+	case err != nil:
+		return "", asDamage(err)
 	}
-	if total/2 > maxBytes {
-		return "", nil, errTooLargeDecoded
-	}
-	return content, stages, nil
+	return string(content), nil
 }
 
-// parseEncodings returns the encodings in the order in which they were applied.
+// parseEncodings returns the encodings in the order in which they are undone.
 func parseEncodings(headers []string) ([]encoding, error) {
 	var encodings []encoding
 	for _, header := range headers {
@@ -84,75 +70,93 @@ func parseEncodings(headers []string) ([]encoding, error) {
 			}
 		}
 	}
+	slices.Reverse(encodings)
 	return encodings, nil
 }
 
-func gunzip(compressed string, maxBytes int) (content, firstMember string, err error) {
-	var (
-		source   = strings.NewReader(compressed)
-		member   gzip.Reader
-		out      []byte
-		firstEnd int
-	)
-	for source.Len() > 0 {
-		if member.Reset(source) != nil {
-			return "", "", errCorrupt
-		}
-		member.Multistream(false)
-		out, err = appendAll(out, member.Read, maxBytes)
-		if err != nil {
-			return "", "", err
-		}
-		if firstEnd == 0 {
-			firstEnd = len(out)
-		}
+// asDamage returns the Error for a stream that has failed. Damage is one, because a backend that
+// parses as it reads would act on what comes before it.
+func asDamage(err error) *Error {
+	if reason, ok := errors.AsType[*Error](err); ok {
+		return reason
 	}
-	content = string(out)
-	return content, content[:firstEnd], nil
+	return errCorrupt
 }
 
-// inflate reads deflate with the zlib wrapper that HTTP asks for, or without it
-// as some clients send it.
-func inflate(compressed string, maxBytes int) (string, error) {
-	source := strings.NewReader(compressed)
-	stream, err := zlib.NewReader(source)
-	switch {
-	case err != nil:
-		source.Reset(compressed)
-		stream = flate.NewReader(source)
-	case len(compressed) >= 5 && compressed[1] == ^compressed[3] && compressed[2] == ^compressed[4]:
-		// This zlib header is also the start of a stored block of bare deflate, so the data may have two meanings.
-		return "", errCorrupt
+// A readFunc keeps a gzip.Reader out of any interface, which would link time formatting into the module.
+type readFunc func([]byte) (int, error)
+
+func (f readFunc) Read(p []byte) (int, error) { return f(p) }
+
+// undo returns the decoded stream. It calls betweenMembers before each member of a gzip but the first.
+func (e encoding) undo(encoded io.Reader, betweenMembers func() error) io.Reader {
+	if e == gzipEncoding {
+		return gunzip(bufio.NewReader(encoded), betweenMembers)
 	}
-	out, err := appendAll(nil, stream.Read, maxBytes)
-	if err != nil {
-		return "", err
-	}
-	if source.Len() > 0 {
-		return "", errCorrupt
-	}
-	return string(out), nil
+	return inflate(bufio.NewReader(encoded))
 }
 
-// appendAll appends the rest of a stream to out, and stops as soon as out is
-// longer than maxBytes. A damaged stream is an error, because a backend that
-// parses as it reads would act on what comes before the damage.
-//
-// It takes no io.Reader, because putting a gzip.Reader in an interface links time formatting into the module.
-func appendAll(out []byte, read func([]byte) (int, error), maxBytes int) ([]byte, error) {
-	for {
-		if len(out) == cap(out) {
-			out = slices.Grow(out, min(max(len(out), 256), maxBytes-len(out))+1)
+func gunzip(source *bufio.Reader, betweenMembers func() error) readFunc {
+	var member gzip.Reader
+	members, isOpen := 0, false
+	return func(p []byte) (n int, err error) {
+		for n == 0 && err == nil {
+			if !isOpen {
+				if _, err := source.Peek(1); err != nil {
+					return 0, err
+				}
+				if members++; members > maxMembers {
+					return 0, errTooComplex
+				}
+				if members > 1 {
+					err = betweenMembers()
+				}
+				if err == nil {
+					err = member.Reset(source)
+				}
+				if err != nil {
+					return 0, asDamage(err)
+				}
+				member.Multistream(false)
+			}
+			n, err = member.Read(p)
+			if isOpen = !errors.Is(err, io.EOF); !isOpen {
+				err = nil
+			}
 		}
-		n, err := read(out[len(out):cap(out)])
-		out = out[:len(out)+n]
-		switch {
-		case len(out) > maxBytes:
-			return nil, errTooLargeDecoded
-		case errors.Is(err, io.EOF):
-			return out, nil
-		case err != nil:
-			return nil, errCorrupt
-		}
+		return n, err
 	}
+}
+
+func inflate(source *bufio.Reader) readFunc {
+	var stream io.Reader
+	return func(p []byte) (n int, err error) {
+		if stream == nil {
+			if stream, err = openDeflate(source); err != nil {
+				return 0, err
+			}
+		}
+		n, err = stream.Read(p)
+		if errors.Is(err, io.EOF) {
+			if _, end := source.Peek(1); !errors.Is(end, io.EOF) {
+				return n, asDamage(end)
+			}
+		}
+		return n, err
+	}
+}
+
+// openDeflate reads deflate with the zlib wrapper that HTTP asks for, or without it as some clients send it.
+func openDeflate(source *bufio.Reader) (io.Reader, error) {
+	head, err := source.Peek(6)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if _, err := zlib.NewReader(bytes.NewReader(head)); err != nil {
+		return flate.NewReader(source), nil //nolint:nilerr // It has no wrapper.
+	}
+	if len(head) >= 5 && head[1] == ^head[3] && head[2] == ^head[4] {
+		return nil, errCorrupt // This zlib header is also the start of a stored block of bare deflate, so the data may have two meanings.
+	}
+	return zlib.NewReader(source)
 }

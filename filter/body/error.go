@@ -2,18 +2,23 @@ package body
 
 // An Error is the reason to reject a body. The values that [Read] returns are shared and must not be changed.
 type Error struct {
-	Status int    // the HTTP status: 400, 413 or 415
+	Status int    // the HTTP status: such as 400, 413 or 415
 	Code   string // for programs, such as "body_too_large"
 	Reason string // for people: a fixed sentence that contains nothing from the client
 }
 
 func (e *Error) Error() string { return e.Reason }
 
+// ErrLost is the reason to reject a body that [Document.HasLost] a field which a rule needs.
+var ErrLost = &Error{400, "value_too_long", "A value in the request body is too long."}
+
 var (
 	errTooLarge = &Error{413, "body_too_large",
 		"The request body is too large."}
 	errTooLargeDecoded = &Error{413, "body_too_large",
 		"The request body is too large once decompressed."}
+	errTooComplex = &Error{413, "body_too_complex",
+		"The request body has too many members, items or parts for its size, or is written in a way that is read only in a small one."}
 
 	errEncoding = &Error{415, "unsupported_encoding",
 		"The content encoding is not gzip, deflate or identity."}

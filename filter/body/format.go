@@ -1,6 +1,7 @@
 package body
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -17,19 +18,38 @@ const (
 	formFormat
 )
 
-// formatOf returns the format that all of text is in, unless it was declared as something else.
-func formatOf(text string, declared contentType, isJSON, hasParts bool) format {
+// A shape is what the readers have made of a text.
+type shape struct {
+	isJSON, hasParts, startsWithDashes bool
+	isPlainForm                        func() bool
+}
+
+// format returns the format that all of the text is in, unless it was declared as something else.
+func (s shape) format(declared contentType) format {
 	switch {
 	case declared.foreign:
 		return unknownFormat
-	case isJSON:
+	case s.isJSON:
 		return jsonFormat
-	case hasParts && strings.HasPrefix(strings.TrimLeft(text, "\r\n"), "--"):
+	case s.hasParts && s.startsWithDashes:
 		return multipartFormat
-	case !hasParts && !declared.json && declared.boundary == "" && isPlainForm(text):
+	case !s.hasParts && !declared.json && declared.boundary == "" && s.isPlainForm():
 		return formFormat
 	}
 	return unknownFormat
+}
+
+// mayBeForm is false if the text really is the JSON or multipart that it is declared to be. Any text parses as a form, even a password inside JSON.
+func (s shape) mayBeForm(declared contentType) bool {
+	asDeclared := declared.json && s.isJSON || declared.boundary != "" && s.hasParts
+	return declared.form || declared.other || !asDeclared
+}
+
+// noteFormat returns a text's format, and makes it the Document's if that has none.
+func (d *Document) noteFormat(s shape, declared contentType) format {
+	format := s.format(declared)
+	d.format = cmp.Or(d.format, format)
+	return format
 }
 
 // isPlainForm distinguishes a form from other text that only has "&name=value" somewhere in it.

@@ -45,40 +45,49 @@ func splitParts(text, delimiter string, declared charsetSet) ([]part, error) {
 	if hasDisposition(preamble) {
 		return nil, errStrayHeader
 	}
-	newline := "\r\n"
-	if strings.HasPrefix(strings.TrimLeft(text, " \t"), "\n") {
-		newline = "\n"
-	}
-
+	newline := newlineOf(text)
 	var parts []part
 	for more {
 		var section string
-		section, text, more = strings.Cut(text, delimiter)
-		section, closing := strings.CutPrefix(section, "--")
-		section = strings.TrimLeft(section, " \t")
-		if !more && strings.TrimSpace(section) == "" {
-			break
-		}
-		if closing && !more && !strings.Contains(section, ":") {
-			break // an epilogue without headers
-		}
-		if !strings.HasPrefix(section, newline) || more && !strings.HasSuffix(section, newline) {
-			return nil, errDelimiter
-		}
 		var err error
-		parts, err = appendPart(parts, section, newline, more)
-		if err != nil {
+		section, text, more = strings.Cut(text, delimiter)
+		if parts, err = appendSection(parts, section, newline, more); err != nil {
 			return nil, err
 		}
 	}
 	return parts, applyCharsets(parts, declared)
 }
 
+// newlineOf returns the line break that follows the first delimiter.
+func newlineOf(firstSection string) string {
+	if strings.HasPrefix(strings.TrimLeft(firstSection, " \t"), "\n") {
+		return "\n"
+	}
+	return "\r\n"
+}
+
+// appendSection appends the parts in what follows a delimiter. isDelimited means that another follows it.
+func appendSection(parts []part, section, newline string, isDelimited bool) ([]part, error) {
+	section, closing := strings.CutPrefix(section, "--")
+	section = strings.TrimLeft(section, " \t")
+	switch {
+	case !isDelimited && strings.TrimSpace(section) == "":
+		return parts, nil
+	case !isDelimited && closing && !strings.Contains(section, ":"):
+		return parts, nil // an epilogue without headers
+	case !strings.HasPrefix(section, newline) || isDelimited && !strings.HasSuffix(section, newline):
+		return nil, errDelimiter
+	}
+	return appendPart(parts, section, newline, isDelimited)
+}
+
+const charsetField = "_charset_"
+
 // applyCharsets gives every part the charsets declared for the whole body, in the
 // header or in a _charset_ field (RFC 7578, section 4.6).
 func applyCharsets(parts []part, declared charsetSet) error {
 	for _, p := range parts {
-		if p.name == "_charset_" {
+		if p.name == charsetField {
 			named, err := charsetsLabelled(lowerASCII(p.content))
 			if err != nil {
 				return err

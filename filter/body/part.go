@@ -16,13 +16,20 @@ type part struct {
 	charsets charsetSet
 }
 
+// tidyName is the name for a backend that decodes its escapes. Django then strips it.
+func (p *part) tidyName() string {
+	return strings.TrimFunc(unescapeForm(p.name), func(r rune) bool { return isControl(r) || unicode.IsSpace(r) })
+}
+
+func (p *part) isNamed(f Field) bool {
+	return f.isNamed(p.name, p.charsets) || f.isNamed(p.tidyName(), p.charsets)
+}
+
 func (p *part) find(found *values, f Field) {
-	// Some backends decode escapes in the name, and Django then strips it.
-	tidied := strings.TrimFunc(unescapeForm(p.name), func(r rune) bool { return isControl(r) || unicode.IsSpace(r) })
-	if !f.isNamed(p.name, p.charsets) && !f.isNamed(tidied, p.charsets) {
+	if !p.isNamed(f) {
 		return
 	}
-	found.enterField(tidied, f)
+	found.enterField(p.tidyName(), f)
 	wide := p.charsets & wideCharsets
 	if marked := wide & markedWide(p.content); marked != 0 {
 		found.add(marked.pop().decode(p.content))
