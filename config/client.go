@@ -26,6 +26,17 @@ func (c Client) AppendKey(dst []byte, address netip.Addr) []byte {
 	return netip.PrefixFrom(address, c.IPv6Prefix).Masked().AppendTo(dst)
 }
 
+// Group returns one address for all those that are one client.
+func (c Client) Group(address netip.Addr) netip.Addr {
+	if client, ok := TranslatedClient(address); ok && c.IPv6Prefix < 128 {
+		return client
+	}
+	if address.Is6() {
+		return netip.PrefixFrom(address, c.IPv6Prefix).Masked().Addr()
+	}
+	return address
+}
+
 var (
 	// These end in the client's IPv4 address: NAT64 (RFC 6052) and SIIT (RFC 2765).
 	nat64, siit = netip.MustParsePrefix("64:ff9b::/96"), netip.MustParsePrefix("::ffff:0:0:0/96")

@@ -16,7 +16,7 @@ var fields = map[string][]string{
 	"client":    {"header", "hops", "ipv6_prefix"},
 	"jwt":       {"metadata_key"},
 	"admin":     {"path", "token"},
-	"body":      {"max_bytes", "hold_headers"},
+	"body":      {"max_bytes", "hold_headers", "budget_bytes", "timeout"},
 	"paths":     {"strict"},
 	"headers":   {"reset", "x_ratelimit", "ietf"},
 	"exemption": {"match", "when"},

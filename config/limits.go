@@ -16,8 +16,12 @@ const (
 	// MaxKeyParts bounds a composite key, and the alternatives of one part.
 	MaxKeyParts   = 8
 	MaxBlockSteps = 16
+	// DefaultBodyBytes is the default "max_bytes".
+	DefaultBodyBytes = 64 << 10
 	// MaxBodyBytes bounds "max_bytes".
 	MaxBodyBytes = 16 << 20
+	// MaxBodyBudget bounds "budget_bytes". By default that is bodiesInABudget of the largest bodies, or LeastBodyBudget if that is more.
+	MaxBodyBudget, LeastBodyBudget, bodiesInABudget = 1 << 30, 64 << 20, 32
 	// MaxTableKeys bounds "max_keys".
 	MaxTableKeys = 10_000_000
 	// MaxWaiting bounds "max_waiting".

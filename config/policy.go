@@ -87,6 +87,19 @@ func (s Store) RedisPrefix() string {
 type Body struct {
 	MaxBytes    int
 	HoldHeaders bool
+	// Timeout is how long a body that a rule waits for may be silent.
+	Timeout limiter.Duration
+	// budget is 0 unless the policy sets it. largest is the greatest max_bytes of its rules.
+	budget, largest int
+}
+
+// BodyBudget returns how many bytes of bodies a worker may have Envoy buffer, for a request under that max_bytes.
+// A client's share, which is half, always has room for one body.
+func (p *Policy) BodyBudget(maxBytes int) int {
+	if p.Body.budget > 0 {
+		return max(p.Body.budget, 2*maxBytes)
+	}
+	return max(bodiesInABudget*max(maxBytes, p.Body.largest), LeastBodyBudget)
 }
 
 // Headers is the policy's "headers".
@@ -104,7 +117,7 @@ func Parse(data []byte, env Env) (*Policy, error) {
 	p, root := newParser(data, MaxPolicyBytes, &Policy{
 		Store:          Store{Timeout: 100 * limiter.Millisecond, MaxKeys: 100_000},
 		Client:         Client{IPv6Prefix: 64},
-		Body:           Body{MaxBytes: 64 << 10},
+		Body:           Body{MaxBytes: DefaultBodyBytes, Timeout: 30 * limiter.Second},
 		Headers:        Headers{XRateLimit: true},
 		JWTMetadataKey: "payload",
 		env:            env,
@@ -146,6 +159,8 @@ func (p *parser) parsePolicy(root node) {
 	if body, ok := top.field("body").object("body"); ok {
 		policy.Body.MaxBytes = int(body.field("max_bytes").integerOr(int64(policy.Body.MaxBytes), 1, MaxBodyBytes))
 		policy.Body.HoldHeaders = body.field("hold_headers").boolOr(false)
+		policy.Body.budget = int(body.field("budget_bytes").integerOr(0, 1, MaxBodyBudget))
+		policy.Body.Timeout = body.field("timeout").durationOr(policy.Body.Timeout, limiter.Hour)
 	}
 	if paths, ok := top.field("paths").object("paths"); ok {
 		policy.StrictPaths = paths.field("strict").boolOr(false)
@@ -164,6 +179,11 @@ func (p *parser) parsePolicy(root node) {
 		policy.Responses = append(policy.Responses, parseResponse(item))
 	}
 	p.parseRules(top.require("rules"), &policy.Rules, nil)
+	for _, rule := range policy.Rules.All {
+		if rule.KeyReadsBody || rule.TermsReadBody {
+			policy.Body.largest = max(policy.Body.largest, rule.MaxBytes)
+		}
+	}
 }
 
 func parseFallback(n node) limiter.Fallback {

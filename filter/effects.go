@@ -56,5 +56,8 @@ func (s *Stream) obey() (goesOn bool) {
 		}
 	}
 	s.owed, s.obeyed = none, o
+	if o != sendHeaders {
+		s.releaseBody()
+	}
 	return o != reply
 }

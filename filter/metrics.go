@@ -16,6 +16,7 @@ type metrics struct {
 	dirty     []*counter
 	lastFlush limiter.Instant
 
+	overBudget                              counter
 	storeErrors, routeConfigErrors          counter
 	evictions, lockEvictions, coarsenedLogs counter
 	storeLatency, breakerOpen               MetricID
@@ -42,6 +43,7 @@ func (m *metrics) start(p *Plugin) {
 	*m = metrics{
 		plugin: p, rules: map[string]*ruleMetrics{},
 		storeErrors:       counter{name: "weir_store_errors_total"},
+		overBudget:        counter{name: "weir_body_budget_exceeded_total"},
 		routeConfigErrors: counter{name: "weir_route_config_errors_total"},
 		evictions:         counter{name: "weir_evictions_total"},
 		lockEvictions:     counter{name: "weir_lock_evictions_total"},
@@ -49,7 +51,7 @@ func (m *metrics) start(p *Plugin) {
 		storeLatency:      p.worker.metric(p.host, Histogram, "weir_store_latency_ms"),
 		breakerOpen:       p.worker.metric(p.host, Gauge, "weir_breaker_open"),
 	}
-	for _, c := range []*counter{&m.storeErrors, &m.routeConfigErrors, &m.evictions, &m.lockEvictions, &m.coarsenedLogs} {
+	for _, c := range []*counter{&m.storeErrors, &m.overBudget, &m.routeConfigErrors, &m.evictions, &m.lockEvictions, &m.coarsenedLogs} {
 		m.declare(c, true)
 	}
 	isRemote := p.policy.Store.Type != config.LocalStore

@@ -27,6 +27,11 @@ type Plugin struct {
 	admin *adminpath.Server
 
 	batches
+	reading reading
+	// mayAwaitBodies means that a stream has had a body since the last look found none that was awaited.
+	mayAwaitBodies     bool
+	lastLookedAtBodies limiter.Instant
+
 	routes    routeConfigs
 	redirects redirects
 	metrics   metrics
@@ -116,6 +121,7 @@ func (p *Plugin) OnWake() {
 	now := p.host.Now()
 	p.beginCallback()
 	p.serveBatch(now)
+	p.readBodies(now, nil)
 	p.awake = false
 	if p.remote != nil {
 		p.remote.flush(now)
@@ -128,6 +134,9 @@ func (p *Plugin) OnTick() {
 	now := p.host.Now()
 	p.beginCallback()
 	p.serveBatch(now)
+	p.reading.spent = 0
+	p.readBodies(now, nil)
+	p.endStalledBodies(now)
 	p.engine.Tick(now)
 	p.awake = false
 
@@ -135,7 +144,7 @@ func (p *Plugin) OnTick() {
 	if p.remote != nil {
 		period = min(period, p.remote.tick(now))
 	}
-	if p.isTimerWithin(period, now) {
+	if p.isTimerWithin(period, now) || len(p.reading.streams) > 0 {
 		period = delayTick
 	}
 	p.setTick(period)

@@ -8,6 +8,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"weir/config"
+	"weir/filter/body"
 	"weir/internal/module/engine"
 	"weir/limiter"
 )
@@ -26,6 +27,10 @@ func retryAfter(wait limiter.Duration) int64 { return max(wait.Seconds(), 1) }
 // sendRefusal answers a request that the engine has turned away.
 func (s *Stream) sendRefusal() {
 	s.plugin.clearReply()
+	if s.overBudget != nil {
+		s.replyRejected(s.overBudget)
+		return
+	}
 	switch refusal := &s.request.Refusal; refusal.Reason {
 	case engine.StoreFailed:
 		s.addRetryAfter(limiter.Second)
@@ -34,7 +39,7 @@ func (s *Stream) sendRefusal() {
 		if index := s.tightest(); index >= 0 {
 			s.plugin.addLimitHeaders(s.standingOf(index))
 		}
-		s.replyWithError(refusal.Error.Status, refusal.Error.Code, refusal.Error.Reason, grpcInvalidArgument)
+		s.replyRejected(refusal.Error)
 	case engine.Denied:
 		s.replyDenied(refusal.Rule)
 	case engine.TooCostly:
@@ -42,6 +47,15 @@ func (s *Stream) sendRefusal() {
 	default:
 		s.replyOverLimit(refusal.Check)
 	}
+}
+
+func (s *Stream) replyRejected(reason *body.Error) {
+	grpcStatus := grpcInvalidArgument
+	if reason.Status == 503 {
+		s.addRetryAfter(limiter.Second)
+		grpcStatus = grpcUnavailable
+	}
+	s.replyWithError(reason.Status, reason.Code, reason.Reason, grpcStatus)
 }
 
 // replyOverLimit answers a request that the given check has no room for.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 
+	"weir/config"
 	"weir/filter/body"
 	"weir/filter/plan"
 	"weir/limiter"
@@ -13,16 +14,33 @@ import (
 // Up to there, a copy costs less than leaving the batch.
 const smallBody = 1024
 
-// requestBody is Weir's copy of the body, which Envoy shows in pieces.
+// requestBody is what Weir has of the body, which Envoy shows in pieces. A small one is copied whole. A large one is left in
+// Envoy's buffer, if nothing can take it from there, and otherwise scanned as it comes.
 type requestBody struct {
 	// isBuffering means that the last callback returned Hold, so the next is shown all that Envoy has kept.
 	isBuffering bool
 	// kept is what Envoy had kept at the last of pieces callbacks, and received what it had had from the client.
 	kept, received, pieces int
-	// complete means that there is nothing more to wait for: data is all of it, or err says why not.
+	// size is how much Weir has been shown. complete means that it waits for no more, and err why that is not all.
+	size     int
 	complete bool
-	data     []byte
 	err      error
+
+	data    []byte
+	scanner *body.Scanner
+	isLeft  bool
+	// isReading means that the body is complete and waits for its turn. hasSteps means that the scanner has yet to read it.
+	isReading, hasSteps bool
+
+	awaitedSince, silentSince limiter.Instant
+	sizeWhenHeard             int
+}
+
+func (b *requestBody) memory() int {
+	if b.scanner == nil {
+		return len(b.data)
+	}
+	return len(b.data) + b.scanner.Memory()
 }
 
 var errBodyLost = &body.Error{Status: 400, Code: "body_unreadable", Reason: "The request body could not be read."}
@@ -35,7 +53,7 @@ func (s *Stream) OnRequestBody(size int, endOfStream bool) Action {
 		s.catchUp()
 	}
 	if s.wantsBody() {
-		s.copyPiece(size, endOfStream)
+		s.body.err = s.takePiece(size, endOfStream)
 		if s.queued&headersEvent != 0 && namesExtension(s.body.data) {
 			s.catchUp()
 		}
@@ -51,7 +69,7 @@ func (s *Stream) OnRequestBody(size int, endOfStream bool) Action {
 	// Hold makes a body that outgrows Envoy's buffer a 413, where pushing back would wait for ever. But once Envoy
 	// has been told to hold, it loses the next piece if the request is resumed before then. So only a
 	// request that cannot go on without its whole body is held.
-	s.body.isBuffering = s.request.BlocksOnBody() && !s.body.complete
+	s.body.isBuffering = s.request.BlocksOnBody() && (!s.body.complete || s.body.isLeft && s.body.err == nil)
 	switch {
 	case s.obeyed == forward:
 		return Continue
@@ -93,10 +111,10 @@ func (s *Stream) wantsBody() bool {
 	return !s.body.complete && (s.queued&headersEvent != 0 || s.request.WantsBody())
 }
 
-// copyPiece copies what is new in Envoy's buffer. The whole chain shares that buffer, so once the headers
+// takePiece takes what is new in Envoy's buffer. The whole chain shares that buffer, so once the headers
 // have gone on, a later filter that paused and resumes takes along what Weir was holding. Envoy's count of
 // the bytes received shows that.
-func (s *Stream) copyPiece(size int, isLast bool) {
+func (s *Stream) takePiece(size int, isLast bool) error {
 	b := &s.body
 	b.pieces++
 	if s.obeyed == sendHeaders && (b.pieces > 1 || !isLast) {
@@ -113,21 +131,63 @@ func (s *Stream) copyPiece(size int, isLast bool) {
 	size -= from
 	b.kept += size
 	if size <= 0 {
-		return
+		return nil
 	}
-	if len(b.data)+size > s.maxBodyBytes() {
-		b.data, b.err = nil, plan.ErrBodyTooLarge
-		return
+	if b.size += size; b.size > s.maxBodyBytes() {
+		return plan.ErrBodyTooLarge
 	}
-	piece, err := s.plugin.host.RequestBody(from, size)
-	switch {
-	case err != nil || len(piece) != size:
-		b.data, b.err = nil, errBodyLost
-	case b.data == nil:
-		b.data = piece
-	default:
-		b.data = append(b.data, piece...)
+	if b.size > config.DefaultBodyBytes && !b.isLeft && b.scanner == nil && b.size > s.request.Plan.WholeBytes() {
+		s.stopCopying()
 	}
+	if !b.isLeft {
+		if err := s.readPiece(from, size); err != nil {
+			return err
+		}
+	}
+	if s.queued&headersEvent != 0 || isLast && b.size <= quickBody {
+		return nil // It is about to be read, so it needs no place in the budget.
+	}
+	return s.holdBody(b.size == size)
+}
+
+// stopCopying follows a body that has turned out to be large.
+func (s *Stream) stopCopying() {
+	b := &s.body
+	if b.isLeft = s.obeyed == none && s.plugin.policy.Body.HoldHeaders && s.request.BlocksOnBody(); b.isLeft {
+		b.data = nil
+	} else if b.scanner = s.request.NewScanner(); !b.scanner.IsCompressed() {
+		b.scanner.Write(b.data)
+		b.data = nil
+	}
+}
+
+func (s *Stream) readPiece(from, size int) error {
+	b := &s.body
+	for end := from + size; from < end; from += body.StepBytes {
+		size := min(end-from, body.StepBytes)
+		switch piece, err := s.plugin.host.RequestBody(from, size); {
+		case err != nil || len(piece) != size:
+			return errBodyLost
+		case b.scanner != nil && !b.scanner.IsCompressed():
+			b.scanner.Write(piece)
+		case b.data == nil:
+			b.data = piece
+		default:
+			b.data = append(b.data, piece...)
+		}
+	}
+	return nil
+}
+
+// holdBody counts the body in the budgets. One that says that it will not fit is refused at its first piece.
+func (s *Stream) holdBody(isFirst bool) error {
+	buffered, expected := s.body.size, 0
+	if s.obeyed == forward {
+		buffered = 0
+	} else if isFirst {
+		expected = int(min(s.request.DeclaredSize(), config.MaxBodyBytes))
+	}
+	return s.hold(buffered, expected, s.body.memory())
 }
 
 var requestSizeProperty = []string{"request", "size"}
@@ -142,17 +202,11 @@ func (s *Stream) bytesReceived() int {
 func (s *Stream) completeBody() {
 	b := &s.body
 	b.complete = true
-	if b.err == nil && b.pieces > 1 && len(b.data) < b.received {
-		b.data, b.err = nil, errBodyLost
+	if b.err == nil && b.pieces > 1 && b.size < b.received {
+		b.err = errBodyLost
 	}
 	s.submit(bodyEvent)
 	if s.obeyed == sendHeaders {
 		s.catchUp() // A later filter that resumed before the next batch would take the body along unchecked.
 	}
-}
-
-func (s *Stream) serveBody(now limiter.Instant) {
-	data := s.body.data
-	s.body.data = nil
-	s.request.Body(data, s.body.err, now)
 }

@@ -43,6 +43,9 @@ func (s *Stream) finishRequest() {
 		s.queued = 0 // Envoy has answered a request that the engine has not seen.
 	}
 	s.catchUp()
+	if s.body.isReading && !s.body.hasSteps {
+		s.step()
+	}
 	if s.owed == forward && s.obey() {
 		s.plugin.host.ResumeRequest()
 	}

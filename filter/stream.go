@@ -1,6 +1,9 @@
 package filter
 
 import (
+	"errors"
+
+	"weir/filter/body"
 	"weir/filter/identity"
 	"weir/internal/module/adminpath"
 	"weir/internal/module/engine"
@@ -22,6 +25,9 @@ type progress struct {
 	// owed is what the engine has ordered and Envoy has not been told, and obeyed the last order that it has.
 	owed, obeyed order
 	body         requestBody
+	holding      holding
+	// overBudget is the reason to refuse the request, if its headers alone are too much.
+	overBudget *body.Error
 	// adminAnswer is the reply, if the request is for the admin path.
 	adminAnswer *adminpath.Answer
 
@@ -47,6 +53,7 @@ func (s *Stream) OnRequestHeaders(endOfStream bool) Action {
 		s.endForStop()
 		return PushBackAll
 	}
+	p.mayAwaitBodies = p.mayAwaitBodies || s.hasBody
 	s.submit(headersEvent)
 	s.obey()
 	switch {
@@ -66,6 +73,10 @@ func (s *Stream) serveHeaders(now limiter.Instant) {
 		return
 	}
 	s.request.View.Start(p.policy, properties{s}, s.withoutForgedHeaders(headers))
+	if errors.As(s.holdHeaders(headers), &s.overBudget) {
+		s.owe(reply)
+		return
+	}
 	s.request.Begin(engine.Arrival{Route: p.routeOf(s, now), HasBody: s.hasBody, Earlier: p.redirects.claim(s, now)}, now)
 }
 
@@ -89,7 +100,8 @@ func (s *Stream) OnDone() {
 	if s.request.NeedsTimeToEnd() {
 		now = s.plugin.host.Now()
 	}
-	s.isOpen, s.queued, s.owed = false, 0, none
+	s.isOpen, s.queued, s.owed, s.body, s.holding.largeHeaders = false, 0, none, requestBody{}, 0
+	s.releaseBody()
 	s.request.End(now)
 }
 

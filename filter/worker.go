@@ -17,6 +17,8 @@ type Worker struct {
 	addresses copies[storeScope, addressCopy]
 	// outageEditions counts the plugins that have reported through each flag.
 	outageEditions map[string]int
+	// buffered and kept are the two budgets.
+	buffered, kept budget
 	// streams is every Stream in use or kept for reuse.
 	streams map[*Stream]struct{}
 }

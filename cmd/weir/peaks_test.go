@@ -23,7 +23,7 @@ func TestHighestPeakIsTheLeastLimitThatRefusesNothing(t *testing.T) {
 		extra := fmt.Sprintf(`, "duration": %d, "x_cost": "%d"`, random.IntN(5000), 1+random.IntN(3))
 		log.WriteString(logLine(at, fmt.Sprint("192.0.2.", random.IntN(3)), "/", []int{200, 401, 401, 401, 500}[random.IntN(5)], extra))
 	}
-	const lockout = "limit: %d/1m, count: {status: 401}, reset: {status: 200}"
+	const lockout = "limit: %d/1m, delay: 0, count: {status: 401}, reset: {status: 200}"
 	for fields, measure := range map[string]replay.Measure{
 		"limit: %d/20s": replay.InWindow,
 		"limit: %d/20s, block: 1h, cost: 'header:x-cost'":  replay.InWindow,

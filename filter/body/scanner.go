@@ -13,6 +13,15 @@ type Wanted struct {
 	WholeBytes int
 }
 
+// Add adds the fields that are not wanted yet.
+func (w *Wanted) Add(fields ...Field) {
+	for _, f := range fields {
+		if !slices.Contains(w.Fields, f) {
+			w.Fields = append(w.Fields, f)
+		}
+	}
+}
+
 const (
 	// StepBytes is how much of a body one Step reads, once decompressed.
 	StepBytes = 32 << 10

@@ -8,8 +8,8 @@ import (
 	"weir/filter/body"
 )
 
-// methodField is where Rails, Laravel, Spring and Express take a method from, in a query or a body.
-var methodField = body.NewField("_method")
+// MethodField is where Rails, Laravel, Spring and Express take a method from, in a query or a body.
+var MethodField = body.NewField("_method")
 
 // MethodOverrides returns the other methods that the headers and the query ask for, in upper case.
 // It returns one more than route.MaxOverrides if there are too many.
@@ -19,7 +19,7 @@ func (r *Request) readMethodOverrides() {
 	if r.query == "" {
 		return
 	}
-	r.names = body.AppendQueryValues(r.names[:0], r.query, methodField)
+	r.names = body.AppendQueryValues(r.names[:0], r.query, MethodField)
 	for _, name := range r.names {
 		r.addOverrides(name)
 	}
@@ -38,8 +38,8 @@ func (r *Request) addOverrides(list string) {
 
 // MethodsInBody returns the other methods that the body asks for, in upper case. isComplete is false if there may be more.
 func (r *Request) MethodsInBody() (methods []string, isComplete bool) {
-	methods = r.document.AppendValues(nil, methodField)
-	isComplete = len(methods) < body.MaxValues
+	methods = r.document.AppendValues(nil, MethodField)
+	isComplete = len(methods) < body.MaxValues && !r.document.HasLost(MethodField)
 	for i, method := range methods {
 		methods[i] = strings.ToUpper(strings.TrimSpace(method))
 	}

@@ -138,13 +138,29 @@ func (r *Request) allHeaders(name string) (values []string) {
 
 // ReadBody gives the request its body. After an error, which is a *body.Error, the body has no values.
 func (r *Request) ReadBody(raw []byte) (err error) {
-	r.hasBody, r.hasContent, r.known = true, len(raw) > 0, r.known[:0]
-	r.document, r.findings = body.Document{}, nil
+	var document body.Document
 	if len(raw) > 0 {
-		r.document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.MaxBodyBytes)
+		document, err = body.Read(raw, r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.MaxBodyBytes)
 	}
-	r.bodySize = r.document.Size()
+	r.setBody(&document, len(raw) > 0)
 	return err
+}
+
+// NewScanner returns a scanner for the request's body, to give to ReadScanned.
+func (r *Request) NewScanner(wanted body.Wanted) *body.Scanner {
+	return body.NewScanner(r.allHeaders("content-type"), r.allHeaders("content-encoding"), r.MaxBodyBytes, wanted)
+}
+
+// ReadScanned is ReadBody for a body that is not empty, and that a scanner has read to its end.
+func (r *Request) ReadScanned(scanner *body.Scanner) error {
+	document, err := scanner.Document()
+	r.setBody(&document, true)
+	return err
+}
+
+func (r *Request) setBody(document *body.Document, hasContent bool) {
+	r.hasBody, r.hasContent, r.known = true, hasContent, r.known[:0]
+	r.document, r.findings, r.bodySize = *document, nil, document.Size()
 }
 
 // HasBody reports whether ReadBody has been called. Until then, body sources give only the query's values.

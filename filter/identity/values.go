@@ -247,6 +247,9 @@ func (r *Request) readBody(start int, path string) (values Values) {
 		r.addAccount(start, name, finding.Certain && i >= inQuery)
 	}
 	values = Values{Truncated: len(r.names) >= body.MaxValues, InBatch: finding.InBatch || inQuery > 0 && finding.Items > 1}
+	if r.document.HasLost(field) {
+		values.Truncated, values.Error = true, body.ErrLost
+	}
 	clear(r.names)
 	return values
 }

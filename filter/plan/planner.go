@@ -78,7 +78,9 @@ func (p *Planner) AddBody(plan *Plan, request *identity.Request, readErr error) 
 	if errors.As(readErr, &reason) {
 		for i := range plan.Candidates {
 			c := &plan.Candidates[i]
-			if c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody) && plan.reject(c, reason) {
+			// A body that Envoy has been holding cannot go on without its end.
+			isConcerned := c.Rule.KeyReadsBody || c.Rule.TermsReadBody || c.Rule == plan.Gate && reason.Status == 408
+			if c.Fit == Undecided && isConcerned && plan.reject(c, reason) {
 				plan.NeedsBody, plan.Gate = false, nil
 				return
 			}

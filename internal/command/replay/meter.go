@@ -100,6 +100,7 @@ func (m *meter) apply(op *limiter.Op, now limiter.Instant) {
 		}
 		lifted := limiter.Op{
 			Kind: op.Kind, Quotas: []limiter.Quota{id.lifted}, Cost: op.Cost, Hold: op.Hold, DryRun: op.DryRun, Spelling: op.Spelling, At: op.At,
+			MaxCleared: op.MaxCleared,
 		}
 		g.record.Apply(&lifted, now)
 		g.expires = g.record.Worth(&lifted).Expires

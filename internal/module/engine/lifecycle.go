@@ -148,7 +148,7 @@ func (r *Request) makePlan(now limiter.Instant) {
 	r.engine.options.Planner.Now = now
 	r.engine.options.Planner.Begin(&r.Plan, &r.View, r.route)
 	r.gate = r.Plan.Gate
-	if r.Plan.NeedsBody && r.declaredSize() > uint64(r.View.MaxBodyBytes) {
+	if r.Plan.NeedsBody && r.DeclaredSize() > uint64(r.View.MaxBodyBytes) {
 		r.body = requestBody{complete: true, err: plan.ErrBodyTooLarge} // So none of it is buffered.
 	}
 }
@@ -253,11 +253,13 @@ func judgeBody(r *Request, now limiter.Instant) {
 	if r.sent == headersOnly && now.Sub(r.headersSentAt) > promptBody {
 		r.exposeAttempts()
 	}
-	err := r.View.ReadBody(r.body.data)
-	if r.body.err != nil {
-		err = r.body.err
+	var err error
+	if r.body.scanner != nil {
+		err = r.View.ReadScanned(r.body.scanner)
+	} else {
+		err = cmp.Or(r.body.err, r.View.ReadBody(r.body.data))
 	}
-	r.body.data = nil
+	r.body.data, r.body.scanner = nil, nil
 	r.engine.options.Planner.Now = now
 	r.engine.options.Planner.AddBody(&r.Plan, &r.View, err)
 	r.View.ForgetValues()

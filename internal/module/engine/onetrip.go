@@ -26,7 +26,7 @@ func (r *Request) mayShareTrip() bool {
 	if store == nil || r.gate == nil || !r.engine.policy.Body.HoldHeaders || len(r.Plan.Checks) == 0 || r.Plan.Rejection != nil {
 		return false
 	}
-	if size := r.declaredSize(); size == 0 || size > oneTripBody || r.View.Header("content-encoding") != "" || r.expectsContinue() {
+	if size := r.DeclaredSize(); size == 0 || size > oneTripBody || r.View.Header("content-encoding") != "" || r.expectsContinue() {
 		return false
 	}
 	for i := range r.Plan.Checks {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"weir/config"
+	"weir/filter/body"
 	"weir/filter/identity"
 	"weir/filter/plan"
 	"weir/limiter"
@@ -62,9 +63,10 @@ const (
 )
 
 type requestBody struct {
-	// complete means that there is nothing more to wait for: data is the whole body, or err says why it is not.
+	// complete means that there is nothing more to wait for: data is the whole body, or scanner has read it, or err says why not.
 	complete bool
 	data     []byte
+	scanner  *body.Scanner
 	err      error
 }
 
@@ -100,6 +102,17 @@ func (r *Request) OverridesLoaded(now limiter.Instant) { r.handle(overridesCame,
 func (r *Request) Body(data []byte, err error, now limiter.Instant) {
 	if r.WantsBody() {
 		r.body = requestBody{complete: true, data: data, err: err}
+		r.handle(bodyCame, now)
+	}
+}
+
+// NewScanner returns what reads a large body in steps, for ScannedBody.
+func (r *Request) NewScanner() *body.Scanner { return r.View.NewScanner(r.Plan.Wanted()) }
+
+// ScannedBody is Body for one that a scanner has read to its end.
+func (r *Request) ScannedBody(scanner *body.Scanner, now limiter.Instant) {
+	if r.WantsBody() {
+		r.body = requestBody{complete: true, scanner: scanner}
 		r.handle(bodyCame, now)
 	}
 }
@@ -150,6 +163,9 @@ func (r *Request) End(now limiter.Instant) {
 
 // WantsBody reports whether a rule needs the body, and has not had it.
 func (r *Request) WantsBody() bool { return r.Plan.NeedsBody && !r.body.complete && r.AwaitsResponse() }
+
+// AwaitsOnlyBody reports whether it is up to the client that the body has not come, and not to a store or a delay.
+func (r *Request) AwaitsOnlyBody() bool { return r.phase == buffering || r.phase == observing }
 
 // BlocksOnBody reports whether the request cannot be forwarded until all of its body has come.
 func (r *Request) BlocksOnBody() bool { return r.gate != nil && r.WantsBody() }
@@ -242,10 +258,11 @@ func (r *Request) Flags() string {
 func (r *Request) isTunnel() bool {
 	v := &r.View
 	return v.Method == "CONNECT" ||
-		v.Method == "GET" && v.Header("upgrade") != "" && v.Header("transfer-encoding") == "" && r.declaredSize() == 0
+		v.Method == "GET" && v.Header("upgrade") != "" && v.Header("transfer-encoding") == "" && r.DeclaredSize() == 0
 }
 
-func (r *Request) declaredSize() uint64 {
+// DeclaredSize returns the request's Content-Length, or 0.
+func (r *Request) DeclaredSize() uint64 {
 	size, _ := strconv.ParseUint(r.View.Header("content-length"), 10, 64)
 	return size
 }

@@ -32,6 +32,15 @@ var (
 	railsListField = body.NewField("_json.query")
 )
 
+// Fields returns all that Find looks up in a body.
+func Fields() []body.Field {
+	fields := []body.Field{queryField, variablesField, operationField, extensionsField, operationsField, railsListField}
+	for _, name := range documentIDs {
+		fields = append(fields, body.NewField(name))
+	}
+	return fields
+}
+
 // readRequests returns the requests in the body and the URL, or none if no query in them has the field's name.
 func readRequests(h HTTPRequest, field string) ([]request, error) {
 	mentions := func(text string) bool { return strings.Contains(text, field) }
@@ -39,11 +48,15 @@ func readRequests(h HTTPRequest, field string) ([]request, error) {
 	uploads := h.Body.AppendValues(nil, operationsField)
 	bare := slices.DeleteFunc(h.Body.AppendBareTexts(nil), func(text string) bool { return !mentions(text) })
 	switch {
+	case h.Body.HasLostBareText() || slices.ContainsFunc([]body.Field{queryField, operationsField, railsListField}, h.Body.HasLost):
+		return nil, errTooComplex
 	case len(urlQueries) >= body.MaxValues || len(uploads) >= body.MaxValues || len(h.values(railsListField)) > 0:
 		return nil, errAmbiguous
 	case len(bodyQueries) < body.MaxValues && len(bare) == 0 && !slices.ContainsFunc(slices.Concat(urlQueries, bodyQueries), mentions) &&
 		!slices.ContainsFunc(uploads, func(text string) bool { return mentions(text) || strings.Contains(text, `\u`) }):
 		return nil, nil
+	case slices.ContainsFunc(Fields(), h.Body.HasLost):
+		return nil, errTooComplex
 	case h.Body.HasMemberOf("variables") || body.QueryHasMemberOf(h.RawQuery, "variables"):
 		return nil, errAmbiguous // Rails, PHP and qs make an object of variables[email]=..., and others do not.
 	}
