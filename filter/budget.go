@@ -12,36 +12,52 @@ import (
 // requests, so that logins pass while large bodies have filled the rest.
 
 const (
-	// KeptBudget bounds what the module keeps of bodies and of large headers.
+	// KeptBudget bounds what the module keeps of bodies and of headers.
 	KeptBudget = 64 << 20
-	// ordinaryHeaders is how much of a request's headers is not counted.
-	ordinaryHeaders = 16 << 10
-	smallRequest    = config.DefaultBodyBytes
-	reserve         = 16 << 20
-	clientsReserve  = reserve / 8
+	// A stream with ordinary headers and a quick body is in no budget, until all such have ordinaryStreams.
+	ordinaryHeaders, ordinaryStreams = 16 << 10, 128 << 20
+	smallRequest                     = config.DefaultBodyBytes
+	reserve                          = 16 << 20
+	clientsReserve                   = reserve / 8
 )
 
 var (
-	errOverBudget = &body.Error{Status: 503, Code: "body_budget_exceeded", Reason: "The proxy is buffering too many request bodies. Try again."}
-	errOverShare  = &body.Error{Status: 503, Code: "body_budget_exceeded", Reason: "This client is sending too many request bodies at once. Try again."}
+	errOverBudget = &body.Error{Status: 503, Code: "body_budget_exceeded", Reason: "The proxy is buffering too many requests or bodies. Try again."}
+	errOverShare  = &body.Error{Status: 503, Code: "body_budget_exceeded", Reason: "This client is sending too many requests or bodies at once. Try again."}
 )
 
 type budget struct {
 	used     int
-	byClient map[netip.Addr]int
+	byClient map[netip.Addr]use
+}
+
+// A use is what one client has of a budget, and how much of that is for small requests.
+type use struct{ all, small int }
+
+func (u use) with(had, amount int) use {
+	u.all += amount - had
+	if had <= smallRequest {
+		u.small -= had
+	}
+	if amount <= smallRequest {
+		u.small += amount
+	}
+	return u
 }
 
 // refusal says why a request that has had bytes cannot have wanted, under a budget of that size, or returns nil.
 func (b *budget) refusal(client netip.Addr, had, wanted, size int) error {
-	share, more := size/2, wanted-had
-	if wanted <= smallRequest {
+	if wanted <= had {
+		return nil
+	}
+	share, use := size/2, b.byClient[client].with(had, wanted)
+	if wanted <= smallRequest && use.small <= clientsReserve {
 		size, share = size+reserve, share+clientsReserve
 	}
 	switch {
-	case more <= 0:
-	case b.byClient[client]+more > share:
+	case use.all > share:
 		return errOverShare
-	case b.used+more > size:
+	case b.used+wanted-had > size:
 		return errOverBudget
 	}
 	return nil
@@ -53,10 +69,10 @@ func (b *budget) change(client netip.Addr, had *int, amount int) {
 		return
 	}
 	if b.byClient == nil {
-		b.byClient = map[netip.Addr]int{}
+		b.byClient = map[netip.Addr]use{}
 	}
 	b.used += amount - *had
-	if b.byClient[client] += amount - *had; b.byClient[client] == 0 {
+	if b.byClient[client] = b.byClient[client].with(*had, amount); b.byClient[client].all == 0 {
 		delete(b.byClient, client)
 	}
 	*had = amount
@@ -66,8 +82,8 @@ func (b *budget) change(client netip.Addr, had *int, amount int) {
 type holding struct {
 	client         netip.Addr
 	buffered, kept int
-	// largeHeaders is kept until the stream ends.
-	largeHeaders int
+	// headers is the part of kept that lasts until the stream ends, and ordinary what is in no budget.
+	headers, ordinary int
 }
 
 // hold makes the stream's part of the budgets so much for its body, if that and an expected size would both fit.
@@ -77,7 +93,7 @@ func (s *Stream) hold(buffered, expected, kept int) error {
 		address, _ := s.request.View.Address()
 		h.client = p.policy.Client.Group(address)
 	}
-	kept += h.largeHeaders
+	kept += h.headers
 	err := p.worker.buffered.refusal(h.client, h.buffered, max(buffered, expected), p.policy.BodyBudget(s.request.View.MaxBodyBytes))
 	if err == nil {
 		err = p.worker.kept.refusal(h.client, h.kept, kept, KeptBudget)
@@ -95,19 +111,32 @@ func (s *Stream) hold(buffered, expected, kept int) error {
 func (s *Stream) releaseBody() {
 	w, h := s.plugin.worker, &s.holding
 	w.buffered.change(h.client, &h.buffered, 0)
-	w.kept.change(h.client, &h.kept, min(h.kept, h.largeHeaders))
+	w.kept.change(h.client, &h.kept, min(h.kept, h.headers))
 }
 
-// holdHeaders counts headers that are larger than ordinary ones, since the module keeps them for as long as the stream lasts.
+func (s *Stream) releaseAll() {
+	s.plugin.worker.ordinary -= s.holding.ordinary
+	s.holding.headers, s.holding.ordinary = 0, 0
+	s.releaseBody()
+}
+
+// holdHeaders counts the stream and its headers, which the module keeps for as long as the stream lasts.
 func (s *Stream) holdHeaders(headers [][2]string) error {
-	const pairBytes = 32
-	size := -ordinaryHeaders
+	const streamBytes, pairBytes = 2 << 10, 32
+	w, h := s.plugin.worker, &s.holding
+	size, fixed := 0, streamBytes
 	for _, header := range headers {
 		size += len(header[0]) + len(header[1]) + pairBytes
 	}
-	if size <= 0 {
+	if s.hasBody {
+		fixed += quickBody
+	}
+	if w.ordinary < ordinaryStreams {
+		h.ordinary = fixed + min(size, ordinaryHeaders)
+		w.ordinary += h.ordinary
+	}
+	if h.headers = fixed + size - h.ordinary; h.headers == 0 {
 		return nil
 	}
-	s.holding.largeHeaders = size
 	return s.hold(0, 0, 0)
 }

@@ -101,13 +101,13 @@ func TestBudgetHasAShareForEachClientAndRoomForLogins(t *testing.T) {
 		first := upload(p, "2001:db8::1").WantHeld()
 		upload(p, "2001:db8::2").WantHeld()
 		upload(p, "2001:db8::3").WantStopped(503).WantRetryAfter(1).
-			WantJSON(`{"error": "body_budget_exceeded", "message": "This client is sending too many request bodies at once. Try again."}`)
-		p.Open(post("/login").From("2001:db8::3").Header("content-length", "400000")).Write(piece[:2000]).WantStopped(503)
+			WantJSON(`{"error": "body_budget_exceeded", "message": "This client is sending too many requests or bodies at once. Try again."}`)
+		p.Open(post("/login").From("2001:db8::3").Header("content-length", "400000")).Write(piece[:5000]).WantStopped(503)
 
 		second := upload(p, "192.0.2.1").WantHeld()
 		upload(p, "192.0.2.2").WantHeld()
 		upload(p, "192.0.2.3").WantStopped(503).
-			WantJSON(`{"error": "body_budget_exceeded", "message": "The proxy is buffering too many request bodies. Try again."}`)
+			WantJSON(`{"error": "body_budget_exceeded", "message": "The proxy is buffering too many requests or bodies. Try again."}`)
 		p.Pass(1, post("/login").From("2001:db8::1").Form("email=ana&pad="+piece[7:60_000]).Chunked(10_000))
 
 		first.HangUp()
@@ -119,6 +119,42 @@ func TestBudgetHasAShareForEachClientAndRoomForLogins(t *testing.T) {
 		p.Advance(time.Second)
 		p.WantMetric(3, "weir_body_budget_exceeded_total")
 	})
+}
+
+func TestNoCrowdUsesUpTheRoomForLogins(t *testing.T) {
+	p := start(t, `{"body": {"max_bytes": 500000, "budget_bytes": 1000000}, "rules": [`+lockoutRule+`]}`)
+	text := strings.Repeat(" ", 500_000)
+	fill := func(client, size int) {
+		for p.Open(post("/login").From(fmt.Sprint("192.0.2.", client))).Write(text[:size]).Response.Status != 503 {
+		}
+	}
+	fill(0, len(text))
+	fill(1, len(text))
+	for client := range 7 {
+		fill(client, 60_000)
+	}
+	p.Pass(1, post("/login").Form("email=ana&pad="+text[:60_000]))
+	for client := range 20 {
+		fill(client, 4097)
+	}
+	p.Pass(1, goodLogin(ana).Chunked(5))
+}
+
+func TestOpenStreamsCannotFillTheModule(t *testing.T) {
+	p := start(t, `{"rules": [`+lockoutRule+`]}`)
+	request := root.From("192.0.2.1").Header("cookie", strings.Repeat("x", 16_000))
+	first, open := p.Send(request), 1
+	for ; p.Send(request).Response.Status != 503; open++ {
+		if open > 10_000 {
+			t.Fatal("no stream is refused")
+		}
+	}
+	if open < 9000 {
+		t.Errorf("only %d streams were taken", open)
+	}
+	p.Pass(1, goodLogin(ana))
+	first.HangUp()
+	p.Send(request).WantInFlight()
 }
 
 func TestWhatTheModuleKeepsHasABudgetToo(t *testing.T) {
@@ -134,7 +170,7 @@ func TestWhatTheModuleKeepsHasABudgetToo(t *testing.T) {
 		for _, s := range streams {
 			s.HangUp()
 		}
-		if len(streams)*size < filter.KeptBudget/2 {
+		if (len(streams)+1)*size < filter.KeptBudget/2 {
 			t.Errorf("only %d streams of %d bytes were taken", len(streams), size)
 		}
 	}

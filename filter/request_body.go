@@ -144,10 +144,10 @@ func (s *Stream) takePiece(size int, isLast bool) error {
 			return err
 		}
 	}
-	if s.queued&headersEvent != 0 || isLast && b.size <= quickBody {
-		return nil // It is about to be read, so it needs no place in the budget.
+	if b.size <= quickBody {
+		return nil // It was counted with the headers.
 	}
-	return s.holdBody(b.size == size)
+	return s.holdBody()
 }
 
 // stopCopying follows a body that has turned out to be large.
@@ -179,12 +179,12 @@ func (s *Stream) readPiece(from, size int) error {
 	return nil
 }
 
-// holdBody counts the body in the budgets. One that says that it will not fit is refused at its first piece.
-func (s *Stream) holdBody(isFirst bool) error {
+// holdBody counts the body in the budgets. One that says that it will not fit is refused at its start.
+func (s *Stream) holdBody() error {
 	buffered, expected := s.body.size, 0
 	if s.obeyed == forward {
 		buffered = 0
-	} else if isFirst {
+	} else if s.holding.buffered == 0 {
 		expected = int(min(s.request.DeclaredSize(), config.MaxBodyBytes))
 	}
 	return s.hold(buffered, expected, s.body.memory())

@@ -100,8 +100,8 @@ func (s *Stream) OnDone() {
 	if s.request.NeedsTimeToEnd() {
 		now = s.plugin.host.Now()
 	}
-	s.isOpen, s.queued, s.owed, s.body, s.holding.largeHeaders = false, 0, none, requestBody{}, 0
-	s.releaseBody()
+	s.isOpen, s.queued, s.owed, s.body = false, 0, none, requestBody{}
+	s.releaseAll()
 	s.request.End(now)
 }
 

@@ -19,6 +19,8 @@ type Worker struct {
 	outageEditions map[string]int
 	// buffered and kept are the two budgets.
 	buffered, kept budget
+	// ordinary is what the open streams have outside the budgets.
+	ordinary int
 	// streams is every Stream in use or kept for reuse.
 	streams map[*Stream]struct{}
 }

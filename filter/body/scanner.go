@@ -74,7 +74,7 @@ func (s *Scanner) Start(source io.Reader, size int) {
 	if size > s.maxBytes {
 		s.err = errTooLarge
 	}
-	s.maxBytes, s.buffer = min(s.maxBytes, mostInflated(size)), make([]byte, StepBytes)
+	s.maxBytes = min(s.maxBytes, mostInflated(size))
 	s.content = s.recorded(source, s.texts[0])
 	for i, e := range s.encodings {
 		s.content = s.recorded(e.undo(s.counted(s.content), s.texts[i+1].endMember), s.texts[i+1])
@@ -106,6 +106,9 @@ func (s *Scanner) counted(stream io.Reader) readFunc {
 func (s *Scanner) Step() (done bool) {
 	if s.err != nil {
 		return true
+	}
+	if s.buffer == nil { // A body that waits for its first turn takes no memory.
+		s.buffer = make([]byte, StepBytes)
 	}
 	s.inputLeft = stepInput * (1<<len(s.encodings) - 1) // An inner encoding may need two steps' worth of the next.
 	_, err := s.content.Read(s.buffer)
