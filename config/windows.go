@@ -14,7 +14,7 @@ import (
 var ErrOtherWindows = errors.New("the rule has none of the limit's windows")
 
 // HasWindows is false for "unlimited", "deny" and a bare count.
-func (l Limit) HasWindows() bool { return len(l) > 0 && l[0].Count != denied && !l.isBareCount() }
+func (l Limit) HasWindows() bool { return len(l) > 0 && !l.isBan() && !l.isBareCount() }
 
 // Lengths returns the lengths of the limit's windows.
 func (l Limit) Lengths() (lengths []limiter.Duration) {
@@ -28,6 +28,18 @@ func (l Limit) Lengths() (lengths []limiter.Duration) {
 func (l Limit) HasAnyOf(lengths []limiter.Duration) bool {
 	return slices.ContainsFunc(l, func(w Window) bool { return slices.Contains(lengths, w.Length) })
 }
+
+// Supersedes reports whether an override with no rule leaves nothing of an earlier one: it reaches
+// every rule that that did, whichever rules there are. Any limit lifts a ban.
+func (l Limit) Supersedes(earlier Limit) bool {
+	if len(l) == 0 || l.isBan() || earlier.isBan() {
+		return true
+	}
+	lengths := l.Lengths()
+	return len(earlier) > 0 && !slices.ContainsFunc(earlier, func(w Window) bool { return !slices.Contains(lengths, w.Length) })
+}
+
+func (l Limit) isBan() bool { return len(l) > 0 && l[0].Count == denied }
 
 // Windows returns the lengths of the windows in the rule's limit and its "routes", in order.
 func (r *Rule) Windows() (lengths []limiter.Duration) {

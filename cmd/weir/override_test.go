@@ -42,6 +42,11 @@ var overrideCases = map[string]func(*testing.T, *fleet){
 		f.weir("override unset", "claim:org", "acme").want(t, 0, "Removed the override of 50000000/month and 600/1m")
 		f.wantOverrides("globex deny rate,budget")
 	},
+	"a rate leaves the budget that was set with the earlier rate": func(t *testing.T, f *fleet) {
+		f.weir("override set", "claim:org", "acme", "600/1m,5000/month").want(t, 0)
+		f.weir("override set", "claim:org", "acme", "700/1m").want(t, 0)
+		f.wantOverrides("acme 700/1m rate", "acme 600/1m,5000/month budget")
+	},
 	"it names its rule": func(t *testing.T, f *fleet) {
 		f.addAgo(time.Hour, f.layout().OverridesKey(), "by", "claim:org", "value", "acme", "limit", "7/d", "rule", "budget")
 		f.weir("override set", "claim:org", "acme", "5/h", "--rule", "rate").want(t, 0, "5/h rate (--rule rate)")

@@ -67,16 +67,15 @@ func (l Layer) replaces(earlier Layer) bool {
 	if l.Rule != earlier.Rule {
 		return false
 	}
-	return l.Limit == "" || l.Until >= earlier.Until && (l.Rule != "" || !mayBeForOtherRules(l.Limit, earlier.Limit))
+	return l.Limit == "" || l.Until >= earlier.Until && (l.Rule != "" || supersedes(l.Limit, earlier.Limit))
 }
 
-// mayBeForOtherRules reports whether two limits have windows, and none in common.
-func mayBeForOtherRules(a, b string) bool {
-	if a == b {
-		return false
+// supersedes is true if either text is no limit, such as the action "allow".
+func supersedes(later, earlier string) bool {
+	if later == earlier {
+		return true
 	}
-	// What is not a limit has no windows.
-	one, _ := config.ParseLimit(a)
-	other, _ := config.ParseLimit(b)
-	return one.HasWindows() && other.HasWindows() && !one.HasAnyOf(other.Lengths())
+	laterLimit, laterErr := config.ParseLimit(later)
+	earlierLimit, earlierErr := config.ParseLimit(earlier)
+	return laterErr != nil || earlierErr != nil || laterLimit.Supersedes(earlierLimit)
 }

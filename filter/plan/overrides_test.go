@@ -143,6 +143,23 @@ func TestOverridesOfOneCallerStandSideBySide(t *testing.T) {
 	}
 }
 
+func TestAnOverrideLeavesAnEarlierOneUnderTheRulesThatItMisses(t *testing.T) {
+	for _, c := range []struct{ earlier, later, want string }{
+		{"5/m,50/d", "6/m", "a 6/1m b 50/1d"},
+		{"5", "50/d", "a 5/1m b 50/1d"},
+		{"50/d", "5", "a 5/1m b 50/1d"},
+		{"unlimited", "6/m", "a 6/1m"},
+		{"5/m", "6/m,60/d", "a 6/1m b 60/1d"},
+	} {
+		t.Run(c.earlier+" then "+c.later, func(t *testing.T) {
+			f := withLimits(t, "9/m", "90/d,900/month")
+			f.override("", c.earlier, 0)
+			f.override("", c.later, 0)
+			f.wantBig(c.want)
+		})
+	}
+}
+
 func TestAnOverrideReturnsAfterAShorterLivedOne(t *testing.T) {
 	f := withLimits(t, "9/m")
 	f.override("", "1/m", 0)

@@ -85,8 +85,7 @@ end
 -- Returns until when an entry replaces earlier ones, and the text of its windows if it spares those with other windows.
 local function reach(e)
   if e.limit == '' then return NEVER end
-  local has_windows = e.limit:find('/', 1, true) or e.limit:find(' per ', 1, true)
-  return e.ends, e.rule == '' and has_windows and ((',' .. e.limit):gsub(',%s*%d+', ',')) or nil
+  return e.ends, e.rule == '' and e.limit:find('%d') and ((',' .. e.limit):gsub(',%s*%d+', ',')) or nil
 end
 
 -- An earlier entry goes only if this one does all that it did, since some reader may have yet to see it.
