@@ -18,6 +18,7 @@ func TestEveryMethodOverrideSharesTheLock(t *testing.T) {
 		as("PUT", "/login").Header("x-http-method-override", "POST"), as("GET", "/login").Header("x-http-method", " post "),
 		as("DELETE", "/LOGIN/").Header("x-method-override", "GET, POST"), as("GET", "/login.js?_method=POST"),
 		as("PUT", "/login").Header("x-http-method-override", "GET").Header("x-http-method-override", "POST"),
+		as("PUT", "/login").Header("x_http_method_override", "POST"), as("PUT", "/login").Header("x-method_override", "POST"),
 		get("/login?email=" + ana + "&_method=post"), as("GET", "/login?a=1;%5Fmethod=POST"), as("GET", "/login?.METHOD[]=POST"),
 		as("POST", "/login?_method=GET"),
 	} {

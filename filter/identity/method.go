@@ -11,6 +11,23 @@ import (
 // MethodField is where Rails, Laravel, Spring and Express take a method from, in a query or a body.
 var MethodField = body.NewField("_method")
 
+// isMethodHeader takes any separator for a dash. CGI, and so PHP, Rack and WSGI, gives all those spellings one name.
+func isMethodHeader(name string) bool {
+	for _, known := range [...]string{"x-http-method-override", "x-http-method", "x-method-override"} {
+		if len(name) == len(known) && name[0] == 'x' && strings.Map(toDash, name) == known {
+			return true
+		}
+	}
+	return false
+}
+
+func toDash(r rune) rune {
+	if r < 'a' || r > 'z' {
+		return '-'
+	}
+	return r
+}
+
 // MethodOverrides returns the other methods that the headers and the query ask for, in upper case.
 // It returns one more than route.MaxOverrides if there are too many.
 func (r *Request) MethodOverrides() []string { return r.overrides }

@@ -72,8 +72,10 @@ func (r *Request) Start(policy *config.Policy, properties Properties, headers []
 			r.SentPath, r.query = route.SplitTarget(header[1])
 		case ":authority":
 			r.authority = header[1]
-		case "x-http-method-override", "x-http-method", "x-method-override":
-			r.addOverrides(header[1])
+		default:
+			if isMethodHeader(header[0]) {
+				r.addOverrides(header[1])
+			}
 		}
 	}
 	r.readMethodOverrides()
