@@ -1,7 +1,6 @@
 package run_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -65,11 +64,15 @@ func (r reader) launch(t *testing.T, version envoybin.Version) *harness.Envoy {
 	must(t, err)
 	written, err = yaml.YAMLToJSON(written)
 	must(t, err)
-	part := func(path string) string { return gjson.GetBytes(written, path).Raw }
-	if bridge := part(`static_resources.listeners.#(name=="weir_redis")`); json.Valid([]byte(bridge)) {
-		own = strings.Replace(own, "  clusters:\n", fmt.Sprintf("  - %s\n  clusters:\n  - %s\n  - %s\n", bridge,
-			part(`static_resources.clusters.#(name=="weir_redis")`), part(`static_resources.clusters.#(name=="weir_redis_upstream")`)), 1)
-		own += "bootstrap_extensions: " + part("bootstrap_extensions")
+	redisParts := func(kind string) (items string) {
+		for _, part := range gjson.GetBytes(written, "static_resources."+kind+`.#(name%"weir_redis*")#`).Array() {
+			items += "  - " + part.Raw + "\n"
+		}
+		return items
+	}
+	if listeners := redisParts("listeners"); listeners != "" {
+		own = strings.Replace(own, "  clusters:\n", listeners+"  clusters:\n"+redisParts("clusters"), 1)
+		own += "bootstrap_extensions: " + gjson.GetBytes(written, "bootstrap_extensions").Raw
 	}
 	return harness.Launch(t, harness.Bootstrap{YAML: []byte(own), Addr: listen, AdminAddr: admin, Version: version})
 }
