@@ -50,7 +50,7 @@ func TestTheStrictPolicysQuotasAreExported(t *testing.T) {
 			got = append(got, strings.Join(row[3:8], " "))
 		}
 		want := []string{
-			ana[0].Key + " 10000/1d ok 3 9997", ana[0].Key + " 100000/month ok 3 99997",
+			ana[0].Key + " 100000/1d ok 3 99997", ana[0].Key + " 1000000/month ok 3 999997",
 			other.Key + " 10000/1d ok 1 9999", other.Key + " 100000/month ok 1 99999",
 		}
 		if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) || !strings.HasPrefix(other.Key, "claim:sub=#") {
