@@ -117,6 +117,9 @@ stats_config:
   - {tag_name: rule, regex: '(rule=\.=(.*?);\.;)'}
   - {tag_name: result, regex: '(result=\.=(.*?);\.;)'}
 
+# Gives back the memory that compiling the module, or a burst of large bodies, has left free.
+memory_allocator_manager: {bytes_to_release: 33554432, memory_release_interval: 1s}
+
 overload_manager:
   resource_monitors:
   - name: envoy.resource_monitors.global_downstream_max_connections

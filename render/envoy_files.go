@@ -10,15 +10,33 @@ import (
 const (
 	BootstrapFile = "envoy.yaml"
 	FilterFile    = "filter.yaml"
+	BridgeFile    = "bridge.yaml"
 	RoutesFile    = "routes.yaml"
 )
 
-// EnvoyFiles are an Envoy's configuration, with the policy and the routes apart from the bootstrap. Envoy reads those two
+// EnvoyFiles are an Envoy's configuration, with the policy and the routes apart from the bootstrap. Envoy reads those
 // again whenever a file is moved into their directory. Its listener stays as it is, so no connection is closed.
 type EnvoyFiles struct {
 	Bootstrap []byte
 	Filter    []byte // the module and its policy, for Envoy's extension discovery (ECDS)
+	Bridge    []byte // with Redis, the bridge, which must follow the filter to a new module or new variables to share its VM
 	Routes    []byte // the routes and their rules, for Envoy's route discovery (RDS)
+}
+
+// A File has a name in the directory of [EnvoyFiles].
+type File struct {
+	Name    string
+	Content []byte
+}
+
+// Watched returns the files other than the bootstrap, in the order in which to replace them.
+// The policy goes before the routes, whose rules may use its named sources.
+func (f EnvoyFiles) Watched() []File {
+	files := []File{{FilterFile, f.Filter}, {RoutesFile, f.Routes}}
+	if f.Bridge != nil {
+		files = append(files, File{BridgeFile, f.Bridge})
+	}
+	return files
 }
 
 // RenderFiles returns the configuration as YAML files, for the directory with that absolute path on Envoy's machine.
@@ -47,7 +65,11 @@ func (e Envoy) viewIn(dir string) (*envoyView, error) {
 }
 
 func (v *envoyView) renderFiles() (files EnvoyFiles, err error) {
-	err = v.executeEach(map[string]*[]byte{"envoy.yaml.tmpl": &files.Bootstrap, "filterFile": &files.Filter, "routesFile": &files.Routes})
+	outputs := map[string]*[]byte{"envoy.yaml.tmpl": &files.Bootstrap, "filterFile": &files.Filter, "routesFile": &files.Routes}
+	if v.Plugin.Bridge != nil {
+		outputs["bridgeFile"] = &files.Bridge
+	}
+	err = v.executeEach(outputs)
 	return files, err
 }
 
@@ -65,6 +87,10 @@ type watchedFile struct{ Dir, Path string }
 
 func (v *envoyView) FilterFile() watchedFile {
 	return watchedFile{v.Dir, filepath.Join(v.Dir, FilterFile)}
+}
+
+func (v *envoyView) BridgeFile() watchedFile {
+	return watchedFile{v.Dir, filepath.Join(v.Dir, BridgeFile)}
 }
 
 func (v *envoyView) RoutesFile() watchedFile {

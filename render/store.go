@@ -46,6 +46,10 @@ func (b *bridge) WithSpare() []*bridge {
 	return []*bridge{b, &spare}
 }
 
+// BridgeFilterName is not NAME-bridge, which listeners without a listener filter may still be
+// discovering. A bridge that shares the filter's VM must never reach one of those.
+func (p *plugin) BridgeFilterName() string { return p.Name + "-shared-bridge" }
+
 func newBridge(store *Redis, name string, timeout time.Duration) (*bridge, error) {
 	switch {
 	case len(store.Addresses) == 0:

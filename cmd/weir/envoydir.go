@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"strings"
 
 	"weir/internal/command/reload"
 	"weir/render"
@@ -32,6 +33,11 @@ func (d envoyDir) Render() ([]byte, error) {
 	if err := reload.Write(dir, files); err != nil {
 		return nil, err
 	}
-	fmt.Fprintf(d.report, "Wrote %s, %s and %s in %s\n", render.BootstrapFile, render.FilterFile, render.RoutesFile, d.path)
+	names := []string{render.BootstrapFile}
+	for _, file := range files.Watched() {
+		names = append(names, file.Name)
+	}
+	last := len(names) - 1
+	fmt.Fprintf(d.report, "Wrote %s and %s in %s\n", strings.Join(names[:last], ", "), names[last], d.path)
 	return nil, nil
 }

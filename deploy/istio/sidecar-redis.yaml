@@ -95,9 +95,13 @@ spec:
       value:
         name: weir_redis
         internal_listener: {}
+        listener_filters: # keeps Envoy from entering the VM while the filter is running in it
+        - name: envoy.filters.listener.http_inspector
+          typed_config:
+            "@type": type.googleapis.com/envoy.extensions.filters.listener.http_inspector.v3.HttpInspector
         filter_chains:
         - filters:
-          - name: weir-bridge
+          - name: weir-shared-bridge
             config_discovery:
               config_source: {ads: {}, initial_fetch_timeout: 0s}
               type_urls:
@@ -118,6 +122,11 @@ spec:
       value:
         name: weir_redis
         connect_timeout: 1s
+        typed_extension_protocol_options:
+          envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+            "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+            explicit_http_config: {http_protocol_options: {}}
+            common_http_protocol_options: {max_connection_duration: 10s} # a connection keeps a replaced VM in memory
         load_assignment:
           cluster_name: weir_redis
           endpoints:
@@ -132,9 +141,13 @@ spec:
       value:
         name: weir_redis_spare
         internal_listener: {}
+        listener_filters: # keeps Envoy from entering the VM while the filter is running in it
+        - name: envoy.filters.listener.http_inspector
+          typed_config:
+            "@type": type.googleapis.com/envoy.extensions.filters.listener.http_inspector.v3.HttpInspector
         filter_chains:
         - filters:
-          - name: weir-bridge
+          - name: weir-shared-bridge
             config_discovery:
               config_source: {ads: {}, initial_fetch_timeout: 0s}
               type_urls:
@@ -155,6 +168,11 @@ spec:
       value:
         name: weir_redis_spare
         connect_timeout: 1s
+        typed_extension_protocol_options:
+          envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+            "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+            explicit_http_config: {http_protocol_options: {}}
+            common_http_protocol_options: {max_connection_duration: 10s} # a connection keeps a replaced VM in memory
         load_assignment:
           cluster_name: weir_redis_spare
           endpoints:
@@ -165,18 +183,27 @@ spec:
     patch:
       operation: ADD
       value:
-        name: weir-bridge
+        name: weir-shared-bridge
         typed_config:
           "@type": type.googleapis.com/envoy.extensions.filters.network.wasm.v3.Wasm
           config:
             name: weir-bridge
             failure_policy: FAIL_RELOAD # until it is back, the policy's on_store_error applies
-            vm_config:
-              vm_id: weir-bridge
+            vm_config: # the same as the filter's, so that they share a VM
+              vm_id: weir
               runtime: envoy.wasm.runtime.v8
               code:
                 remote:
                   http_uri: {uri: "oci://registry.example.com/weir:v1", cluster: _, timeout: 30s}
+              configuration: # a digest of the variables: before 1.39, Envoy keeps its old VM, and their old values, unless this changes
+                "@type": type.googleapis.com/google.protobuf.StringValue
+                value: "0e6008a29a29ccbd"
+              environment_variables:
+                key_values:
+                  WEIR_PREFIX: shop-api
+                host_env_keys:
+                - LOCKOUT_IP_LIMIT
+                - WEIR_SECRET
             configuration:
               "@type": type.googleapis.com/google.protobuf.StringValue
               value: '{"role": "redis_bridge"}'

@@ -96,15 +96,16 @@ func (e *Envoy) resetCounters(t TB) {
 	check(t, response.Body.Close())
 }
 
+// EmptySection, after a module, makes it another. Envoy removes such a section before V8 sees it, so V8 need not compile again.
+const EmptySection = "\x00\x11\x10precompiled_none"
+
 // Upgrade makes the next reload bring a module with other bytes, and so new VMs, as a new release of Weir would.
 func (e *Envoy) Upgrade(t TB) {
 	t.Helper()
-	// Envoy removes a custom section with such a name before V8 sees the module, so V8 need not compile it again.
-	const emptyCustomSection = "\x00\x11\x10precompiled_none"
 	path := e.config.Weir.Module.Location
 	module, err := os.ReadFile(path)
 	check(t, err)
-	writeFile(t, path, append(module, emptyCustomSection...))
+	writeFile(t, path, append(module, EmptySection...))
 }
 
 func (b *Backend) forget() {

@@ -39,6 +39,7 @@ func TestAfterATrap(t *testing.T) {
 			t.Run(string(c.policy), func(t *testing.T) { checkTrap(t, envoy, c.policy, c.after) })
 		}
 		t.Run("FAIL_RELOAD on Redis", func(t *testing.T) { checkTrapOnRedis(t, envoy, redis) })
+		t.Run("with idle connections to the bridge", func(t *testing.T) { checkTrapLosesNoCallout(t, envoy) })
 		t.Run("in the bridge", func(t *testing.T) { checkTrapInTheBridge(t, envoy) })
 	})
 }
@@ -96,9 +97,19 @@ func checkTrapOnRedis(t *testing.T, envoy *harness.Envoy, redis *testserver.Redi
 	envoy.AwaitOpenRequests(t, 0)
 }
 
+// The bridge crashes with the filter's VM. A request that met one of its old connections would pass uncounted.
+func checkTrapLosesNoCallout(t *testing.T, envoy *harness.Envoy) {
+	trapSetup("redis", harness.NewPrefix(), render.FailReload).Apply(t, envoy)
+	envoy.AwaitStatus(t, usedUp, 429)
+	time.Sleep(reloadBackoff)
+	envoy.Expect(t, trap, 503)
+	envoy.Expect(t, usedUp, 429, 429, 429)
+}
+
 func checkTrapInTheBridge(t *testing.T, envoy *harness.Envoy) {
 	trapSetup("redis", harness.NewPrefix(), render.DefaultFailurePolicy).Apply(t, envoy)
-	envoy.Expect(t, usedUp, 200)
-	envoy.Expect(t, harness.Request{Path: "/api", Host: "trap.test", HTTP2: true}, 200).WantHeader(t, harness.Header{"X-RateLimit-Limit": ""})
 	envoy.AwaitStatus(t, usedUp, 429)
+	envoy.Expect(t, harness.Request{Path: "/api", Host: "trap.test", HTTP2: true}, 503)
+	envoy.AwaitStatus(t, usedUp, 429)
+	envoy.AwaitOpenRequests(t, 0)
 }

@@ -14,6 +14,7 @@ import (
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
 	"weir/internal/command/envoybin"
+	"weir/internal/testbed/testserver"
 )
 
 func limitOf(limit int, fields string) string {
@@ -81,12 +82,13 @@ func TestAModuleFromAURL(t *testing.T) {
 	dir, module := t.TempDir(), readModule(t)
 	files := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, module) }))
 	defer files.Close()
-	write(t, dir, "policy.json", limitOf(1, ""))
-	cmd, listen := weirRun(t, dir, envoybin.Newest, "policy.json", "--wasm", files.URL+"/weir.wasm", "--sha256", fmt.Sprintf("%x", sha256.Sum256([]byte(module))))
+	write(t, dir, "policy.json", strictOnRedis("1/h"))
+	cmd, listen := weirRun(t, dir, envoybin.Newest, "policy.json", "--redis", testserver.Redis(t).Addr,
+		"--wasm", files.URL+"/weir.wasm", "--sha256", fmt.Sprintf("%x", sha256.Sum256([]byte(module))))
 	p := start(t, cmd, listen)
 
 	p.Expect(t, harness.Request{Path: "/api"}, 200, 429)
-	p.edit(t, applied, func() { write(t, dir, "policy.json", limitOf(2, "")) })
+	p.edit(t, applied, func() { write(t, dir, "policy.json", strictOnRedis("2/h")) })
 	p.Expect(t, harness.Request{Path: "/api"}, 200, 429)
 }
 

@@ -10,8 +10,24 @@ import (
 // A bridgeContext is one connection from a worker's callouts to redis_proxy.
 type bridgeContext struct {
 	types.DefaultTcpContext
+	id     uint32
+	all    connections
 	conn   bridge.Conn
 	broken bool
+}
+
+func (c *bridgeContext) OnStreamDone() { delete(c.all, c.id) }
+
+// connections has the id of each bridgeContext in a VM.
+type connections map[uint32]struct{}
+
+// closeAll is for a VM that is about to crash. Envoy would keep them in its pool, and each would fail a callout of the next VM.
+func (all connections) closeAll() {
+	for id := range all {
+		if proxywasm.SetEffectiveContext(id) == nil {
+			_ = proxywasm.CloseDownstream()
+		}
+	}
 }
 
 // translated is memory for the bytes in hand, which Envoy copies.

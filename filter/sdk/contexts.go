@@ -20,24 +20,29 @@ func Register() { proxywasm.SetVMContext(NewVMContext()) }
 
 // NewVMContext returns what Register registers, for test builds that wrap it.
 func NewVMContext() types.VMContext {
-	vm := &vmContext{}
-	hooks.BeforeCrash = vm.worker.AnswerPaused
+	vm := &vmContext{connections: connections{}}
+	hooks.BeforeCrash = func() {
+		vm.worker.AnswerPaused()
+		vm.connections.closeAll()
+	}
 	return vm
 }
 
 type vmContext struct {
 	types.DefaultVMContext
-	worker filter.Worker
+	worker      filter.Worker
+	connections connections
 }
 
 func (vm *vmContext) NewPluginContext(id uint32) types.PluginContext {
-	return &pluginContext{worker: &vm.worker, id: id}
+	return &pluginContext{worker: &vm.worker, connections: vm.connections, id: id}
 }
 
 // A pluginContext runs the filter, the bridge or the keeper, and is the filter's Host.
 type pluginContext struct {
-	worker *filter.Worker
-	id     uint32
+	worker      *filter.Worker
+	connections connections
+	id          uint32
 	// plugin is nil for the other two, and before and after the filter's life.
 	plugin   *filter.Plugin
 	isBridge bool
@@ -136,8 +141,9 @@ func (c *pluginContext) isHTTPStream() bool {
 	return len(protocol) > 0
 }
 
-func (c *pluginContext) NewTcpContext(uint32) types.TcpContext {
-	return &bridgeContext{}
+func (c *pluginContext) NewTcpContext(id uint32) types.TcpContext {
+	c.connections[id] = struct{}{}
+	return &bridgeContext{id: id, all: c.connections}
 }
 
 // An httpContext is one pointer, so it fits in an interface without an allocation.

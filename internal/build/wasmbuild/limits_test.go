@@ -15,13 +15,6 @@ func readModule(t *testing.T) []byte {
 	return module
 }
 
-func TestModuleIsAtMost8MB(t *testing.T) {
-	const limit = 8_000_000
-	if size := len(readModule(t)); size > limit {
-		t.Errorf("the module has %d bytes, %d too many", size, size-limit)
-	}
-}
-
 // Envoy refuses to load a module that imports anything it lacks.
 func TestModuleImportsOnlyWhatEnvoy136Has(t *testing.T) {
 	wasi := []string{

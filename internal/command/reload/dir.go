@@ -19,12 +19,10 @@ func Write(dir string, files render.EnvoyFiles) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	// The policy goes before the routes, whose rules may use its named sources.
-	if _, err := Replace(filepath.Join(dir, render.FilterFile), files.Filter); err != nil {
-		return err
-	}
-	if _, err := Replace(filepath.Join(dir, render.RoutesFile), files.Routes); err != nil {
-		return err
+	for _, file := range files.Watched() {
+		if _, err := Replace(filepath.Join(dir, file.Name), file.Content); err != nil {
+			return err
+		}
 	}
 	_, err := Replace(filepath.Join(dir, render.BootstrapFile), files.Bootstrap)
 	return err

@@ -47,7 +47,7 @@ func (r *run) applyEdit(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return err
 		}
-		// Envoy may have taken one of the two files, and reads both at each later edit.
+		// Envoy may have taken one of the files, and reads them all at each later edit.
 		if restoreErr := r.deliver(ctx, r.applied.EnvoyFiles); !errors.Is(restoreErr, errRejected) {
 			return errors.Join(err, restoreErr)
 		}
@@ -58,10 +58,12 @@ func (r *run) applyEdit(ctx context.Context) error {
 }
 
 func (r *run) deliver(ctx context.Context, files render.EnvoyFiles) error {
-	if err := r.deliverFile(ctx, render.FilterFile, files.Filter); err != nil {
-		return err
+	for _, file := range files.Watched() {
+		if err := r.deliverFile(ctx, file.Name, file.Content); err != nil {
+			return err
+		}
 	}
-	return r.deliverFile(ctx, render.RoutesFile, files.Routes)
+	return nil
 }
 
 // loadPatience allows for a module that has been rebuilt, which Envoy must compile again.

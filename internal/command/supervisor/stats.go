@@ -5,7 +5,7 @@ import "context"
 // updates counts the times that Envoy has read one of its files.
 type updates struct{ accepted, rejected int }
 
-const updateStats = `^(listener_manager\.lds|(extension_config_discovery\.http_filter|http\.ingress\.rds)\..*)\.update_`
+const updateStats = `^(listener_manager\.lds|(extension_config_discovery|http\.ingress\.rds)\..*)\.update_`
 
 func (r *run) readUpdates(ctx context.Context) (u updates, err error) {
 	// Rejections are read last, so that none is missed that came with what has been accepted.
