@@ -31,6 +31,7 @@ import (
 type options struct {
 	starts                int
 	rounds, latencyRounds int
+	bodyRounds            int
 	roundLength, warmUp   time.Duration
 	storeTimeout          time.Duration
 	workloads, variants   []string
@@ -60,10 +61,11 @@ func parseFlags() options {
 	flag.IntVar(&o.starts, "starts", 1, "how many times to start the proxies of each workload, and run all its rounds")
 	flag.IntVar(&o.rounds, "rounds", 15, "interleaved rounds of each workload; the workload single runs three times as many")
 	flag.IntVar(&o.latencyRounds, "latency-rounds", 3, "further rounds of the workload keys, at one connection")
+	flag.IntVar(&o.bodyRounds, "body-rounds", 5, "interleaved rounds of the workload bodies, in place of -rounds")
 	flag.DurationVar(&o.roundLength, "round", time.Second, "each proxy's turn in a round, in whole seconds")
 	flag.DurationVar(&o.warmUp, "warm-up", 2*time.Second, "load for each wasm filter before the rounds, in whole seconds")
 	flag.DurationVar(&o.storeTimeout, "store-timeout", 100*time.Millisecond, "Weir's store.timeout; raise it on a busy machine")
-	workloads := flag.String("workloads", strings.Join(workloadNames(), ","), "the workloads to run")
+	workloads := flag.String("workloads", strings.Join(workloadNames(), ","), "the workloads to run, or \"\" for none")
 	chosen := flag.String("variants", strings.Join(variantNames(defaultVariants), ","),
 		"the variants to run, where a workload has them, out of "+strings.Join(variantNames(variants), ","))
 	flag.StringVar(&o.module, "module", "", "the module to measure (default a build of the current source)")
@@ -71,7 +73,7 @@ func parseFlags() options {
 	flag.BoolVar(&o.footprint, "footprint", true, "measure load time, memory and allocations too")
 	flag.StringVar(&o.chart, "chart", "", "draw the workload keys into this SVG `file`, such as docs/throughput.svg")
 	flag.Parse()
-	o.workloads, o.variants = strings.Split(*workloads, ","), strings.Split(*chosen, ",")
+	o.workloads, o.variants = strings.FieldsFunc(*workloads, func(r rune) bool { return r == ',' }), strings.Split(*chosen, ",")
 	return o
 }
 
@@ -79,8 +81,8 @@ func (o options) validate() error {
 	switch {
 	case flag.NArg() > 0:
 		return fmt.Errorf("want only flags, got %q", flag.Arg(0))
-	case o.starts < 1 || o.rounds < 1 || o.latencyRounds < 0:
-		return errors.New("want -starts and -rounds of 1 or more, and -latency-rounds of 0 or more")
+	case o.starts < 1 || o.rounds < 1 || o.bodyRounds < 1 || o.latencyRounds < 0:
+		return errors.New("want -starts, -rounds and -body-rounds of 1 or more, and -latency-rounds of 0 or more")
 	case !isWholeSeconds(o.roundLength) || !isWholeSeconds(o.warmUp):
 		return errors.New("want -round and -warm-up in whole seconds, as wrk runs for no less")
 	case slices.Contains(o.workloads, streamsWorkload) && !slices.Contains(o.variants, noFilter.name):
@@ -125,6 +127,7 @@ func run(s *scope, o options) {
 	if o.runsRelease() {
 		log.Printf("building the last release; -variants without %s leaves it out", released.name)
 		releasedModule(s)
+		releasedCommand(s)
 	}
 	b := &bench{options: o, backend: startNginx(s)}
 	printSetup(os.Stdout, s, o)
@@ -141,12 +144,17 @@ func run(s *scope, o options) {
 		s.nested(func(s *scope) { streams = measureStreams(s, o) })
 		printStreams(os.Stdout, streams)
 	}
+	var bodies bodyResults
+	if slices.Contains(o.workloads, bodiesWorkload) {
+		s.nested(func(s *scope) { bodies = measureBodies(s, o) })
+		printBodies(os.Stdout, bodies)
+	}
 	var cost *footprint
 	if o.footprint {
 		cost = b.measureFootprint(s)
 		printFootprint(os.Stdout, cost)
 	}
-	printTargets(os.Stdout, append(targets(results, cost), streamTargets(streams)...))
+	printTargets(os.Stdout, slices.Concat(targets(results, cost), streamTargets(streams), bodyTargets(bodies)))
 
 	if o.chart != "" {
 		var svg bytes.Buffer

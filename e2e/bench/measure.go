@@ -9,7 +9,7 @@ import (
 const (
 	busyConnections = 64
 	warmUpRound     = -1
-	// The target at one connection allows a loss of only 5%, so it needs this many times as many rounds.
+	// Rounds at one connection are noisier, so that workload has this many times as many.
 	singleRoundsFactor = 3
 )
 

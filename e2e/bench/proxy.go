@@ -42,21 +42,32 @@ type proxy struct {
 func (b *bench) start(s *scope, e entrant, workers int) *proxy {
 	p := &proxy{entrant: e, bench: b, config: render.Envoy{
 		Listen: testserver.FreeAddr(s), Admin: testserver.FreeAddr(s), Backend: render.Backend{URL: "http://" + b.backend},
+		TrustedHops: e.load.trustedHops,
 	}}
 	if e.load.needsJWT {
 		p.config.JWT = &render.JWT{Issuer: tokens.IssuerName, JWKS: harness.JWKS(s)}
 	}
 	e.variant.install(s, p)
-	rendered, err := p.config.Render()
-	s.check(err)
-	const clusters = "\n  clusters:\n"
-	bootstrap := strings.Replace(string(rendered), clusters, clusters+p.extraCluster, 1)
+	bootstrap := p.render(s)
 
 	began := time.Now()
-	p.envoy = harness.Launch(s, harness.Bootstrap{YAML: []byte(bootstrap), Addr: p.config.Listen, AdminAddr: p.config.Admin, Workers: workers})
+	p.envoy = harness.Launch(s, harness.Bootstrap{
+		YAML: bootstrap, Addr: p.config.Listen, AdminAddr: p.config.Admin, Workers: workers,
+		ExpectVMFailure: e.variant.isReleased && e.load.releaseMayCrash,
+	})
 	p.startUp = time.Since(began)
 	p.wrk = newWrk(s, p.config.Listen, e.load.requests)
 	return p
+}
+
+func (p *proxy) render(s *scope) []byte {
+	if p.variant.isReleased {
+		return renderAsReleased(s, p.config)
+	}
+	rendered, err := p.config.Render()
+	s.check(err)
+	const clusters = "\n  clusters:\n"
+	return []byte(strings.Replace(string(rendered), clusters, clusters+p.extraCluster, 1))
 }
 
 // A sample is one proxy's turn in one round.

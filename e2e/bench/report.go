@@ -153,9 +153,13 @@ func printFootprint(w io.Writer, f *footprint) {
 		{"Beyond an Envoy without Weir, before any load", ""},
 		{"The module", inMegabytes(f.moduleSize).text + " MB"},
 		{"Load time", fmt.Sprintf("%.1f s", f.loadTime.Seconds())},
-		{"Resident memory with one worker, compiled code included", inMegabytes(f.oneWorker).text + " MB"},
 		{"Resident memory for each further worker", inMegabytes(f.eachWorker).text + " MB"},
 	})
+	lines := [][]string{{"Resident memory beyond " + inMegabytes(f.withoutWeir).text + " MB, with two workers", "Under weir run", "As in a sidecar"}}
+	for _, m := range f.memory {
+		lines = append(lines, []string{m.variant.label, inMegabytes(m.underRun).text + " MB", inMegabytes(m.inSidecar).text + " MB"})
+	}
+	printTable(w, lines)
 }
 
 func printTargets(w io.Writer, targets []target) {

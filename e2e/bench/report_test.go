@@ -32,10 +32,10 @@ func TestTargets(t *testing.T) {
 		keysWorkload:   {measured(noFilter, many, 100), measured(onLocal, many, 40), onRedisAt(onRedis, many, 60, 30, 180), onRedisAt(peer, many, 30, 15, 120)},
 		spreadWorkload: {measured(onLocal, one, 80), measured(onLocal, many, 40)},
 		rulesWorkload:  {onRedisAt(onRedis, one, 60, 10, 180), onRedisAt(onRedis, many, 50, 19, 180)},
-		singleWorkload: {measured(released, one, 100), measured(onLocal, one, 94)},
+		singleWorkload: {measured(released, one, 100), measured(onLocal, one, 89)},
 		tiersWorkload:  {measured(noFilter, one, 100), measured(released, one, 40), measured(onLocal, one, 60)},
 		floodWorkload:  {measured(native, one, 100), measured(onLocal, one, 60)},
-	}, &footprint{moduleSize: 8_100_000, hasAllocations: true}))
+	}, &footprint{memory: []addedMemory{{variant: released, underRun: 90 << 20}, {variant: onLocal, underRun: 106 << 20}}, hasAllocations: true}))
 
 	for _, want := range []string{
 		"throughput against envoyproxy/ratelimit | at least 1.8 | 2.000 (2.00 to 2.00) | met |",
@@ -44,12 +44,39 @@ func TestTargets(t *testing.T) {
 		"three rules, against one | at most 2 | 1.900 (1.90 to 1.90) | met |",
 		"one key: throughput against no filter | at least 0.7 | 0.700 (0.70 to 0.70) | met |",
 		"100,000 keys: throughput against no filter | at least 0.7 | 0.400 (0.40 to 0.40) | **missed** |",
-		"Tokens: throughput against the last release | at least 1.4 | 1.500 (1.50 to 1.50) | met |",
-		"flood: throughput against the last release | at least 1.4 |  | not measured |",
-		"One connection: throughput against the last release | at least 0.95 | 0.940 (0.94 to 0.94) | **missed** |",
+		"Tokens: throughput against the last release | at least 0.9 | 1.500 (1.50 to 1.50) | met |",
+		"flood: throughput against the last release | at least 0.9 |  | not measured |",
+		"One connection: throughput against the last release | at least 0.9 | 0.890 (0.89 to 0.89) | **missed** |",
 		"Shared data: 100,000 keys against one | at least 0.9 | 0.500 (0.50 to 0.50) | **missed** |",
 		"on shared data | at most 0 | 0 | met |",
-		"The module, in MB | at most 8 | 8.10 | **missed** |",
+		"weir run, on shared data | at most 105 | 106.0 | **missed** |",
+		"weir run, on Redis | at most 115 |  | not measured |",
+	} {
+		if !strings.Contains(report.String(), want) {
+			t.Errorf("no line with %q in:\n%s", want, &report)
+		}
+	}
+}
+
+func TestBodyTargetsTakeTheCostliestPromptAndLeaveOutTheRelease(t *testing.T) {
+	today, before := entrant{variant: onLocal}, entrant{variant: released}
+	ordinary := &waitRow{proxy: &proxy{entrant: today}, longest: []float64{10}}
+	ordinary.ordinary = ordinary
+	waits := func(e entrant, longest float64) *waitRow {
+		return &waitRow{proxy: &proxy{entrant: e}, ordinary: ordinary, longest: []float64{longest}}
+	}
+	var report strings.Builder
+	printTargets(&report, bodyTargets(bodyResults{
+		unfinished: []unfinishedRow{
+			{entrant: today, count: fewUnfinished, addedBytes: 300 << 20},
+			{entrant: today, count: manyUnfinished, hasCrashed: true},
+			{entrant: before, count: fewUnfinished, addedBytes: 900 << 20},
+		},
+		waits:  []*waitRow{ordinary, waits(today, 19), waits(today, 5), waits(before, 260)},
+		bursts: []burstRow{{today, harness.Tally{200: 4, 503: 16}}, {before, harness.Tally{200: 5}}},
+	}))
+	for _, want := range []string{
+		"at most 600 | 300.0 | met |", "at most 0 | 1 | **missed** |", "at most 2 | 1.900 (1.90 to 1.90) | met |", "exactly 5 | 4 | **missed** |",
 	} {
 		if !strings.Contains(report.String(), want) {
 			t.Errorf("no line with %q in:\n%s", want, &report)

@@ -88,15 +88,19 @@ func (b *bench) measureStreamsOnce(s *scope, all []*streamRow) {
 // streamLoads part the cost of final_cost from that of the round trips. Without hold_headers llm.json makes two: for the
 // headers, and for the model in the body.
 func streamLoads(s *scope) []*load {
-	shipped, limit := harness.ReadFile(s, "policies/llm.json"), fmt.Sprintf("%d/1m", ample)
-	env := map[string]string{
-		"LLM_ADDRESS_LIMIT": limit, "LLM_REQUEST_LIMIT": limit, "LLM_TOKEN_LIMIT": limit, "LLM_BUDGET_LIMIT": fmt.Sprintf("%d/month", ample),
-	}
+	shipped, limit, env := harness.ReadFile(s, "policies/llm.json"), fmt.Sprintf("%d/1m", ample), ampleLLMLimits()
 	return []*load{
 		{label: "one rule", policy: fmt.Sprintf(`{"rules": [{"name": "tokens", "key": "bearer", "limit": %q, "cost": 1000%s}]}`, limit, meterField)},
 		{label: "llm.json", policy: shipped, env: env},
 		{label: "llm.json without final_cost", policy: strings.ReplaceAll(shipped, meterField, ""), env: env},
 		{label: "llm.json without hold_headers", policy: shipped, env: env, sendsHeaders: true},
+	}
+}
+
+func ampleLLMLimits() map[string]string {
+	limit := fmt.Sprintf("%d/1m", ample)
+	return map[string]string{
+		"LLM_ADDRESS_LIMIT": limit, "LLM_REQUEST_LIMIT": limit, "LLM_TOKEN_LIMIT": limit, "LLM_BUDGET_LIMIT": fmt.Sprintf("%d/month", ample),
 	}
 }
 

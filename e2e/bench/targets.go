@@ -1,8 +1,12 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+)
 
-const megabyte = 1e6
+// megabyte is that of ps and top.
+const megabyte = 1 << 20
 
 type verdict string
 
@@ -25,19 +29,21 @@ type target struct {
 	goal   goal
 }
 
-type goal struct {
-	bound     float64
-	isCeiling bool
-}
+// A goal is a range, of which one end may be infinite.
+type goal struct{ least, most float64 }
 
-func atLeast(bound float64) goal { return goal{bound: bound} }
-func atMost(bound float64) goal  { return goal{bound: bound, isCeiling: true} }
+func atLeast(bound float64) goal { return goal{bound, math.Inf(1)} }
+func atMost(bound float64) goal  { return goal{math.Inf(-1), bound} }
+func exactly(bound float64) goal { return goal{bound, bound} }
 
 func (g goal) String() string {
-	if g.isCeiling {
-		return fmt.Sprint("at most ", g.bound)
+	switch g {
+	case atLeast(g.least):
+		return fmt.Sprint("at least ", g.least)
+	case atMost(g.most):
+		return fmt.Sprint("at most ", g.most)
 	}
-	return fmt.Sprint("at least ", g.bound)
+	return fmt.Sprint("exactly ", g.least)
 }
 
 // verdict compares the figure with its bound before rounding.
@@ -45,7 +51,7 @@ func (t target) verdict() verdict {
 	switch {
 	case t.figure == figure{}:
 		return notMeasured
-	case t.goal.isCeiling && t.figure.value <= t.goal.bound, !t.goal.isCeiling && t.figure.value >= t.goal.bound:
+	case t.goal.least <= t.figure.value && t.figure.value <= t.goal.most:
 		return met
 	}
 	return missed
@@ -53,12 +59,9 @@ func (t target) verdict() verdict {
 
 // targets returns the targets, with the figures of the first module. f may be nil.
 func targets(r results, f *footprint) []target {
-	var moduleSize, allocations figure
-	if f != nil {
-		moduleSize = inMegabytes(f.moduleSize)
-		if f.hasAllocations {
-			allocations = figure{float64(f.allocations), fmt.Sprint(f.allocations)}
-		}
+	var allocations figure
+	if f != nil && f.hasAllocations {
+		allocations = asCount(f.allocations)
 	}
 	againstRelease := func(workload string) figure { return r[workload].between(onLocal, released, throughput) }
 	keys := r[keysWorkload]
@@ -69,17 +72,20 @@ func targets(r results, f *footprint) []target {
 		{"Redis's CPU under three rules, against one", r[rulesWorkload].scaling(onRedis, redisCPU), atMost(2)},
 		{"Shared data, one key: throughput against no filter", r[hotWorkload].between(onLocal, noFilter, throughput), atLeast(0.7)},
 		{"Shared data, 100,000 keys: throughput against no filter", keys.between(onLocal, noFilter, throughput), atLeast(0.7)},
-		{"Tokens: throughput against the last release", againstRelease(tiersWorkload), atLeast(1.4)},
-		{"Logins: throughput against the last release", againstRelease(loginsWorkload), atLeast(1.4)},
-		{"A refused flood: throughput against the last release", againstRelease(floodWorkload), atLeast(1.4)},
-		{"One connection: throughput against the last release", againstRelease(singleWorkload), atLeast(0.95)},
+		{"Shared data, 100,000 keys: throughput against the last release", againstRelease(keysWorkload), atLeast(0.9)},
+		{"Redis, 100,000 keys: throughput against the last release", keys.between(onRedis, releasedOnRedis, throughput), atLeast(0.9)},
+		{"Tokens: throughput against the last release", againstRelease(tiersWorkload), atLeast(0.9)},
+		{"Logins: throughput against the last release", againstRelease(loginsWorkload), atLeast(0.9)},
+		{"A refused flood: throughput against the last release", againstRelease(floodWorkload), atLeast(0.9)},
+		{"One connection: throughput against the last release", againstRelease(singleWorkload), atLeast(0.9)},
 		{"1,000 route rules against 10", r[routesWorkload].scaling(onLocal, throughput), atLeast(0.9)},
 		{"Shared data: 100,000 keys against one", r[spreadWorkload].scaling(onLocal, throughput), atLeast(0.9)},
 		{"Redis: 100,000 keys against one", r[spreadWorkload].scaling(onRedis, throughput), atLeast(0.9)},
 		{"Shared data: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onLocal, throughput), atLeast(0.8)},
 		{"Redis: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onRedis, throughput), atLeast(0.8)},
 		{"Heap allocations for an allowed request on shared data", allocations, atMost(0)},
-		{"The module, in MB", moduleSize, atMost(8)},
+		{"MB that Weir adds under weir run, on shared data", f.underRun(onLocal), atMost(105)},
+		{"MB that Weir adds under weir run, on Redis", f.underRun(onRedis), atMost(115)},
 		{"The default table with 100,000 keys, in MB of Envoy's heap", r[spreadWorkload].tableSize(), atMost(16)},
 	}
 }
@@ -121,7 +127,9 @@ func asRatio(s spread) figure {
 	return figure{s.median, fmt.Sprintf("%.3f (%.2f to %.2f)", s.median, s.low, s.high)}
 }
 
+func asCount(n int) figure { return figure{float64(n), fmt.Sprint(n)} }
+
 func inMegabytes(bytes int64) figure {
 	size := float64(bytes) / megabyte
-	return figure{size, fmt.Sprintf("%.2f", size)}
+	return figure{size, fmt.Sprintf("%.1f", size)}
 }

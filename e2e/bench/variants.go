@@ -3,13 +3,9 @@ package main
 import (
 	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
-	"sync"
 
-	"weir/internal/build/lastrelease"
 	"weir/internal/build/wasmbuild"
 	"weir/internal/testbed/testserver"
 	"weir/render"
@@ -151,22 +147,6 @@ func installWeir(s *scope, p *proxy) {
 		Env: map[string]string{"WEIR_TIMEOUT": fmt.Sprintf("%dms", p.bench.storeTimeout.Milliseconds())},
 	}
 	maps.Copy(p.config.Weir.Env, p.load.env)
-}
-
-var buildRelease = sync.OnceValues(lastrelease.Module)
-
-func releasedModule(s *scope) string {
-	module, err := buildRelease()
-	s.check(err)
-	return module
-}
-
-func releasedFile(s *scope, name string) string {
-	root, err := lastrelease.Source()
-	s.check(err)
-	content, err := os.ReadFile(filepath.Join(root, name))
-	s.check(err)
-	return string(content)
 }
 
 func installWeirOnRedis(s *scope, p *proxy) {

@@ -26,8 +26,11 @@ type load struct {
 	rule           string // the rule that decides every request, if several do
 	limit          int    // the same limit, for the limiters that take no policy
 	needsJWT       bool
+	trustedHops    int
 	sendsHeaders   bool // hold_headers is off
 	isFlood        bool // all but the first request are to be refused
+	// releaseMayCrash reports a crash of the last release's VM, which would otherwise fail the run.
+	releaseMayCrash bool
 
 	requests []string
 	keys     int
@@ -82,7 +85,7 @@ func workloadNames() (names []string) {
 	for _, w := range workloads {
 		names = append(names, w.name)
 	}
-	return append(names, streamsWorkload)
+	return append(names, streamsWorkload, bodiesWorkload)
 }
 
 // oneRule limits each value of clientHeader, with the default algorithm. Its window is so long that no count decays during a run.
@@ -131,12 +134,9 @@ func floodLoads(*scope) []*load {
 
 func tiersLoads(s *scope) []*load {
 	const users = 50 // their tokens fit jwt_authn's cache
-	tiers := &load{
-		policy: harness.ReadFile(s, "policies/tiers.json"), rule: "general", needsJWT: true, keys: 1,
-		env:            map[string]string{"RATE_LIMIT_REQUESTS_PER_MINUTE": strconv.Itoa(ample)},
-		verify:         verifyTokensWereKeys,
-		releasedPolicy: func(s *scope) string { return releasedFile(s, "policies/tiers.json") },
-	}
+	tiers := shippedLoad(s, "policies/tiers.json")
+	tiers.rule, tiers.needsJWT, tiers.keys, tiers.verify = "general", true, 1, verifyTokensWereKeys
+	tiers.env = map[string]string{"RATE_LIMIT_REQUESTS_PER_MINUTE": strconv.Itoa(ample)}
 	for user := range users {
 		token := harness.Token(s, harness.Claims{"sub": fmt.Sprint("user-", user), "org": "acme", "role": "member"})
 		tiers.requests = append(tiers.requests, get("/api/items", "Authorization: Bearer "+token))
@@ -145,11 +145,11 @@ func tiersLoads(s *scope) []*load {
 }
 
 func loginLoads(s *scope) []*load {
-	return []*load{{
-		policy: harness.ReadFile(s, "policies/simple.json"), rule: "lockout", keys: 1000,
-		env:      map[string]string{"AUTH_LIMIT": fmt.Sprintf("%d/1m", ample), "LOCKOUT_IP_LIMIT": fmt.Sprintf("%d/15m", ample)},
-		requests: []string{postJSON("/auth/login", `{"email":"user`+keyFormat+`@example.com","password":"correct horse"}`)},
-	}}
+	logins := shippedLoad(s, "policies/simple.json")
+	logins.rule, logins.keys = "lockout", 1000
+	logins.env = map[string]string{"AUTH_LIMIT": fmt.Sprintf("%d/1m", ample), "LOCKOUT_IP_LIMIT": fmt.Sprintf("%d/15m", ample)}
+	logins.requests = []string{postJSON("/auth/login", `{"email":"user`+keyFormat+`@example.com","password":"correct horse"}`)}
+	return []*load{logins}
 }
 
 func routesLoads(*scope) []*load {

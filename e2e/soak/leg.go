@@ -35,6 +35,7 @@ func (l leg) String() string {
 
 type figures struct {
 	counts
+	bodyCounts
 	reloads, locksKept      int
 	evictions               int64
 	warmMemory, finalMemory int64
@@ -52,23 +53,27 @@ func (l leg) run(p *harness.Program) (f figures) {
 	}
 
 	load := newLoad(envoy.Addr, newMix(harness.Token(p, harness.Claims{"sub": "ana", "roles": []string{"reader", "admin"}})))
-	start := time.Now()
+	bodies, start := newLargeBodies(), time.Now()
 	for round := 1; round <= rounds; round++ {
 		f.reloads++
-		err := load.send((l.requests+rounds-1)/rounds, func() { envoy.Reload(p, policy(round, l.tableSize())) })
+		err := load.send((l.requests+rounds-1)/rounds,
+			func() { envoy.Reload(p, policy(round, l.tableSize())) },
+			func() { bodies.send(p, envoy, round) })
 		if err != nil {
 			p.Fatalf("%s: %v", l, err)
 		}
 		if envoy.VMFailure() != "" {
 			p.Fatalf("%s: the VM failed in round %d", l, round)
 		}
-		f.finalMemory = envoy.Memory(p)
-		if round == warmRounds {
-			f.warmMemory = f.finalMemory
+		switch round {
+		case warmRounds:
+			f.warmMemory = settledMemory(p, envoy)
+		case rounds:
+			f.finalMemory = settledMemory(p, envoy)
 		}
-		p.Logf("%s: round %d of %d, %d requests in %.0f s, %d MB", l, round, rounds, load.requests, time.Since(start).Seconds(), f.finalMemory>>20)
+		p.Logf("%s: round %d of %d, %d requests in %.0f s, %d MB", l, round, rounds, load.requests, time.Since(start).Seconds(), envoy.Memory(p)>>20)
 	}
-	f.counts, f.elapsed = load.counts, time.Since(start)
+	f.counts, f.bodyCounts, f.elapsed = load.counts, bodies.bodyCounts, time.Since(start)
 
 	envoy.AwaitOpenRequests(p, 0)
 	f.locksKept, f.evictions = l.checkSentinels(p, envoy), envoy.Metric(p, "weir_evictions_total")
@@ -84,6 +89,17 @@ func (l leg) run(p *harness.Program) (f figures) {
 		p.Errorf("%s: memory grew by %.1f%% after warm-up", l, 100*f.growth())
 	}
 	return f
+}
+
+// settledMemory waits for Envoy to give back what the large bodies have left free, which it does once a second.
+func settledMemory(p *harness.Program, envoy *harness.Envoy) int64 {
+	for {
+		before := envoy.Memory(p)
+		time.Sleep(2 * time.Second)
+		if now := envoy.Memory(p); before-now < 1<<20 {
+			return now
+		}
+	}
 }
 
 // tableSize is a max_keys that warm-up overruns. A table has room for 2.5 times as many.

@@ -40,8 +40,8 @@ type load struct {
 
 func newLoad(addr string, mix []*kind) *load { return &load{addr: addr, mix: mix} }
 
-// send sends n more requests, calls reload as they begin, and returns the first wrong answer.
-func (l *load) send(n int, reload func()) error {
+// send sends n more requests, calls reload and then meanwhile as they begin, and returns the first wrong answer.
+func (l *load) send(n int, reload, meanwhile func()) error {
 	end := int64(l.requests + n)
 	l.next.Store(int64(l.requests))
 	var clients sync.WaitGroup
@@ -58,6 +58,7 @@ func (l *load) send(n int, reload func()) error {
 	l.reloads.Add(1)
 	reload()
 	l.reloads.Add(1)
+	meanwhile()
 	clients.Wait()
 	return l.err
 }

@@ -1,5 +1,6 @@
 // Soak sends millions of mixed requests through Weir, on each Envoy release and each store, while clients
-// hang up and the policy is reloaded. It fails on a VM failure, a wrong answer, a lost lock or growing memory.
+// hang up, others send large and unfinished bodies, and the policy is reloaded.
+// It fails on a VM failure, a wrong answer, a lost lock or growing memory.
 //
 //	make soak ARGS='-requests 400000'
 package main
@@ -34,7 +35,7 @@ func main() {
 		{version: envoybin.Oldest, onRedis: true, holdHeaders: true},
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "leg\trequests\tnew keys\taborted\treloads\tcut by reloads\tper second\tlocks kept\tevictions\tmemory, warm\tat the end\tgrowth\t")
+	fmt.Fprintln(table, "leg\trequests\tnew keys\taborted\tlarge\tunfinished\treloads\tcut by reloads\tper second\tlocks kept\tevictions\tmemory, warm\tat the end\tgrowth\t")
 	ran, passed := 0, true
 	for _, l := range legs {
 		if !strings.Contains(l.String(), *only) {
@@ -44,8 +45,8 @@ func main() {
 		l.requests = (*requests + len(legs) - 1) / len(legs)
 		passed = harness.RunProgram(func(p *harness.Program) {
 			f := l.run(p)
-			fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%d\t%.0f\t%d of %d\t%d\t%d MB\t%d MB\t%+.1f%%\t\n",
-				l, f.requests, f.newKeys, f.aborted, f.reloads, f.cut, float64(f.requests)/f.elapsed.Seconds(),
+			fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%.0f\t%d of %d\t%d\t%d MB\t%d MB\t%+.1f%%\t\n",
+				l, f.requests, f.newKeys, f.aborted, f.large, f.unfinished, f.reloads, f.cut, float64(f.requests)/f.elapsed.Seconds(),
 				f.locksKept, sentinels, f.evictions, f.warmMemory>>20, f.finalMemory>>20, 100*f.growth())
 		}) && passed
 	}

@@ -22,9 +22,10 @@ func policy(edition, tableSize int) string {
 		`{"name": "flood", "match": "/flood", "limit": "10/m", "algorithm": "fixed_window", "block": ["1s", "2s"]}`,
 		`{"name": "slots", "match": "/export", "key": "global", "algorithm": "concurrency", "limit": 500, "max_age": "1h"}`,
 		`{"name": "paced", "match": "/paced", "algorithm": "leaky_bucket", "limit": "200/s", "delay": "10ms"}`,
+		`{"name": "prompts", "match": "POST /v1/", "key": "body:model|global", "limit": "100000000/h", "max_bytes": 16777216}`,
 	}
 	first := edition % len(rules)
-	return fmt.Sprintf(`{"store": {"max_keys": %d}, "exempt": ["GET /health"], "rules": [%s]}`,
+	return fmt.Sprintf(`{"store": {"max_keys": %d}, "body": {"budget_bytes": 134217728, "timeout": "5s"}, "exempt": ["GET /health"], "rules": [%s]}`,
 		tableSize, strings.Join(slices.Concat(rules[first:], rules[:first]), ","))
 }
 

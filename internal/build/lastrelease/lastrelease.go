@@ -43,6 +43,15 @@ func ModuleAt(commit string) (string, error) {
 	return filepath.Join(source, "dist", "weir.wasm"), run(source, "sh", "-c", `GOFLAGS="$(go env GOFLAGS) -buildvcs=false" ./build.sh`)
 }
 
+// Command builds the last release's weir command, and returns its path.
+func Command() (string, error) {
+	source, err := Source()
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(source, "dist", "weir"), run(source, "go", "build", "-buildvcs=false", "-trimpath", "-o", "dist/weir", "./cmd/weir")
+}
+
 func unpack(repository, commit string) (string, error) {
 	cache := filepath.Join(repository, ".cache")
 	source := filepath.Join(cache, "release-"+commit)
