@@ -67,3 +67,13 @@ func TestLockoutReadsTheMethodInTheBodyOfAPost(t *testing.T) {
 	p.Refuse(guess)
 	p.Pass(4, post("/code").Form("code=1").Answer(401))
 }
+
+func TestLockoutReadsNoPostThatItWouldLeaveOutUnderAnyMethod(t *testing.T) {
+	p := startRule(t, `"match": "PUT /users/", "except": "/users/avatar", "unless": {"ip": "`+otherClient+`"}, "when": {"header:x-user": "*"},
+		"key": "body:email", "limit": "3/15m", "count": {"status": 401}`)
+	upload := func(path string) wasmhost.Request { return post(path).Form(strings.Repeat("a", 100_000)) }
+	p.Pass(1, upload("/users/avatar").Header("x-user", "ana"))
+	p.Pass(1, upload("/users/me").Header("x-user", "ana").From(otherClient))
+	p.Pass(1, upload("/users/me"))
+	p.Do(upload("/users/me").Header("x-user", "ana")).WantStopped(413)
+}

@@ -176,7 +176,9 @@ func (p *Planner) decide() {
 			g = p.group(c.Rule.Group)
 			c.forms &= p.request.Path().Forms()
 		}
-		if c.Fit == Undecided && !c.awaitsMethod() {
+		if c.awaitsMethod() {
+			c.Fit = p.screen(c)
+		} else if c.Fit == Undecided {
 			c.Fit = p.evaluate(c, g)
 		}
 
@@ -223,23 +225,8 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 	if forms == 0 {
 		return Outranked
 	}
-	if len(rule.Except.Patterns) > 0 {
-		excepted := p.matchingForms(&rule.Except)
-		c.excepted |= excepted
-		if excepted == p.request.Path().Forms() {
-			return Excepted
-		}
-	}
-	p.routeHits = p.routeHits[:0]
-	if len(rule.Routes) > 0 {
-		p.routeHits = rule.RouteSet.AppendHits(p.routeHits, p.request.Method, p.request.Path())
-	}
-	c.Condition = p.firstFailing(rule, rule.When, anyValue)
-	if c.Condition != nil {
-		return WhenFails
-	}
-	if len(rule.Unless) > 0 && p.firstFailing(rule, rule.Unless, everyValue) == nil {
-		return UnlessHolds
+	if fit := p.screen(c); fit != Undecided {
+		return fit
 	}
 	if forms&g.waiting != 0 || rule.TermsReadBody && !p.request.HasBody() {
 		return Undecided
@@ -258,6 +245,30 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 		p.addChecks(c, forms)
 	}
 	return result
+}
+
+// screen returns which of "except", "when" and "unless" rules the candidate out, or Undecided.
+func (p *Planner) screen(c *Candidate) Fit {
+	rule := c.Rule
+	if len(rule.Except.Patterns) > 0 {
+		excepted := p.matchingForms(&rule.Except)
+		c.excepted |= excepted
+		if excepted == p.request.Path().Forms() {
+			return Excepted
+		}
+	}
+	p.routeHits = p.routeHits[:0]
+	if len(rule.Routes) > 0 {
+		p.routeHits = rule.RouteSet.AppendHits(p.routeHits, p.request.Method, p.request.Path())
+	}
+	c.Condition = p.firstFailing(rule, rule.When, anyValue)
+	if c.Condition != nil {
+		return WhenFails
+	}
+	if len(rule.Unless) > 0 && p.firstFailing(rule, rule.Unless, everyValue) == nil {
+		return UnlessHolds
+	}
+	return Undecided
 }
 
 // whyTermsAreUnread returns an error if the value for the rule's cost or its override may not have been read,
