@@ -20,8 +20,9 @@ const (
 	DefaultBodyBytes = 64 << 10
 	// MaxBodyBytes bounds "max_bytes".
 	MaxBodyBytes = 16 << 20
-	// MaxBodyBudget bounds "budget_bytes". By default that is bodiesInABudget of the largest bodies, or LeastBodyBudget if that is more.
-	MaxBodyBudget, LeastBodyBudget, bodiesInABudget = 1 << 30, 64 << 20, 32
+	// MaxBodyBudget bounds "budget_bytes". By default that is bodiesInABudget of the largest bodies, or leastBodyBudget if that is more.
+	MaxBodyBudget                    = 1 << 30
+	leastBodyBudget, bodiesInABudget = 64 << 20, 32
 	// MaxTableKeys bounds "max_keys".
 	MaxTableKeys = 10_000_000
 	// MaxWaiting bounds "max_waiting".

@@ -99,7 +99,7 @@ func (p *Policy) BodyBudget(maxBytes int) int {
 	if p.Body.budget > 0 {
 		return max(p.Body.budget, 2*maxBytes)
 	}
-	return max(bodiesInABudget*max(maxBytes, p.Body.largest), LeastBodyBudget)
+	return max(bodiesInABudget*max(maxBytes, p.Body.largest), leastBodyBudget)
 }
 
 // Headers is the policy's "headers".

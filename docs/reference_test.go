@@ -47,8 +47,13 @@ func TestReferenceStatesTheBounds(t *testing.T) {
 		"A count, `burst` or `cost`":                 limiter.MaxCount,
 		"Days in a duration":                         int(limiter.MaxDuration / limiter.Day),
 		"`max_bytes`":                                config.MaxBodyBytes,
+		"`budget_bytes`":                             config.MaxBodyBudget,
 		"`max_keys`":                                 config.MaxTableKeys,
 		"`max_waiting`":                              config.MaxWaiting,
+
+		"Bytes in a large body's field that a rule reads":                        body.MaxKeptBytes,
+		"Members, items and parts of a large body that may lead to such a field": body.MaxItems,
+		"Bytes of bodies and headers that a worker keeps":                        filter.KeptBudget,
 
 		"Distinct values of one part of a key":                 plan.MaxValues,
 		"Their combinations in a composite key":                plan.MaxKeys,

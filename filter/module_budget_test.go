@@ -61,7 +61,7 @@ func TestLargeLoginSharesTheLockInEveryReading(t *testing.T) {
 func TestLargeGraphQLRequestIsReadOrRefused(t *testing.T) {
 	rule := `{"name": "r", "key": "graphql:login.email", "limit": "1/1h"}`
 	pad := strings.Repeat("x", 300_000)
-	onEitherPath(t, `"max_bytes": 1000000`, rule, func(t *testing.T, p *wasmhost.Proxy) {
+	onEitherPath(t, `"max_bytes": 1000000`, rule, func(_ *testing.T, p *wasmhost.Proxy) {
 		finished(p, p.Do(loginQuery("ok", `, "pad": "`+pad+`"`))).WantPassed()
 		p.Refuse(loginQuery("ok", ""))
 		finished(p, p.Do(post("/").JSON(`{"query": "{a}", "variables": {"file": "`+pad+`"}}`))).WantPassed()
@@ -97,7 +97,7 @@ func TestBudgetHasAShareForEachClientAndRoomForLogins(t *testing.T) {
 	upload := func(p *wasmhost.Proxy, client string) *wasmhost.Stream {
 		return p.Open(post("/login").From(client)).Write(piece)
 	}
-	onEitherPath(t, `"max_bytes": 500000, "budget_bytes": 2000000`, lockoutRule, func(t *testing.T, p *wasmhost.Proxy) {
+	onEitherPath(t, `"max_bytes": 500000, "budget_bytes": 2000000`, lockoutRule, func(_ *testing.T, p *wasmhost.Proxy) {
 		first := upload(p, "2001:db8::1").WantHeld()
 		upload(p, "2001:db8::2").WantHeld()
 		upload(p, "2001:db8::3").WantStopped(503).WantRetryAfter(1).
@@ -125,7 +125,8 @@ func TestNoCrowdUsesUpTheRoomForLogins(t *testing.T) {
 	p := start(t, `{"body": {"max_bytes": 500000, "budget_bytes": 1000000}, "rules": [`+lockoutRule+`]}`)
 	text := strings.Repeat(" ", 500_000)
 	fill := func(client, size int) {
-		for p.Open(post("/login").From(fmt.Sprint("192.0.2.", client))).Write(text[:size]).Response.Status != 503 {
+		for status := 0; status != 503; {
+			status = p.Open(post("/login").From(fmt.Sprint("192.0.2.", client))).Write(text[:size]).Response.Status
 		}
 	}
 	fill(0, len(text))
@@ -181,7 +182,7 @@ func TestWhatTheModuleKeepsHasABudgetToo(t *testing.T) {
 
 func TestBodyThatStopsArrivingIsEnded(t *testing.T) {
 	rules := lockoutRule + `, {"name": "code", "match": "PUT /code", "limit": "3/1h", "count": {"status": 401}}`
-	onEitherPath(t, `"max_bytes": 1000`, rules, func(t *testing.T, p *wasmhost.Proxy) {
+	onEitherPath(t, `"max_bytes": 1000`, rules, func(_ *testing.T, p *wasmhost.Proxy) {
 		silent, stopped, byMethod, trickle := p.Open(post("/login")), p.Open(post("/login")).Write("{"), p.Open(post("/code")).Write("a"), p.Open(post("/login"))
 		other := p.Open(post("/upload"))
 		p.Advance(29 * time.Second)

@@ -43,7 +43,9 @@ func Read(raw []byte, contentTypes, contentEncodings []string, maxBytes int) (Do
 	}
 	s := NewScanner(contentTypes, contentEncodings, maxBytes, Wanted{WholeBytes: maxBytes})
 	if s.IsCompressed() {
-		for s.Start(bytes.NewReader(raw), len(raw)); !s.Step(); {
+		s.Start(bytes.NewReader(raw), len(raw))
+		for done := false; !done; {
+			done = s.Step()
 		}
 	} else {
 		s.Write(raw)
