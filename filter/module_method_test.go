@@ -20,6 +20,7 @@ func TestEveryMethodOverrideSharesTheLock(t *testing.T) {
 		as("PUT", "/login").Header("x-http-method-override", "GET").Header("x-http-method-override", "POST"),
 		as("PUT", "/login").Header("x_http_method_override", "POST"), as("PUT", "/login").Header("x-method_override", "POST"),
 		get("/login?email=" + ana + "&_method=post"), as("GET", "/login?a=1;%5Fmethod=POST"), as("GET", "/login?.METHOD[]=POST"),
+		as("GET", "/login?_metho%64=POST"), as("GET", "/login?_%4Dethod=POST"), as("GET", "/login?_m%u0065thod=POST"),
 		as("POST", "/login?_method=GET"),
 	} {
 		p.Refuse(r)

@@ -2,6 +2,7 @@ package identity
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"weir/config/route"
@@ -33,7 +34,7 @@ func toDash(r rune) rune {
 func (r *Request) MethodOverrides() []string { return r.overrides }
 
 func (r *Request) readMethodOverrides() {
-	if r.query == "" {
+	if !mayNameMethod(r.query) {
 		return
 	}
 	r.names = body.AppendQueryValues(r.names[:0], r.query, MethodField)
@@ -41,6 +42,25 @@ func (r *Request) readMethodOverrides() {
 		r.addOverrides(name)
 	}
 	clear(r.names)
+}
+
+// mayNameMethod spares an ordinary query the decoding of its names, which allocates. The name is either
+// there in clear, or hidden by an escape that no client needs: a letter's, a NUL's as in UTF-16, or %uXXXX.
+func mayNameMethod(query string) bool {
+	const name = "method"
+	for ; len(query) >= len("%00"); query = query[1:] {
+		switch query[0] {
+		case 'm', 'M':
+			if strings.EqualFold(query[:min(len(name), len(query))], name) {
+				return true
+			}
+		case '%':
+			if c, err := strconv.ParseUint(query[1:3], 16, 8); err != nil || c == 0 || 'a' <= c|' ' && c|' ' <= 'z' {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (r *Request) addOverrides(list string) {
