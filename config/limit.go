@@ -202,11 +202,8 @@ func (n node) quotas(r *Rule, mayTurnOff bool) (Limit, []limiter.Quota) {
 
 func (r *Rule) noteWindows(quotas []limiter.Quota) {
 	for _, quota := range quotas {
-		switch {
-		case quota.Window == limiter.Month:
-			r.LongestWindow = max(r.LongestWindow, 31*limiter.Day)
-		case quota.Algorithm != limiter.Concurrency:
-			r.LongestWindow = max(r.LongestWindow, quota.Window)
+		if quota.Algorithm != limiter.Concurrency {
+			r.LongestWindow = max(r.LongestWindow, quota.Window.Longest())
 		}
 	}
 }
