@@ -117,7 +117,10 @@ func allowedRequests(tb testing.TB) map[string]func() {
 		}
 		host := &quietHost{
 			now: 1_800_000_000_000, shared: map[string]*[]byte{},
-			headers: [][2]string{{":method", "GET"}, {":path", "/api/7?a=1&page%5Bsize%5D=10&Sort+By=x%20y&filter[caf%C3%A9]=1"}, {":authority", "example.com"}, {"x-api-key", "key"}},
+			headers: [][2]string{
+				{":method", "GET"}, {":path", "/api/7?a=1&page%5Bsize%5D=10&Sort+By=x%20y&filter[caf%C3%A9]=1"}, {":authority", "example.com"},
+				{"x-api-key", "key"}, {"x-b3-parentspanid", "a2fb4a1d1a96d312"},
+			},
 		}
 		plugin, err := Start(host, &Worker{}, policy)
 		if err != nil {

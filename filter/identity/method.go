@@ -12,21 +12,21 @@ import (
 // MethodField is where Rails, Laravel, Spring and Express take a method from, in a query or a body.
 var MethodField = body.NewField("_method")
 
-// isMethodHeader takes any separator for a dash. CGI, and so PHP, Rack and WSGI, gives all those spellings one name.
 func isMethodHeader(name string) bool {
-	for _, known := range [...]string{"x-http-method-override", "x-http-method", "x-method-override"} {
-		if len(name) == len(known) && name[0] == 'x' && strings.Map(toDash, name) == known {
-			return true
-		}
-	}
-	return false
+	return isSameToCGI(name, "x-http-method-override") || isSameToCGI(name, "x-http-method") || isSameToCGI(name, "x-method-override")
 }
 
-func toDash(r rune) rune {
-	if r < 'a' || r > 'z' {
-		return '-'
+// isSameToCGI takes an underscore or a dot for a dash, as CGI does, and so PHP, Rack and WSGI.
+func isSameToCGI(name, known string) bool {
+	if len(name) != len(known) {
+		return false
 	}
-	return r
+	for i := range len(name) {
+		if name[i] != known[i] && (known[i] != '-' || name[i] != '_' && name[i] != '.') {
+			return false
+		}
+	}
+	return true
 }
 
 // MethodOverrides returns the other methods that the headers and the query ask for, in upper case.
