@@ -45,11 +45,11 @@ func (r *remote) watchAddresses(layout redis.Layout, health pollHealth) {
 }
 
 // awaitCopies reports whether a request must wait for the worker's first copy of the ranges or of the overrides.
-func (r *remote) awaitCopies(request *engine.Request, now limiter.Instant) bool {
+func (r *remote) awaitCopies(request *engine.Request, _ limiter.Instant) bool {
 	if request.Plan.Exempt {
 		return false
 	}
-	return r.addresses.await(request, now) || slices.ContainsFunc(request.Plan.Candidates, mayBeOverridden) && r.overrides.await(request, now)
+	return r.addresses.await(request) || slices.ContainsFunc(request.Plan.Candidates, mayBeOverridden) && r.overrides.await(request)
 }
 
 func mayBeOverridden(c plan.Candidate) bool {

@@ -100,6 +100,7 @@ func TestRunTimeOverridesOutlastAnOutageAndAReload(t *testing.T) {
 	p.Advance(2 * time.Second)
 	p.CutRedis(true)
 	p.Advance(time.Hour)
+	p.Advance(time.Second) // Most of that hour was one long stall, on which a failure would be blamed.
 	p.Pass(3, root.Claims(`{"org": "acme"}`))
 	p.Reload(policy + " ")
 	p.Limit(4, root.Claims(`{"org": "acme"}`))

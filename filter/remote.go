@@ -14,11 +14,9 @@ type remote struct {
 	// spare is unused with Webdis.
 	main, spare transport
 	change      storeChange
-	// busyTick is the period while requests may be waiting, and so how much longer than the timeout they wait.
+	// busyTick is the period while requests may be waiting.
 	busyTick limiter.Duration
 	lastBusy limiter.Instant
-	// Envoy's event loop has woken at least once since earlierTick, which came before lastTick.
-	earlierTick, lastTick limiter.Instant
 
 	outage    outageReport
 	handover  handover
@@ -31,15 +29,12 @@ const (
 	busyLinger = limiter.Second
 	// longestOutage is how long a replaced plugin waits for Redis to come back and take its settlements, before it hands them over.
 	longestOutage = limiter.Hour
-	longestStall  = limiter.Minute
 )
 
 func newRemote(p *Plugin, tablePrefix string, change storeChange) *remote {
 	settings, flags := p.policy.Store, "weir/1/"+tablePrefix+"/"
-	now := p.host.Now()
 	r := &remote{
 		plugin: p, change: change,
-		earlierTick: now, lastTick: now,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),
 		outage:   newOutageReport(p, flags+"store_down"),
 		handover: handover{plugin: p, name: flags + "settlements/" + settings.Cluster},
@@ -71,19 +66,14 @@ func (r *remote) wake() {
 // flush sends what is waiting to be sent.
 func (r *remote) flush(now limiter.Instant) {
 	r.deliverResets(now)
-	if len(r.addresses.waiting) > 0 {
-		r.addresses.tick(now)
-	}
-	if len(r.overrides.waiting) > 0 {
-		r.overrides.tick(now)
-	}
+	r.addresses.flush(now)
+	r.overrides.flush(now)
 	r.store.Survey(now)
 	r.store.Flush(now)
 }
 
 // tick does what is due, and returns the tick period that the store needs.
 func (r *remote) tick(now limiter.Instant) limiter.Duration {
-	r.earlierTick, r.lastTick = r.lastTick, now
 	r.deliverResets(now)
 	r.overrides.tick(now)
 	r.addresses.tick(now)
@@ -93,7 +83,10 @@ func (r *remote) tick(now limiter.Instant) limiter.Duration {
 	if !r.store.Idle() || r.overrides.isBusy() || r.addresses.isBusy() {
 		r.lastBusy = now
 	}
-	if since := now.Sub(r.lastBusy); since >= 0 && since < busyLinger {
+	switch {
+	case r.store.IsKeptWaiting() || r.overrides.isAwaited() || r.addresses.isAwaited():
+		return limiter.Millisecond
+	case isRecent(r.lastBusy, now, busyLinger):
 		return r.busyTick
 	}
 	return idleTick

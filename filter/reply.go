@@ -34,7 +34,11 @@ func (s *Stream) sendRefusal() {
 	switch refusal := &s.request.Refusal; refusal.Reason {
 	case engine.StoreFailed:
 		s.addRetryAfter(limiter.Second)
-		s.reply(503, "application/json", []byte(`{"error":"rate_limiter_unavailable","retry_after":1}`), grpcUnavailable)
+		code := "rate_limiter_unavailable"
+		if s.request.Plan.Checks[refusal.Check].Overloaded {
+			code = "rate_limiter_overloaded"
+		}
+		s.reply(503, "application/json", []byte(`{"error":"`+code+`","retry_after":1}`), grpcUnavailable)
 	case engine.Rejected:
 		if index := s.tightest(); index >= 0 {
 			s.plugin.addLimitHeaders(s.standingOf(index))

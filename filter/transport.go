@@ -24,10 +24,6 @@ type transport struct {
 // Post implements redis.Transport.
 func (t *transport) Post(headers [][2]string, body []byte, timeout limiter.Duration, done func(redis.Response, limiter.Instant)) error {
 	p := t.remote.plugin
-	// Envoy starts the timer from when its loop last woke, which after a large body may be seconds ago.
-	if stall := p.host.Now().Sub(t.remote.earlierTick); stall > timeout/2 {
-		timeout += min(stall, longestStall)
-	}
 	return t.send(headers, body, timeout, func(response redis.Response, now limiter.Instant) {
 		t.response = readResponse{response, response.Body()}
 		if len(t.response.body) == 0 && response.Status() == "" {

@@ -30,9 +30,9 @@ type watch struct {
 	isWanted, isUsed bool
 	// waiting may list a request that has ended meanwhile, which ignores the news.
 	waiting []*engine.Request
-	// firstWait is when a request first had to wait for the load that is under way, or 0.
-	firstWait limiter.Instant
-	badLines  int
+	// waited is how long requests have waited for the load that is under way.
+	waited   redis.Stopwatch
+	badLines int
 }
 
 // start takes the event and the message with which to log a bad entry.
@@ -50,32 +50,43 @@ func (w *watch) tick(now limiter.Instant) {
 	// A plugin that has once reached Redis is a worker's, and keeps polling through an outage even if it is idle.
 	mayReachRedis := w.isUsed || w.follower.Loaded() || w.follower.Failures() < unusedPolls
 	if w.isWanted && mayReachRedis && w.plugin.retiredAt == 0 {
-		w.follower.Paced = len(w.waiting) == 0
+		w.follower.Paced = !w.isAwaited()
 		w.follower.Tick(w.plugin.remote.store, now)
 		w.copy.Sweep(now)
 		if w.isUsed {
 			w.health.report(w.plugin, w.follower)
 		}
 	}
+	if w.isAwaited() {
+		w.waited.Tick(now, w.plugin.policy.Store.Timeout)
+	}
 	w.release(now)
 }
 
+// flush spares the waiting requests the time until the next tick.
+func (w *watch) flush(now limiter.Instant) {
+	if w.isAwaited() {
+		w.follower.Paced = false
+		w.follower.PollIfDue(w.plugin.remote.store, now)
+		w.release(now)
+	}
+}
+
+func (w *watch) isAwaited() bool { return len(w.waiting) > 0 }
+
 // isBusy reports whether ticks should come often.
 func (w *watch) isBusy() bool {
-	return len(w.waiting) > 0 || w.plugin.retiredAt == 0 && w.follower.IsBehind()
+	return w.isAwaited() || w.plugin.retiredAt == 0 && w.follower.IsBehind()
 }
 
 // await reports whether a request that needs the copy must wait for it.
-func (w *watch) await(r *engine.Request, now limiter.Instant) bool {
+func (w *watch) await(r *engine.Request) bool {
 	if !w.isUsed {
 		w.isUsed, w.isWanted = true, true
 		w.follower.Retry()
 	}
-	if !w.isLoading(now) || len(w.waiting) >= redis.MaxWaiting {
+	if !w.isLoading() {
 		return false
-	}
-	if w.firstWait == 0 {
-		w.firstWait = now
 	}
 	w.waiting = append(w.waiting, r)
 	if len(w.waiting) == 1 {
@@ -84,23 +95,23 @@ func (w *watch) await(r *engine.Request, now limiter.Instant) bool {
 	return true
 }
 
-func (w *watch) isLoading(now limiter.Instant) bool {
+func (w *watch) isLoading() bool {
 	return !w.follower.Loaded() && w.follower.Failures() == 0 && w.follower.Silence() < w.plugin.policy.Store.Timeout &&
-		(w.firstWait == 0 || now.Sub(w.firstWait) < longestFirstLoad)
+		w.waited.Elapsed < longestFirstLoad
 }
 
 // wakeIfWaiting follows a poll, whose answer may come in a callback of the plugin that this one has replaced.
 func (w *watch) wakeIfWaiting() {
-	if len(w.waiting) > 0 {
+	if w.isAwaited() {
 		w.plugin.wake()
 	}
 }
 
 func (w *watch) release(now limiter.Instant) {
 	if w.follower.Failures() > 0 {
-		w.firstWait = 0
+		w.waited.Elapsed = 0
 	}
-	if len(w.waiting) == 0 || w.isLoading(now) {
+	if !w.isAwaited() || w.isLoading() {
 		return
 	}
 	// Those who have spent their timeout on Redis's silence do not spend another on their counts,

@@ -11,7 +11,7 @@ const (
 	Refuse
 	// Postpone delays the request, which must then ask again.
 	Postpone
-	// Unavailable stops the request, because the store failed and a rule fails closed.
+	// Unavailable stops the request, because the store failed and a rule fails closed, or because the worker is overloaded.
 	Unavailable
 	// Recheck means that the caller must Ask again at once, to see whether a breach is real.
 	Recheck
@@ -103,6 +103,9 @@ func (d *Decision) fallBack(now Instant) (closed int) {
 	closed = -1
 	for i := d.round; i < len(d.Checks); i++ {
 		c := &d.Checks[i]
+		if c.Overloaded && c.Action == Deny {
+			c.Fallback = FailClosed // Otherwise a flood would lift the limit.
+		}
 		if c.State == Failed && c.Fallback == CountLocally {
 			c.State, c.local = Pending, true
 			d.Local.Take(d.Checks[i:i+1], now, nil)
@@ -117,7 +120,11 @@ func (d *Decision) fallBack(now Instant) (closed int) {
 // Withdraw refunds everything that a refused request was charged, except under rules that count refusals.
 func (d *Decision) Withdraw(now Instant) {
 	for i := range d.Checks {
-		switch c := &d.Checks[i]; {
+		c := &d.Checks[i]
+		if !c.Op.CountRefused {
+			d.settleOverdue(c, Refund, now)
+		}
+		switch {
 		case c.Exposed:
 			continue
 		case !c.Result.Taken || c.settled:
@@ -133,7 +140,9 @@ func (d *Decision) Withdraw(now Instant) {
 // undoRound refunds the current round, so that it can be asked again.
 func (d *Decision) undoRound(now Instant) {
 	for i := d.round; i < len(d.Checks); i++ {
-		if c := &d.Checks[i]; c.Result.Taken && !c.settled {
+		c := &d.Checks[i]
+		d.settleOverdue(c, Refund, now)
+		if c.Result.Taken && !c.settled {
 			d.settle(c, Refund, now)
 		}
 	}
@@ -166,15 +175,15 @@ func (d *Decision) Settle(index int, settlement Settlement, now Instant) {
 	c.settled = true
 }
 
-// IsCorrectable reports whether the check with the given index has been charged, and that charge still stands.
+// IsCorrectable reports whether the check with the given index has been charged, or may yet be, and that charge still stands.
 func (d *Decision) IsCorrectable(index int) bool {
 	c := &d.Checks[index]
-	return c.State == Answered && c.Result.Taken && !c.settled && c.Op.Hold == 0
+	return (c.State == Answered && c.Result.Taken || c.Overdue != nil) && !c.settled && c.Op.Hold == 0
 }
 
 // TakeOver answers a check with the charge that another has paid to the same counter, and makes it the one to settle that.
 func (c *Check) TakeOver(paid *Check) {
-	c.State, c.Result, c.Op.Cost, c.local = Answered, paid.Result, paid.Op.Cost, paid.local
+	c.State, c.Result, c.Op.Cost, c.local, c.Overdue = Answered, paid.Result, paid.Op.Cost, paid.local, paid.Overdue
 }
 
 // Correct replaces the charge of a check that IsCorrectable.
@@ -182,7 +191,10 @@ func (d *Decision) Correct(index int, cost int64, now Instant) {
 	c := &d.Checks[index]
 	if charged := c.Op.Cost; cost != charged {
 		c.Op.Cost, c.Op.Charged = cost, charged
-		d.settle(c, Correct, now)
+		d.settleOverdue(c, Correct, now)
+		if c.Result.Taken {
+			d.settle(c, Correct, now)
+		}
 		c.Op.Cost, c.Op.Charged = charged, 0
 	}
 	c.settled = true
@@ -229,6 +241,13 @@ func (d *Decision) confirm(index int, now Instant) {
 		c.Op.OnLock = d.OnFailure(index)
 	}
 	d.settle(c, Confirm, now)
+}
+
+func (d *Decision) settleOverdue(c *Check, kind Kind, now Instant) {
+	if c.Overdue != nil && !c.settled {
+		c.Overdue.settle(d.Store, c.Op, kind, now)
+		c.Overdue = nil
+	}
 }
 
 func (d *Decision) settle(c *Check, kind Kind, now Instant) {

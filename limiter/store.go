@@ -71,6 +71,10 @@ type Check struct {
 
 	State  State
 	Result Result
+	// Overloaded means that the check Failed for the worker's load, and not for any fault of the store's.
+	Overloaded bool
+	// Overdue is set if the check Failed, and the store may charge it all the same.
+	Overdue *Overdue
 
 	local   bool // answered by the fallback store
 	settled bool

@@ -127,6 +127,9 @@ spec:
             "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
             explicit_http_config: {http_protocol_options: {}}
             common_http_protocol_options: {max_connection_duration: 10s} # a connection keeps a replaced VM in memory
+        circuit_breakers: # by default, Envoy answers 503 beyond 1,024 of each
+          thresholds:
+          - {max_connections: 1000000000, max_pending_requests: 1000000000, max_requests: 1000000000}
         load_assignment:
           cluster_name: weir_redis
           endpoints:
@@ -173,6 +176,9 @@ spec:
             "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
             explicit_http_config: {http_protocol_options: {}}
             common_http_protocol_options: {max_connection_duration: 10s} # a connection keeps a replaced VM in memory
+        circuit_breakers: # by default, Envoy answers 503 beyond 1,024 of each
+          thresholds:
+          - {max_connections: 1000000000, max_pending_requests: 1000000000, max_requests: 1000000000}
         load_assignment:
           cluster_name: weir_redis_spare
           endpoints:

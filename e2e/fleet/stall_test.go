@@ -3,6 +3,7 @@ package fleet
 import (
 	"compress/gzip"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -32,5 +33,29 @@ func TestABodyThatIsSlowToReadIsStillCounted(t *testing.T) {
 	f.each(t, func(t *testing.T, envoy *harness.Envoy) {
 		slow.From = harness.NewClientIP()
 		envoy.Expect(t, slow, 200, 429, 429)
+	})
+}
+
+func TestABurstOfLargePromptsIsCountedExactly(t *testing.T) {
+	const policy = `{"body": {"max_bytes": 16777216}, "rules": [
+		{"name": "by_key", "match": "/unread", "key": "bearer", "limit": "5/1h", "algorithm": "anchored_window"},
+		{"name": "by_model", "match": "/read", "key": ["bearer", "body:model"], "limit": "5/1h", "algorithm": "anchored_window"}]}`
+	f := borrowFleet(t, harness.Options{Policy: policy, Store: harness.OnRedis(testserver.Redis(t)), StoreTimeout: 100 * time.Millisecond, HoldHeaders: true})
+	f.each(t, func(t *testing.T, envoy *harness.Envoy) {
+		for prompts, size := range map[int]int{20: 15 << 20, 200: 1 << 20} {
+			prompt := `{"messages": [{"content": "` + strings.Repeat("word ", size/5) + `"}], "model": "m"}`
+			for _, path := range []string{"/read", "/unread"} {
+				burst, token := make([]harness.Request, prompts), harness.NewPrefix()
+				for i := range burst {
+					// Each has an address of its own, and so its own share of the budget for bodies.
+					burst[i] = harness.Request{
+						Path: path, Token: token, From: harness.NewClientIP(), HTTP2: true, Stream: strings.NewReader(prompt), Length: int64(len(prompt)),
+					}
+				}
+				if got := harness.Count(harness.SendAll(t, burst, envoy)); !maps.Equal(got, harness.Tally{200: 5, 429: prompts - 5}) {
+					t.Errorf("%d prompts to %s: %v", prompts, path, got)
+				}
+			}
+		}
 	})
 }

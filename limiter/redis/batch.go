@@ -9,9 +9,11 @@ import (
 
 // A call is one op for the script. Requests with identical ops share one call.
 type call struct {
-	op       limiter.Op // its key is a copy that the call owns
-	times    int
-	claims   []claim
+	op     limiter.Op // its key is a copy that the call owns
+	times  int
+	claims []claim
+	// overdue has taken the place of claims, if those have timed out.
+	overdue  []*limiter.Overdue
 	reach    reach
 	receipt  receipt
 	retries  int
@@ -41,10 +43,12 @@ type batch struct {
 	// order lists the calls that were last sent, in the order of their answers.
 	order []int
 
-	callout        uint64
-	sent, deadline limiter.Instant
-	withSource     bool
-	isProbe        bool
+	callout uint64
+	sent    limiter.Instant
+	// silence is the time since it was queued, or since Redis last answered a batch that was ahead of it.
+	silence    Stopwatch
+	withSource bool
+	isProbe    bool
 	// isAlone means that it has one record of a pool, and does not hold back the next batch.
 	isAlone bool
 	// isHeavy means that some call is not light.
@@ -55,13 +59,13 @@ type batch struct {
 	late bool
 }
 
-func (s *Store) newBatch(sh *shard, deadline limiter.Instant) (b *batch) {
+func (s *Store) newBatch(sh *shard, silence Stopwatch) (b *batch) {
 	if n := len(s.spareBatches); n > 0 {
 		b, s.spareBatches = s.spareBatches[n-1], s.spareBatches[:n-1]
 	} else {
 		b = &batch{lastTake: map[string]int{}}
 	}
-	b.shard, b.deadline = sh, deadline
+	b.shard, b.silence = sh, silence
 	return b
 }
 

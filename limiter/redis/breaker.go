@@ -42,6 +42,8 @@ func (b *breaker) isOpen() bool { return b.failures >= failuresToOpen }
 
 func (sh *shard) isDown() bool { return sh.breaker.isOpen() || sh.breaker.readOnly }
 
+func (sh *shard) isFailing() bool { return sh.breaker.failures > 0 || sh.breaker.readOnly }
+
 func (sh *shard) isProbing() bool {
 	return slices.ContainsFunc(sh.inFlight, func(b *batch) bool { return b.isProbe && !b.late })
 }
@@ -118,12 +120,12 @@ func (s *Store) withMaster(sh *shard, cause error) error {
 // probe tests a failing shard with a write, so that no request has to wait to find out.
 func (s *Store) probe(sh *shard, now limiter.Instant) {
 	b := &sh.breaker
-	if b.failures == 0 && !b.readOnly || sh.isProbing() || !isDue(b.nextProbe, now, probeInterval) {
+	if !sh.isFailing() || sh.isProbing() || !isDue(b.nextProbe, now, probeInterval) {
 		return
 	}
 	b.hasAnswered, b.nextProbe = false, now.Add(probeInterval)
 	for _, key := range s.probeKeys(sh) {
-		batch := s.newBatch(sh, now.Add(s.options.Timeout))
+		batch := s.newBatch(sh, StartStopwatch(now))
 		batch.isProbe, batch.withSource = true, true
 		batch.calls = appendCall(batch.calls, &limiter.Op{Kind: limiter.Take, Key: key, Cost: 1, Quotas: probeQuotas})
 		s.send(batch, now)

@@ -30,6 +30,7 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	sh := b.shard
 	sh.inFlight = slices.DeleteFunc(sh.inFlight, func(other *batch) bool { return other == b })
 	answered, resend, err := s.readAnswers(b, s.options.Wire.Replies(response.Body()), now)
+	isOwnFault := err != nil && s.stalls.explain(err, b.sent, now)
 	if err != nil {
 		err = withHTTPStatus(err, response)
 		if isFromReplica(err) {
@@ -38,6 +39,9 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 	}
 
 	if !b.late {
+		if answered > 0 || resend {
+			sh.moveUp(b, now)
+		}
 		switch {
 		case err != nil && errors.As(err, &writeError{}):
 			s.refusedWrite(b, err, now)
@@ -48,11 +52,14 @@ func (s *Store) receive(b *batch, response Response, now limiter.Instant) {
 			if err != nil {
 				s.options.Observer.CalloutFailed()
 			}
+		case isOwnFault:
+			s.options.Observer.CalloutFailed()
 		case !resend:
 			s.failed(b, err, now)
 		}
 	}
 	if resend {
+		b.silence = StartStopwatch(now)
 		s.send(b, now)
 	} else {
 		s.finish(b, now)
@@ -90,6 +97,9 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 			if callErr == nil {
 				answered++
 			} else {
+				if !b.shard.isFailing() && s.stalls.explain(callErr, b.sent, now) {
+					c.markOverloaded()
+				}
 				s.retryOrCancel(c, callErr)
 				s.failClaims(c, now)
 				firstErr = cmp.Or(firstErr, callErr)
@@ -138,6 +148,11 @@ func (s *Store) deliver(b *batch, c *call, data []byte, now limiter.Instant) err
 	if b.late {
 		if answer.Granted.Taken {
 			s.cancel(c)
+		}
+		for place, overdue := range c.overdue {
+			if result := answer.resultFor(place, c.times, c.op.Cost); result.Taken {
+				overdue.Charged(s, result.At, now)
+			}
 		}
 		return nil
 	}

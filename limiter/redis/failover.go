@@ -82,7 +82,7 @@ func (s *Store) ask(transport Transport, done func(error, limiter.Instant), comm
 		words[i] = []byte(word)
 	}
 	// It outlasts op_timeout, so that a connection has been closed by the time that the watch goes on.
-	timeout := s.calloutTimeout() + limiter.Second
+	timeout := s.opTimeout() + limiter.Second
 	err := transport.Post(wire.Headers(), wire.AppendCommand(nil, words...), timeout, func(response Response, now limiter.Instant) {
 		s.failover.isBusy = false
 		if _, _, err := readAnswer(wire.Replies(response.Body())); done != nil {

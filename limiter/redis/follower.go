@@ -36,14 +36,13 @@ type Follower struct {
 	// OnPolled, if set, is called after each answer or failure that comes back.
 	OnPolled func()
 
-	cursor             Cursor
-	script             *Script
-	polledAt, nextPoll limiter.Instant
-	// polls counts them. Only the latest one's answer is used, and it may never come, if the policy was replaced.
-	polls     uint64
+	cursor   Cursor
+	script   *Script
+	nextPoll limiter.Instant
+	// A poll is repeated until an answer comes, since none does if the policy was replaced. The first answer ends the round.
+	round     uint64
 	isPolling bool
-	silence   limiter.Duration
-	lastTick  limiter.Instant
+	silence   Stopwatch
 	failures  int
 	lastErr   error
 	loaded    bool
@@ -62,30 +61,30 @@ func (f *Follower) Failures() int { return f.failures }
 // Err returns why the last poll failed, or nil if it succeeded.
 func (f *Follower) Err() error { return f.lastErr }
 
-// Silence returns how long Redis has left the latest poll unanswered. A stall of the owner's counts only in part.
-func (f *Follower) Silence() limiter.Duration { return f.silence }
+// Silence returns how long Redis has left the polls unanswered.
+func (f *Follower) Silence() limiter.Duration { return f.silence.Elapsed }
 
 // Retry forgets what has failed or gone unanswered, and makes the next Tick poll.
 func (f *Follower) Retry() {
 	if f.failures > 0 || !f.loaded {
-		f.failures, f.nextPoll, f.silence = 0, 0, 0
+		f.failures, f.nextPoll, f.silence.Elapsed = 0, 0, 0
+		f.round++
 	}
 }
 
-// Tick polls through the store's transport, if it is time.
+// Tick measures the silence, and polls if it is time.
 func (f *Follower) Tick(s *Store, now limiter.Instant) {
 	if f.isPolling {
-		longestGap := max(s.options.Timeout/4, 2*limiter.Millisecond)
-		f.silence += min(max(now.Sub(max(f.lastTick, f.polledAt)), 0), longestGap)
+		f.silence.Tick(now, s.options.Timeout)
 	}
-	f.lastTick = now
-	if isDue(f.nextPoll, now, 2*f.calloutTimeout(s)) {
-		f.poll(s, false, now)
-	}
+	f.PollIfDue(s, now)
 }
 
-func (*Follower) calloutTimeout(s *Store) limiter.Duration {
-	return max(s.options.Timeout, minCalloutTimeout)
+// PollIfDue polls through the store's transport. Unlike Tick, it may be called from any of the owner's callbacks.
+func (f *Follower) PollIfDue(s *Store, now limiter.Instant) {
+	if isDue(f.nextPoll, now, 2*s.opTimeout()) {
+		f.poll(s, false, now)
+	}
 }
 
 func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
@@ -97,12 +96,17 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	body := wire.AppendCommand(nil, command, script, []byte("2"), []byte(f.Stream), []byte(IndexKey(f.Stream)),
 		[]byte(cmp.Or(f.cursor.Generation, "none")), []byte(cmp.Or(f.cursor.LastID, "0-0")), strconv.AppendInt(nil, pageSize, 10), []byte(Tidy))
 
-	f.polls++
-	f.isPolling, f.silence, f.polledAt, f.nextPoll = true, 0, now, now.Add(f.calloutTimeout(s)+pollInterval/2)
-	number := f.polls
-	err := s.options.Transport.Post(wire.Headers(), body, f.calloutTimeout(s), func(response Response, now limiter.Instant) {
-		if f.polls == number {
-			f.receive(s, response, withSource, now)
+	if !f.isPolling {
+		f.isPolling, f.silence = true, StartStopwatch(now)
+	}
+	f.nextPoll = now.Add(s.opTimeout() + pollInterval/2)
+	timeout, round := s.calloutTimeout(), f.round
+	if f.failures > 0 {
+		timeout = s.opTimeout() // No request waits for it.
+	}
+	err := s.options.Transport.Post(wire.Headers(), body, timeout, func(response Response, received limiter.Instant) {
+		if f.round == round {
+			f.receive(s, response, withSource, now, received)
 		}
 		if f.OnPolled != nil {
 			f.OnPolled()
@@ -113,11 +117,16 @@ func (f *Follower) poll(s *Store, withSource bool, now limiter.Instant) {
 	}
 }
 
-func (f *Follower) receive(s *Store, response Response, withSource bool, now limiter.Instant) {
+func (f *Follower) receive(s *Store, response Response, withSource bool, sent, now limiter.Instant) {
+	f.round++
 	f.isPolling, f.nextPoll = false, now.Add(pollInterval)
 	answer, _, err := readAnswer(s.options.Wire.Replies(response.Body()))
-	if errors.Is(err, errNoScript) && !withSource {
+	switch {
+	case errors.Is(err, errNoScript) && !withSource:
 		f.poll(s, true, now)
+		return
+	case s.stalls.explain(err, sent, now):
+		f.nextPoll = now.Add(limiter.Millisecond)
 		return
 	}
 	page, parseErr := ParsePage(string(answer))
@@ -131,7 +140,7 @@ func (f *Follower) receive(s *Store, response Response, withSource bool, now lim
 		f.Sink.Restart()
 	}
 	f.cursor = Cursor{strings.Clone(page.Next.Generation), strings.Clone(page.Next.LastID)}
-	f.failures, f.silence, f.isBehind = 0, 0, page.HasMore
+	f.failures, f.silence.Elapsed, f.isBehind = 0, 0, page.HasMore
 	for _, entry := range page.Entries {
 		f.Sink.Add(entry, now)
 	}
@@ -140,7 +149,7 @@ func (f *Follower) receive(s *Store, response Response, withSource bool, now lim
 		f.loaded = true
 		f.Sink.CaughtUp()
 	case f.Paced:
-		f.nextPoll = now.Add(min(restFactor*max(now.Sub(f.polledAt), 0), pollInterval))
+		f.nextPoll = now.Add(min(restFactor*max(now.Sub(sent), 0), pollInterval))
 	default:
 		f.poll(s, false, now)
 	}

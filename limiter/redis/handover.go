@@ -133,7 +133,7 @@ func (s *Store) sendInherited(now limiter.Instant) {
 		}
 	}
 	// It outlasts op_timeout, so that a frozen master does not hide the answers of the others.
-	if body != nil && s.options.Transport.Post(wire.Headers(), body, 2*s.calloutTimeout(), s.receiveInherited) != nil {
+	if body != nil && s.options.Transport.Post(wire.Headers(), body, 2*s.opTimeout(), s.receiveInherited) != nil {
 		h.waiting, h.inFlight, h.restUntil = append(h.waiting, h.inFlight...), nil, now.Add(slowestRetry)
 	}
 }

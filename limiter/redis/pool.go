@@ -30,7 +30,7 @@ func (s *Store) scatter(b *batch, now limiter.Instant) {
 		op := &b.calls[i].op
 		part := slices.IndexFunc(parts, func(p *batch) bool { return slices.Equal(p.calls[0].op.Key, op.Key) })
 		if part < 0 && (all || op.Hold > 0 && !op.IsConcurrency()) && len(sh.inFlight)+len(parts) < maxScattered {
-			part, parts = len(parts), append(parts, s.newBatch(sh, b.deadline))
+			part, parts = len(parts), append(parts, s.newBatch(sh, b.silence))
 		}
 		if part < 0 {
 			b.calls[kept], b.calls[i] = b.calls[i], b.calls[kept]

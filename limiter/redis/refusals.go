@@ -47,8 +47,7 @@ func (s *Store) cacheRefusal(op *limiter.Op, result limiter.Result, now limiter.
 
 // WillAsk reports whether a check of the key would go to a healthy Redis, and a refusal of it be cached.
 func (s *Store) WillAsk(key limiter.Key) bool {
-	b := &s.shardOf(key).breaker
-	return b.failures == 0 && !b.readOnly && s.waiting < MaxWaiting && len(s.refusals) < maxRefusals && s.refusals[string(key)] == nil
+	return !s.shardOf(key).isFailing() && s.waiting < MaxWaiting && len(s.refusals) < maxRefusals && s.refusals[string(key)] == nil
 }
 
 // answerFromCache answers the check from a cached refusal, if there is one that applies to it.

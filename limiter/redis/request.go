@@ -44,6 +44,21 @@ func (s *Store) answer(c claim, state limiter.State, result limiter.Result, now 
 	waiter.StoreAnswered(now)
 }
 
+// markOverloaded says of a call's checks, which are about to fail, that Redis is not to blame.
+func (c *call) markOverloaded() {
+	for _, claim := range c.claims {
+		claim.request.checks[claim.check].Overloaded = true
+	}
+}
+
+// markOverdue lets the requests of a call that is about to fail settle whatever it may yet charge them.
+func (c *call) markOverdue() {
+	for _, claim := range c.claims {
+		overdue := new(limiter.Overdue)
+		c.overdue, claim.request.checks[claim.check].Overdue = append(c.overdue, overdue), overdue
+	}
+}
+
 func (s *Store) failClaims(c *call, now limiter.Instant) {
 	for _, claim := range c.claims {
 		s.answer(claim, limiter.Failed, limiter.Result{}, now)

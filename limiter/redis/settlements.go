@@ -55,11 +55,15 @@ func (s *Store) queueSettlement(op *limiter.Op, times int, r receipt) *shard {
 	return sh
 }
 
-// cancelTakes frees what a batch may have reserved, without waiting for its late reply.
-func (s *Store) cancelTakes(b *batch) {
+// abandonTakes follows a batch's timeout. What it may have reserved is freed without waiting for its late reply.
+func (s *Store) abandonTakes(b *batch) {
 	for i := range b.calls {
-		if c := &b.calls[i]; c.op.Kind == limiter.Take && !c.answered {
+		switch c := &b.calls[i]; {
+		case c.op.Kind != limiter.Take || c.answered:
+		case c.op.Hold > 0:
 			s.cancel(c)
+		default:
+			c.markOverdue()
 		}
 	}
 }

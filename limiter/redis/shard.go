@@ -34,12 +34,12 @@ func (s *Store) shardOf(key limiter.Key) *shard {
 // openBatch returns the batch that is collecting calls.
 func (s *Store) openBatch(sh *shard, now limiter.Instant) *batch {
 	if n := len(sh.queued); n > 0 {
-		// A batch has one deadline, so a request joins it only while most of the timeout is left.
-		if b := sh.queued[n-1]; len(b.calls) < maxBatch && b.deadline.Sub(now) > s.options.Timeout*3/4 {
+		// A batch times out as a whole, so a request joins it only while most of the timeout is left.
+		if b := sh.queued[n-1]; len(b.calls) < maxBatch && 4*b.silence.Elapsed < s.options.Timeout {
 			return b
 		}
 	}
-	b := s.newBatch(sh, now.Add(s.options.Timeout))
+	b := s.newBatch(sh, StartStopwatch(now))
 	sh.queued = append(sh.queued, b)
 	return b
 }
@@ -104,29 +104,38 @@ func (s *Store) nextBatch(sh *shard, now limiter.Instant) *batch {
 
 // expireBatches fails the checks that have timed out.
 func (s *Store) expireBatches(sh *shard, now limiter.Instant) {
-	s.excuseStall(sh.inFlight, now)
-	s.excuseStall(sh.queued, now)
+	timeout := s.options.Timeout
+	for _, b := range sh.queued {
+		b.silence.Tick(now, timeout)
+	}
 	for _, b := range sh.inFlight {
-		if !b.late && isDue(b.deadline, now, s.options.Timeout) {
+		b.silence.Tick(now, timeout)
+		if !b.late && b.silence.Elapsed >= timeout {
 			sh.lastTimeout = now
-			s.cancelTakes(b)
+			s.abandonTakes(b)
 			s.failUnanswered(b, now)
 			s.failed(b, errTimeout, now)
 		}
 	}
-	for len(sh.queued) > 0 && isDue(sh.queued[0].deadline, now, s.options.Timeout) {
+	for len(sh.queued) > 0 && sh.queued[0].silence.Elapsed >= timeout {
 		s.finish(sh.popQueued(), now)
 	}
 }
 
-// excuseStall moves the deadlines on after a tick that is far too late. The worker was busy, as with a large body,
-// and could neither send nor receive. If that time counted against Redis, a client could cause a timeout at will.
-func (s *Store) excuseStall(batches []*batch, now limiter.Instant) {
-	longestGap := max(s.options.Timeout/4, 2*limiter.Millisecond)
-	for _, b := range batches {
-		since := max(s.lastTick, b.deadline.Add(-s.options.Timeout))
-		b.deadline = b.deadline.Add(max(now.Sub(since)-longestGap, 0))
+// moveUp follows an answer. A line that moves is no fault of Redis's, however long it is.
+func (sh *shard) moveUp(answered *batch, now limiter.Instant) {
+	for _, b := range sh.inFlight {
+		if b.callout > answered.callout {
+			b.silence = StartStopwatch(now)
+		}
 	}
+	for _, b := range sh.queued {
+		b.silence = StartStopwatch(now)
+	}
+}
+
+func (sh *shard) isSilentFor(length limiter.Duration) bool {
+	return slices.ContainsFunc(sh.inFlight, func(b *batch) bool { return !b.late && b.silence.Elapsed >= length })
 }
 
 // isBusy reports whether anything but a request is waiting for the shard, or is about to be sent to it.

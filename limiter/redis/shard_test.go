@@ -87,7 +87,7 @@ func (f *fleetRig) relay(c callout) {
 }
 
 func (f *fleetRig) run(length limiter.Duration) {
-	for end := f.now.Add(length); f.now < end; f.now += 10 {
+	for end := f.now.Add(length); f.now < end; f.now += 5 {
 		f.store.Survey(f.now)
 		for f.store.Tick(f.now); len(f.pending) > 0; {
 			f.relay(f.next())

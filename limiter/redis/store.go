@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// MaxWaiting bounds the requests that wait for Redis on one worker. More fail at once.
+	// MaxWaiting bounds the requests that wait for Redis on one worker. More fail at once, as overloaded.
 	MaxWaiting = 10_000
 	// maxBatch bounds a callout's calls, which Redis runs without a pause.
 	maxBatch = 256
@@ -19,8 +19,6 @@ const (
 	maxCallouts = 32
 	// New calls are collected for this long while an earlier callout is in flight; see gatherTime.
 	shortGather, longGather = 2 * limiter.Millisecond, 10 * limiter.Millisecond
-	// minCalloutTimeout keeps a callout open after its requests have stopped waiting, so that a slow reply costs no connection.
-	minCalloutTimeout = limiter.Second
 )
 
 var errTimeout = errors.New("no reply within the timeout")
@@ -43,7 +41,7 @@ type Options struct {
 	// Spare, if set, reaches the same address as Transport over other connections. The store changes to it after a failover.
 	Spare    Transport
 	Observer Observer
-	// Timeout is the longest that a request waits, its time in the queue included. A stall of the owner's counts only in part.
+	// Timeout is how long Redis may leave a request, and all that are ahead of it, unanswered. A Stopwatch measures it.
 	Timeout limiter.Duration
 	// Wake asks the owner to call Flush soon, but not from within Wake.
 	Wake func()
@@ -57,7 +55,7 @@ type Options struct {
 }
 
 // A Store is one worker's client. It implements limiter.Store. Its owner calls
-// Flush when woken, and Tick every few milliseconds unless it is Idle.
+// Flush when woken, and Tick every few milliseconds unless it is Idle, or every one while it IsKeptWaiting.
 type Store struct {
 	options Options
 	health  health
@@ -72,7 +70,6 @@ type Store struct {
 	spareRequests []*request
 	waiting       int
 	awake         bool
-	paused        bool
 	sharded       bool
 
 	receipts    receiptBook
@@ -81,7 +78,7 @@ type Store struct {
 
 	callouts   uint64
 	lastTicket limiter.Ticket
-	lastTick   limiter.Instant
+	stalls     stalls
 	refusals   map[string]*refusal
 	lastPruned limiter.Instant
 	encoder    encoder
@@ -119,8 +116,10 @@ func (s *Store) Take(checks []limiter.Check, now limiter.Instant, waiter limiter
 		switch sh := s.shardOf(c.Op.Key); {
 		case refused && limiter.MaySkip(checks, i):
 			c.State = limiter.Skipped
-		case sh.breaker.isOpen() || r == nil && s.waiting >= MaxWaiting:
+		case sh.breaker.isOpen():
 			c.State = limiter.Failed
+		case r == nil && s.waiting >= MaxWaiting:
+			c.State, c.Overloaded = limiter.Failed, !sh.isFailing()
 		default:
 			if r == nil {
 				r = s.newRequest(checks, waiter)
@@ -141,14 +140,10 @@ func (s *Store) wake(sh *shard, now limiter.Instant) {
 	}
 }
 
-// SetPaused keeps Flush from sending. The owner pauses the store until it has
-// acted on the answers that it already has.
-func (s *Store) SetPaused(paused bool) { s.paused = paused }
-
 // Flush sends the queued calls.
 func (s *Store) Flush(now limiter.Instant) {
 	s.awake = false
-	if s.paused || s.isHeldForSurvey(now) {
+	if s.isHeldForSurvey(now) {
 		return
 	}
 	for _, sh := range s.shards {
@@ -158,12 +153,12 @@ func (s *Store) Flush(now limiter.Instant) {
 
 // Tick fails the requests that have timed out, and runs any retries and probes that are due.
 func (s *Store) Tick(now limiter.Instant) {
+	s.stalls.tick(now)
 	for _, sh := range s.shards {
 		s.expireBatches(sh, now)
 		sh.retryDue(now)
 		s.probe(sh, now)
 	}
-	s.lastTick = now
 	s.sendInherited(now)
 	if isDue(s.lastPruned.Add(refusalCacheTime/10), now, refusalCacheTime) {
 		s.lastPruned = now
@@ -174,10 +169,19 @@ func (s *Store) Tick(now limiter.Instant) {
 
 // Idle reports whether nothing is waiting for Redis, or is about to be sent to it.
 func (s *Store) Idle() bool {
-	return !s.paused && s.waiting == 0 && !slices.ContainsFunc(s.shards, (*shard).isBusy)
+	return s.waiting == 0 && !slices.ContainsFunc(s.shards, (*shard).isBusy)
+}
+
+// IsKeptWaiting reports whether a wait may end in a timeout, which only frequent ticks can measure.
+func (s *Store) IsKeptWaiting() bool {
+	return slices.ContainsFunc(s.shards, func(sh *shard) bool { return sh.isSilentFor(s.options.Timeout / turnsPerTimeout) })
 }
 
 // IsSharded reports whether the keys are known to be on several servers.
 func (s *Store) IsSharded() bool { return s.sharded }
 
-func (s *Store) calloutTimeout() limiter.Duration { return max(s.options.Timeout, minCalloutTimeout) }
+// opTimeout is redis_proxy's. It also serves the callouts whose failure decides nothing.
+func (s *Store) opTimeout() limiter.Duration { return max(s.options.Timeout, envoyTimeout) }
+
+// calloutTimeout is that of the others. It only frees a connection, since the store times them itself.
+func (s *Store) calloutTimeout() limiter.Duration { return s.options.Timeout + calloutGrace }

@@ -140,8 +140,8 @@ func TestEveryFailureOpensTheBreakerAndAProbeClosesIt(t *testing.T) {
 			}
 		}
 
-		r.send, r.postErr, now = realSend, nil, now+1000
-		r.store.Tick(now)
+		r.send, r.postErr = realSend, nil
+		now = r.turns(1, 100, now)
 		r.drain(now)
 		if want := []string{"down: " + cause, "up"}; !slices.Equal(r.events, want) && cause != "error reply: NOSCRIPT" || len(r.events) != 2 {
 			t.Errorf("got %q, want %q", r.events, want)
@@ -180,39 +180,6 @@ func TestTimeInTheQueueCountsTowardsTheTimeout(t *testing.T) {
 func (r *rig) timeOut(start limiter.Instant) {
 	for now := start; now <= start+100; now += 5 {
 		r.store.Tick(now)
-	}
-}
-
-func TestAStallOfTheWorkerIsNoTimeout(t *testing.T) {
-	r := warmRig(t)
-	sent := r.ask(opFor("ana", limiter.FixedWindow, 9), noon)
-	r.store.Flush(noon)
-	queued := r.ask(opFor("bo", limiter.FixedWindow, 9), noon)
-	r.store.Tick(noon + 500)
-	r.drain(noon + 501)
-	if sent.state() != limiter.Answered || queued.state() != limiter.Answered {
-		t.Errorf("the requests have the states %d and %d", sent.state(), queued.state())
-	}
-}
-
-func TestAWorkerThatAlwaysStallsStillTimesOut(t *testing.T) {
-	r := warmRig(t)
-	q := r.ask(opFor("ana", limiter.FixedWindow, 9), noon)
-	for stalls := range limiter.Instant(5) {
-		r.store.Tick(noon + stalls*200)
-	}
-	if q.state() != limiter.Failed {
-		t.Error("the request still waits")
-	}
-}
-
-func TestWaitingRequestsAreBounded(t *testing.T) {
-	r := warmRig(t)
-	op := opFor("ana", limiter.FixedWindow, 9)
-	for i := range redis.MaxWaiting + 1 {
-		if q := r.ask(op, noon); (q.state() == limiter.Failed) != (i == redis.MaxWaiting) {
-			t.Fatalf("request %d has state %d", i, q.state())
-		}
 	}
 }
 

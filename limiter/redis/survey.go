@@ -55,7 +55,7 @@ func (s *Store) Survey(now limiter.Instant) {
 func (s *Store) askForSlots(route int) {
 	wire, key := s.options.Wire, s.options.Layout.Root()+"!slots:"+strconv.Itoa(route)
 	body := wire.AppendCommand(nil, evalCommand, []byte(slotsLua), []byte("1"), []byte(key))
-	err := s.options.Transport.Post(wire.Headers(), body, s.calloutTimeout(), s.receiveSlots)
+	err := s.options.Transport.Post(wire.Headers(), body, s.opTimeout(), s.receiveSlots)
 	if err == nil && s.survey.rounds == 1 {
 		s.survey.awaited++
 	}
@@ -106,7 +106,7 @@ func (s *Store) followSlots(slots slotMap, now limiter.Instant) {
 	for _, old := range queued {
 		for _, c := range old.calls {
 			b := s.openBatch(s.shardOf(c.op.Key), now)
-			b.calls, b.deadline = append(b.calls, c), min(b.deadline, old.deadline)
+			b.calls = append(b.calls, c)
 		}
 	}
 }

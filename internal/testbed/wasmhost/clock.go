@@ -27,6 +27,12 @@ func (p *Proxy) Advance(d time.Duration) {
 	p.settle()
 }
 
+// Stall holds the workers for so long, as their own work may, and then runs one turn of their loop: what has fallen due runs late, and a tick only once.
+func (p *Proxy) Stall(d time.Duration) {
+	p.now = p.now.Add(d)
+	p.settle()
+}
+
 // StepBack sets the clock back, as a time service may. Timers are monotonic, and keep their distance.
 func (p *Proxy) StepBack(d time.Duration) {
 	p.now = p.now.Add(-d)
