@@ -81,7 +81,7 @@ func (s *Store) encode(b *batch, wire Wire) []byte {
 // addRecord adds the keys of a call to the command.
 func (s *Store) addRecord(b *batch, call int) {
 	e, layout := &s.encoder, s.options.Layout
-	hash := e.keep(layout.AppendRecordKey(e.text, b.calls[call].op.Key))
+	hash := e.keep(s.appendName(e.text, b.calls[call].op.Key))
 	e.hashes, e.counts = append(e.hashes, hash), append(e.counts, e.keep(layout.AppendCountsKey(e.text, hash)))
 	e.ops[call], b.order = nil, append(b.order, call)
 	if c := &b.calls[call]; c.hasReceipt() {

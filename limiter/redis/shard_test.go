@@ -163,6 +163,35 @@ func TestADeadMasterFailsOnlyItsOwnKeys(t *testing.T) {
 	}
 }
 
+func TestAClusterThatOnceHidesItsSlotsKeepsItsMastersApart(t *testing.T) {
+	f := clusterRig(t, testserver.RedisCluster(t), false)
+	f.run(10)
+	f.now += 1000
+	f.store.Survey(f.now)
+	f.next().done(response{[]byte("$0\r\n\r\n"), "200"}, f.now)
+
+	f.frozen = 0
+	f.wantOnlyOneServerToFail(0)
+	if q := f.ask(f.attemptOn(0, "ana"), f.now); q.answers != 1 {
+		t.Error("a request still waits for the dead master")
+	}
+}
+
+func TestEachKeyOnAClusterHasItsOwnRecord(t *testing.T) {
+	f := clusterRig(t, testserver.RedisCluster(t), false)
+	f.run(10)
+	for used := int64(1); used <= 2; used++ {
+		var requests []*request
+		for i := range 2000 { // more than the store keeps names for
+			requests = append(requests, f.ask(opFor(strconv.Itoa(i), limiter.AnchoredWindow, 9), f.now))
+		}
+		f.run(10)
+		if i := slices.IndexFunc(requests, func(q *request) bool { return q.result().Used != used }); i >= 0 {
+			t.Fatalf("key %d got %+v in round %d", i, requests[i].result(), used)
+		}
+	}
+}
+
 func TestADeadServerOfAPoolFailsOnlyItsOwnKeys(t *testing.T) {
 	servers := []*testserver.RedisServer{testserver.Redis(t), testserver.Redis(t), testserver.Redis(t)}
 	newRig := func(t *testing.T) *fleetRig {

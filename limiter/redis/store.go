@@ -82,6 +82,8 @@ type Store struct {
 	refusals   map[string]*refusal
 	lastPruned limiter.Instant
 	encoder    encoder
+	// names is nil unless Redis is a Cluster.
+	names *nameCache
 	// name is memory for the name of the key in hand.
 	name []byte
 }

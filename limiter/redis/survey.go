@@ -1,6 +1,7 @@
 package redis
 
 import (
+	"cmp"
 	_ "embed"
 	"errors"
 	"slices"
@@ -66,7 +67,8 @@ func (s *Store) receiveSlots(response Response, now limiter.Instant) {
 	answer, _, err := readAnswer(s.options.Wire.Replies(response.Body()))
 	v.heard = v.heard || err == nil || errors.As(err, new(replyError))
 	v.awaited = max(v.awaited-1, 0)
-	if slots, parseErr := parseSlotMap(string(answer)); err == nil && parseErr == nil {
+	// A Cluster stays one. If an answer without slots were believed, there would be no more surveys.
+	if slots, parseErr := parseSlotMap(string(answer)); err == nil && parseErr == nil && (!slots.isEmpty() || s.slots.isEmpty()) {
 		v.answered, v.awaited = true, 0
 		s.followSlots(slots, now)
 	}
@@ -88,7 +90,7 @@ func (s *Store) followSlots(slots slotMap, now limiter.Instant) {
 	if s.slots = slots; isSame {
 		return
 	}
-	s.sharded = true
+	s.sharded, s.names = true, cmp.Or(s.names, new(nameCache))
 	for len(s.shards) < len(slots.masters) {
 		s.shards = append(s.shards, &shard{master: len(s.shards)})
 	}
