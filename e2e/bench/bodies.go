@@ -46,7 +46,7 @@ func measureBodies(s *scope, o options) (r bodyResults) {
 	}
 	s.nested(func(s *scope) { r.waits = b.measureWaits(s, under(ample, released, onLocal)) })
 	for _, row := range under(burstLimit, releasedOnRedis, onRedis) {
-		s.nested(func(s *scope) { r.bursts = append(r.bursts, b.measureBurst(s, row.entrant)) })
+		s.nested(func(s *scope) { r.bursts = append(r.bursts, b.measureBursts(s, row.entrant)...) })
 	}
 	return r
 }
@@ -189,14 +189,16 @@ type burstRow struct {
 	answers harness.Tally
 }
 
-// measureBurst sends all the prompts from one client, each on a connection of its own.
-func (b *bench) measureBurst(s *scope, e entrant) burstRow {
-	log.Printf("%s: a burst to %s", bodiesWorkload, e.label(false))
+// measureBursts has a new client for each round, which sends each prompt on a connection of its own.
+func (b *bench) measureBursts(s *scope, e entrant) (all []burstRow) {
+	log.Printf("%s: bursts to %s", bodiesWorkload, e.label(false))
 	p, prompt := b.start(s, e, runWorkers), prompts.Ordinary()
-	requests := slices.Repeat([]harness.Request{prompt.Request(promptPath)}, burstSize)
-	row := burstRow{e, harness.Tally{}}
-	for _, status := range sendAtOnce(s.ctx, p.envoy.Client, requests) {
-		row.answers[status]++
+	for range b.bodyRounds {
+		row := burstRow{e, harness.Tally{}}
+		for _, status := range sendAtOnce(s.ctx, p.envoy.Client, slices.Repeat([]harness.Request{prompt.Request(promptPath)}, burstSize)) {
+			row.answers[status]++
+		}
+		all = append(all, row)
 	}
-	return row
+	return all
 }

@@ -74,8 +74,8 @@ func bodyTargets(r bodyResults) []target {
 		}
 	}
 	for _, row := range r.bursts {
-		if row.isFirstModule() {
-			passed = asCount(row.answers[http.StatusOK])
+		if n := row.answers[http.StatusOK]; row.isFirstModule() && (passed == figure{} || n != burstLimit) {
+			passed = asCount(n)
 		}
 	}
 	return []target{

@@ -21,28 +21,32 @@ type footprint struct {
 	moduleSize              int64
 	loadTime                time.Duration
 	withoutWeir, eachWorker int64
-	memory                  []addedMemory
+	memory                  []*addedMemory
 	allocations             int // for an allowed request
 	hasAllocations          bool
 }
 
-// addedMemory is the resident memory that a variant adds to an Envoy with runWorkers.
+// addedMemory is the resident memory that a variant adds to an Envoy with runWorkers, in each of -starts processes.
 type addedMemory struct {
-	variant             *variant
-	underRun, inSidecar int64
+	variant         *variant
+	isSidecar       bool
+	pids            []int
+	settled, atRest []float64
 }
 
+func medianMegabytes(sizes []float64) figure { return inMegabytes(int64(quartiles(sizes).median)) }
+
 // underRun is not measured if f is nil.
-func (f *footprint) underRun(v *variant) figure {
+func (f *footprint) underRun(v *variant) (settled, atRest figure) {
 	if f == nil {
-		return figure{}
+		return figure{}, figure{}
 	}
 	for _, m := range f.memory {
-		if m.variant == v {
-			return inMegabytes(m.underRun)
+		if m.variant == v && !m.isSidecar {
+			return medianMegabytes(m.settled), medianMegabytes(m.atRest)
 		}
 	}
-	return figure{}
+	return figure{}, figure{}
 }
 
 func (b *bench) measureFootprint(s *scope) *footprint {
@@ -58,12 +62,7 @@ func (b *bench) measureFootprint(s *scope) *footprint {
 		moduleSize: module.Size(), loadTime: weirTime - bareTime,
 		withoutWeir: bare, eachWorker: (largerWeir - largerBare - (weir - bare)) / moreWorkers,
 	}
-	for _, v := range []*variant{released, onLocal, releasedOnRedis, onRedis} {
-		if slices.Contains(b.variants, v.name) {
-			log.Printf("measuring the memory of %s", v.label)
-			f.memory = append(f.memory, addedMemory{v, b.medianMemory(s, v, install.run) - bare, b.medianMemory(s, v, install.asSidecar) - bare})
-		}
-	}
+	s.nested(func(s *scope) { f.memory = b.measureMemory(s, bare) })
 	f.allocations, f.hasAllocations = countAllocations(s)
 	return f
 }
@@ -77,18 +76,39 @@ func (b *bench) startOnce(s *scope, v *variant, workers int) (startUp time.Durat
 	return startUp, resident
 }
 
-// medianMemory returns the resident size of an Envoy that has served one request, over -starts of them.
-func (b *bench) medianMemory(s *scope, v *variant, launch func(install, *scope) (pid int)) int64 {
-	sizes := make([]float64, b.starts)
-	for i := range sizes {
-		s.nested(func(s *scope) {
-			in := b.newInstall(s, v)
-			pid := launch(in, s)
-			harness.NewClient(s, in.listen).Expect(s, fromClient(0), 200)
-			sizes[i] = float64(settledMemory(s, pid))
-		})
+// measureMemory leaves every Envoy running, so that they wait for restTime together.
+func (b *bench) measureMemory(s *scope, withoutWeir int64) (all []*addedMemory) {
+	for _, v := range []*variant{released, onLocal, releasedOnRedis, onRedis} {
+		if slices.Contains(b.variants, v.name) {
+			all = append(all, &addedMemory{variant: v}, &addedMemory{variant: v, isSidecar: true})
+		}
 	}
-	return int64(quartiles(sizes).median)
+	for _, m := range slices.Repeat(all, b.starts) {
+		log.Printf("measuring the memory of %s", m.label())
+		in := b.newInstall(s, m.variant)
+		launch := in.run
+		if m.isSidecar {
+			launch = in.asSidecar
+		}
+		pid := launch(s)
+		harness.NewClient(s, in.listen).Expect(s, fromClient(0), 200)
+		m.pids, m.settled = append(m.pids, pid), append(m.settled, float64(settledMemory(s, pid)-withoutWeir))
+	}
+	log.Printf("waiting until each has run for %s", restTime)
+	time.Sleep(restTime - settleTime)
+	for _, m := range all {
+		for _, pid := range m.pids {
+			m.atRest = append(m.atRest, float64(residentMemory(s, pid)-withoutWeir))
+		}
+	}
+	return all
+}
+
+func (m *addedMemory) label() string {
+	if m.isSidecar {
+		return m.variant.label + ", as in a sidecar"
+	}
+	return m.variant.label + ", under weir run"
 }
 
 // heap returns the bytes that Envoy itself has allocated. Shared data is among them.

@@ -7,14 +7,17 @@ import (
 	"time"
 )
 
-// settleTime lets Envoy give back the memory that compiling has left free.
-const settleTime = 5 * time.Second
+// Envoy gives back most of the memory that compiling has left free within settleTime. Its
+// allocator keeps the rest for a minute, in case it is needed again, and that has gone by restTime.
+const settleTime, restTime = 5 * time.Second, 80 * time.Second
 
 // settledMemory returns a process's resident size, in bytes.
 func settledMemory(s *scope, pid int) int64 {
 	time.Sleep(settleTime)
-	return statusBytes(s, pid, "VmRSS")
+	return residentMemory(s, pid)
 }
+
+func residentMemory(s *scope, pid int) int64 { return statusBytes(s, pid, "VmRSS") }
 
 // peakMemory returns the greatest resident size since resetPeakMemory.
 func peakMemory(s *scope, pid int) int64 { return statusBytes(s, pid, "VmHWM") }

@@ -155,9 +155,12 @@ func printFootprint(w io.Writer, f *footprint) {
 		{"Load time", fmt.Sprintf("%.1f s", f.loadTime.Seconds())},
 		{"Resident memory for each further worker", inMegabytes(f.eachWorker).text + " MB"},
 	})
-	lines := [][]string{{"Resident memory beyond " + inMegabytes(f.withoutWeir).text + " MB, with two workers", "Under weir run", "As in a sidecar"}}
+	lines := [][]string{{
+		"Resident memory beyond " + inMegabytes(f.withoutWeir).text + " MB, with two workers",
+		fmt.Sprintf("After %.0f s", settleTime.Seconds()), fmt.Sprintf("After %.0f s or more", restTime.Seconds()),
+	}}
 	for _, m := range f.memory {
-		lines = append(lines, []string{m.variant.label, inMegabytes(m.underRun).text + " MB", inMegabytes(m.inSidecar).text + " MB"})
+		lines = append(lines, []string{m.label(), medianMegabytes(m.settled).text + " MB", medianMegabytes(m.atRest).text + " MB"})
 	}
 	printTable(w, lines)
 }

@@ -35,7 +35,10 @@ func TestTargets(t *testing.T) {
 		singleWorkload: {measured(released, one, 100), measured(onLocal, one, 89)},
 		tiersWorkload:  {measured(noFilter, one, 100), measured(released, one, 40), measured(onLocal, one, 60)},
 		floodWorkload:  {measured(native, one, 100), measured(onLocal, one, 60)},
-	}, &footprint{memory: []addedMemory{{variant: released, underRun: 90 << 20}, {variant: onLocal, underRun: 106 << 20}}, hasAllocations: true}))
+	}, &footprint{memory: []*addedMemory{
+		{variant: onLocal, isSidecar: true, settled: []float64{130 * megabyte}, atRest: []float64{130 * megabyte}},
+		{variant: onLocal, settled: []float64{106 * megabyte}, atRest: []float64{104 * megabyte}},
+	}, hasAllocations: true}))
 
 	for _, want := range []string{
 		"throughput against envoyproxy/ratelimit | at least 1.8 | 2.000 (2.00 to 2.00) | met |",
@@ -49,8 +52,9 @@ func TestTargets(t *testing.T) {
 		"One connection: throughput against the last release | at least 0.9 | 0.890 (0.89 to 0.89) | **missed** |",
 		"Shared data: 100,000 keys against one | at least 0.9 | 0.500 (0.50 to 0.50) | **missed** |",
 		"on shared data | at most 0 | 0 | met |",
-		"weir run, on shared data | at most 105 | 106.0 | **missed** |",
-		"weir run, on Redis | at most 115 |  | not measured |",
+		"weir run, on shared data, just after its start | at most 105 | 106.0 | **missed** |",
+		"weir run, on shared data, at rest | at most 105 | 104.0 | met |",
+		"weir run, on Redis, at rest | at most 115 |  | not measured |",
 	} {
 		if !strings.Contains(report.String(), want) {
 			t.Errorf("no line with %q in:\n%s", want, &report)
@@ -73,7 +77,7 @@ func TestBodyTargetsTakeTheCostliestPromptAndLeaveOutTheRelease(t *testing.T) {
 			{entrant: before, count: fewUnfinished, addedBytes: 900 << 20},
 		},
 		waits:  []*waitRow{ordinary, waits(today, 19), waits(today, 5), waits(before, 260)},
-		bursts: []burstRow{{today, harness.Tally{200: 4, 503: 16}}, {before, harness.Tally{200: 5}}},
+		bursts: []burstRow{{today, harness.Tally{200: 4, 503: 16}}, {today, harness.Tally{200: 5}}, {before, harness.Tally{200: 5}}},
 	}))
 	for _, want := range []string{
 		"at most 600 | 300.0 | met |", "at most 0 | 1 | **missed** |", "at most 2 | 1.900 (1.90 to 1.90) | met |", "exactly 5 | 4 | **missed** |",

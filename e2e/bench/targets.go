@@ -63,6 +63,8 @@ func targets(r results, f *footprint) []target {
 	if f != nil && f.hasAllocations {
 		allocations = asCount(f.allocations)
 	}
+	localSettled, localAtRest := f.underRun(onLocal)
+	redisSettled, redisAtRest := f.underRun(onRedis)
 	againstRelease := func(workload string) figure { return r[workload].between(onLocal, released, throughput) }
 	keys := r[keysWorkload]
 	return []target{
@@ -84,8 +86,10 @@ func targets(r results, f *footprint) []target {
 		{"Shared data: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onLocal, throughput), atLeast(0.8)},
 		{"Redis: a sliding log of 10,000 against one of 100", r[logWorkload].scaling(onRedis, throughput), atLeast(0.8)},
 		{"Heap allocations for an allowed request on shared data", allocations, atMost(0)},
-		{"MB that Weir adds under weir run, on shared data", f.underRun(onLocal), atMost(105)},
-		{"MB that Weir adds under weir run, on Redis", f.underRun(onRedis), atMost(115)},
+		{"MB that Weir adds under weir run, on shared data, just after its start", localSettled, atMost(105)},
+		{"MB that Weir adds under weir run, on shared data, at rest", localAtRest, atMost(105)},
+		{"MB that Weir adds under weir run, on Redis, just after its start", redisSettled, atMost(115)},
+		{"MB that Weir adds under weir run, on Redis, at rest", redisAtRest, atMost(115)},
 		{"The default table with 100,000 keys, in MB of Envoy's heap", r[spreadWorkload].tableSize(), atMost(16)},
 	}
 }
