@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"time"
 
@@ -65,17 +66,14 @@ func (l leg) run(p *harness.Program) (f figures) {
 		if envoy.VMFailure() != "" {
 			p.Fatalf("%s: the VM failed in round %d", l, round)
 		}
-		switch round {
-		case warmRounds:
-			f.warmMemory = settledMemory(p, envoy)
-		case rounds:
-			f.finalMemory = settledMemory(p, envoy)
+		f.finalMemory = memoryInUse(p, envoy)
+		if round == warmRounds {
+			f.warmMemory = f.finalMemory
 		}
-		p.Logf("%s: round %d of %d, %d requests in %.0f s, %d MB", l, round, rounds, load.requests, time.Since(start).Seconds(), envoy.Memory(p)>>20)
+		p.Logf("%s: round %d of %d, %d requests in %.0f s, %d MB", l, round, rounds, load.requests, time.Since(start).Seconds(), f.finalMemory>>20)
 	}
 	f.counts, f.bodyCounts, f.elapsed = load.counts, bodies.bodyCounts, time.Since(start)
 
-	envoy.AwaitOpenRequests(p, 0)
 	f.locksKept, f.evictions = l.checkSentinels(p, envoy), envoy.Metric(p, "weir_evictions_total")
 	if !l.onRedis && f.evictions == 0 {
 		p.Errorf("%s: the table never filled up, so no lock was at risk", l)
@@ -91,15 +89,17 @@ func (l leg) run(p *harness.Program) (f figures) {
 	return f
 }
 
-// settledMemory waits for Envoy to give back what the large bodies have left free, which it does once a second.
-func settledMemory(p *harness.Program, envoy *harness.Envoy) int64 {
-	for {
-		before := envoy.Memory(p)
-		time.Sleep(2 * time.Second)
-		if now := envoy.Memory(p); before-now < 1<<20 {
-			return now
-		}
+// memoryInUse is Envoy's resident size, less what its allocator has free. After large bodies, that is a third of it or more.
+func memoryInUse(p *harness.Program, envoy *harness.Envoy) int64 {
+	envoy.AwaitOpenRequests(p, 0)
+	var heap struct {
+		Allocated int64 `json:"allocated,string"`
+		Resident  int64 `json:"total_physical_bytes,string"`
 	}
+	if err := json.Unmarshal([]byte(envoy.Admin(p, "/memory")), &heap); err != nil {
+		p.Fatalf("%v", err)
+	}
+	return envoy.Memory(p) - (heap.Resident - heap.Allocated)
 }
 
 // tableSize is a max_keys that warm-up overruns. A table has room for 2.5 times as many.
