@@ -87,7 +87,9 @@ func TestABadRangeIsLogged(t *testing.T) {
 const newPrefix = `{"store": {"type": "redis", "prefix": "new", "timeout": "100ms"}, "exempt": "/health", "rules": [
 	{"name": "r", "match": "/api", "key": "claim:sub", "limit": "100/h", "override": {"by": "claim:sub"}, "on_store_error": "deny"}]}`
 
-func TestFirstRequestsWaitForTheRangesAndTheOverrides(t *testing.T) {
+// startLongLoad leaves the worker reading streams that take several times the timeout.
+func startLongLoad(t *testing.T) *wasmhost.Proxy {
+	t.Helper()
 	p := startRule(t, `"limit": "100/h"`, wasmhost.OnRedis(), wasmhost.Workers(1))
 	batch := p.Redis().Pipeline()
 	for i := range 2000 {
@@ -97,9 +99,14 @@ func TestFirstRequestsWaitForTheRangesAndTheOverrides(t *testing.T) {
 	if _, err := batch.Exec(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	p.Pass(1, root)                    // Redis now has the script.
-	p.SlowRedis(60 * time.Millisecond) // So the load takes several times the timeout.
+	p.Pass(1, root) // Redis now has the script.
+	p.SlowRedis(60 * time.Millisecond)
 	p.Reload(newPrefix)
+	return p
+}
+
+func TestFirstRequestsWaitForTheRangesAndTheOverrides(t *testing.T) {
+	p := startLongLoad(t)
 	p.Pass(1, get("/health"))
 	fromRange, banned := p.Send(get("/no-rule").From("10.7.207.1")).WantHeld(), p.Send(get("/api").Claims(`{"sub": "user1999"}`)).WantHeld()
 	honest := p.Send(get("/api").Claims(`{"sub": "ana"}`)).WantHeld()
@@ -107,6 +114,28 @@ func TestFirstRequestsWaitForTheRangesAndTheOverrides(t *testing.T) {
 	fromRange.WantStopped(429)
 	banned.WantStopped(429)
 	honest.WantInFlight()
+}
+
+func TestASlowPageOfALongLoadLetsNoDeniedCallerIn(t *testing.T) {
+	p := startLongLoad(t)
+	fromRange := p.Send(get("/no-rule").From("10.7.207.1"))
+	p.Advance(150 * time.Millisecond)
+	p.SlowRedis(300 * time.Millisecond)
+	p.Advance(3 * time.Second)
+	fromRange.WantStopped(429)
+}
+
+func TestAFreezeDuringALongLoadHoldsRequestsForASecond(t *testing.T) {
+	p := startLongLoad(t)
+	unruled := p.Send(get("/no-rule"))
+	p.Advance(150 * time.Millisecond)
+	p.SlowRedis(time.Hour)
+	p.Advance(1100 * time.Millisecond)
+	unruled.WantInFlight()
+	for range 30 {
+		p.Pass(1, get("/no-rule"))
+		p.Advance(100 * time.Millisecond)
+	}
 }
 
 func TestFirstRequestsWaitNoLongerThanTheTimeoutForASilentRedis(t *testing.T) {

@@ -17,6 +17,8 @@ const (
 	maxBadEntryLines = 100
 	// longestFirstLoad bounds how long a first copy keeps requests waiting, if its stream grows as fast as it is read.
 	longestFirstLoad = 30 * limiter.Second
+	// slowestPage is the wait for a later page of a long load. Among hundreds, on a machine that is starting, some outlast the store's timeout.
+	slowestPage = limiter.Second
 )
 
 // A watch keeps the worker's copy of a stream up to date. Until there is a first copy, requests wait for it,
@@ -96,8 +98,11 @@ func (w *watch) await(r *engine.Request) bool {
 }
 
 func (w *watch) isLoading() bool {
-	return !w.follower.Loaded() && w.follower.Failures() == 0 && w.follower.Silence() < w.plugin.policy.Store.Timeout &&
-		w.waited.Elapsed < longestFirstLoad
+	patience := w.plugin.policy.Store.Timeout
+	if w.follower.IsBehind() {
+		patience = max(patience, slowestPage)
+	}
+	return !w.follower.Loaded() && w.follower.Failures() == 0 && w.follower.Silence() < patience && w.waited.Elapsed < longestFirstLoad
 }
 
 // wakeIfWaiting follows a poll, whose answer may come in a callback of the plugin that this one has replaced.
