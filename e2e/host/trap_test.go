@@ -39,7 +39,7 @@ func TestAfterATrap(t *testing.T) {
 			t.Run(string(c.policy), func(t *testing.T) { checkTrap(t, envoy, c.policy, c.after) })
 		}
 		t.Run("FAIL_RELOAD on Redis", func(t *testing.T) { checkTrapOnRedis(t, envoy, redis) })
-		t.Run("with idle connections to the bridge", func(t *testing.T) { checkTrapLosesNoCallout(t, envoy) })
+		t.Run("with idle connections to the bridge", func(t *testing.T) { checkTrapLosesNoCallout(t, envoy, redis) })
 		t.Run("in the bridge", func(t *testing.T) { checkTrapInTheBridge(t, envoy) })
 	})
 }
@@ -98,10 +98,24 @@ func checkTrapOnRedis(t *testing.T, envoy *harness.Envoy, redis *testserver.Redi
 }
 
 // The bridge crashes with the filter's VM. A request that met one of its old connections would pass uncounted.
-func checkTrapLosesNoCallout(t *testing.T, envoy *harness.Envoy) {
+func checkTrapLosesNoCallout(t *testing.T, envoy *harness.Envoy, redis *testserver.RedisServer) {
 	trapSetup("redis", harness.NewPrefix(), render.FailReload).Apply(t, envoy)
 	envoy.AwaitStatus(t, usedUp, 429)
 	time.Sleep(reloadBackoff)
+
+	// Callouts that wait for Redis together fill the worker's pool.
+	redis.Freeze()
+	var waiting []*harness.Pending
+	for i := range 8 {
+		waiting = append(waiting, envoy.Begin(t, harness.Request{HTTP2: true, Path: "/api", Host: fmt.Sprint("host", i)}))
+		envoy.AwaitOpenRequests(t, int64(i+1))
+		time.Sleep(20 * time.Millisecond) // so that they do not share a callout
+	}
+	redis.Thaw()
+	for _, request := range waiting {
+		request.Want(t, 200)
+	}
+
 	envoy.Expect(t, trap, 503)
 	envoy.Expect(t, usedUp, 429, 429, 429)
 }
