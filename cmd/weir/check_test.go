@@ -70,7 +70,7 @@ func TestShippedPoliciesAreFoundWhereTheyWereInstalled(t *testing.T) {
 	t.Chdir(t.TempDir())
 
 	weir(t, "check", "policies/simple.json").want(t, 0, "so this reads", "share/weir/policies/simple.json: ok")
-	weir(t, "render", "envoy", "./policies/tiers.json", "--wasm", "weir.wasm").want(t, 0, "auth_email")
+	weir(t, "render", "envoy", "./policies/tiers.json", "--local-store", "--wasm", "weir.wasm").want(t, 0, "auth_email")
 	weir(t, "check", "policies/absent.json").want(t, 1, "open policies/absent.json: no such file")
 	if err := cmp.Or(os.Mkdir("policies", 0o700), os.WriteFile("policies/simple.json", []byte(`{"rules": []}`), 0o600)); err != nil {
 		t.Fatal(err)

@@ -45,7 +45,7 @@ type targetCommand struct {
 	holdHeaders          bool
 	// routes is the values of --route, or nil if the target has no such flag.
 	routes *[]string
-	// sharedStore says how a target in Kubernetes counts for all its replicas. It is empty for one Envoy.
+	// sharedStore says how the target keeps its counts through a restart.
 	sharedStore string
 	build       func(*cobra.Command, render.Weir, []render.Route) (renderTarget, error)
 
@@ -85,17 +85,12 @@ func (t *targetCommand) run(cmd *cobra.Command, policyFile string) error {
 	if err != nil {
 		return err
 	}
+	if err := t.localStore.refusal(weir, routes, t.sharedStore); err != nil {
+		return err
+	}
 	output, err := target.Render()
 	if err != nil {
 		return t.plugin.locate(err)
-	}
-	if t.sharedStore == "" {
-		err = t.localStore.warn(cmd, weir, routes)
-	} else {
-		err = t.localStore.refuse(weir, routes, t.sharedStore)
-	}
-	if err != nil {
-		return err
 	}
 	notes, err := target.Notes()
 	if err != nil {
@@ -114,6 +109,7 @@ func newRenderEnvoyCommand() *cobra.Command {
 		name: "envoy", short: "A complete Envoy bootstrap",
 		example:     "  weir render envoy policy.json --wasm weir.wasm --upstream http://127.0.0.1:8080 > envoy.yaml",
 		holdHeaders: true, routes: &flags.routes, build: flags.load,
+		sharedStore: "Count in Redis with --redis, or use weir run, which keeps the store on disk",
 	}).command()
 	flags.addTo(cmd.Flags())
 	return cmd

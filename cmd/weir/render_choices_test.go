@@ -51,20 +51,14 @@ func TestALongWindowNeedsASharedStoreOrTheFlag(t *testing.T) {
 		`limit: 5/m, override: {by: 'header:x-key', values: {acme: [5/s, 0/d]}}`: false,
 	} {
 		policy := tempFile(t, "p.yaml", "rules: [{name: quota, "+fields+"}]")
-		for _, target := range kubernetesTargets {
+		for _, target := range append([]string{"envoy"}, kubernetesTargets...) {
 			if got := renderFor(t, target, policy); isLong {
 				got.wantRefusal(t, "the rule quota has a window of a day or more", "--local-store")
 			} else {
 				got.want(t, 0)
 			}
-			renderFor(t, target, policy, "--local-store").want(t, 0, "kind:")
+			renderFor(t, target, policy, "--local-store").want(t, 0, "quota")
 		}
-		if got := renderFor(t, "envoy", policy); isLong {
-			got.want(t, 0, "warning: the rule quota has a window of a day or more", "static_resources:")
-		} else {
-			got.wantSilentOn(t, "warning")
-		}
-		renderFor(t, "envoy", policy, "--local-store").wantSilentOn(t, "warning")
 	}
 
 	const llm = "../../policies/llm.json"

@@ -92,7 +92,7 @@ func (r *reader) run(command string) string {
 	}
 	// run starts what render writes; this way the harness picks the Envoy and the ports.
 	if flags, isRun := strings.CutPrefix(command, "weir run "); isRun {
-		bootstrap := r.run(fmt.Sprintf("weir render envoy %s %s 2>/dev/null", r.proxyFlags(), flags))
+		bootstrap := r.run(fmt.Sprintf("weir render envoy --local-store %s %s 2>/dev/null", r.proxyFlags(), flags))
 		if strings.Contains(flags, r.second.listen) {
 			r.launchAt(bootstrap, r.second.listen, r.second.admin)
 		} else {
