@@ -29,13 +29,6 @@ func (o outcome) wantRefusal(t *testing.T, texts ...string) {
 	}
 }
 
-func (o outcome) wantSilentOn(t *testing.T, text string) {
-	t.Helper()
-	if o.want(t, 0); strings.Contains(o.stderr, text) {
-		t.Errorf("want no %q in:\n%s", text, o.stderr)
-	}
-}
-
 func TestALongWindowNeedsASharedStoreOrTheFlag(t *testing.T) {
 	t.Setenv("QUOTA", "9/2d")
 	for fields, isLong := range map[string]bool{

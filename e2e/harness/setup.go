@@ -96,7 +96,7 @@ func (e *Envoy) resetCounters(t TB) {
 	check(t, response.Body.Close())
 }
 
-// EmptySection, after a module, makes it another. Envoy removes such a section before V8 sees it, so V8 need not compile again.
+// EmptySection makes the module that it follows another. Envoy removes such a section before V8 sees it, so V8 need not compile again.
 const EmptySection = "\x00\x11\x10precompiled_none"
 
 // Upgrade makes the next reload bring a module with other bytes, and so new VMs, as a new release of Weir would.
