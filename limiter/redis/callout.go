@@ -85,7 +85,7 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 		}
 		for _, i := range order[:step] {
 			c, callErr := &b.calls[i], err
-			if err != nil && (!b.late || c.op.Kind != limiter.Take) && s.adapt(b, c, err, hadSource) {
+			if err != nil && !c.answered && (!b.late || c.op.Kind != limiter.Take) && s.adapt(b, c, err, hadSource) {
 				resend = true // The script did not run, so sending it again does not count twice.
 				continue
 			}
@@ -100,7 +100,9 @@ func (s *Store) readAnswers(b *batch, replies []byte, now limiter.Instant) (answ
 				if !b.shard.isFailing() && s.stalls.explain(callErr, b.sent, now) {
 					c.markOverloaded()
 				}
-				s.retryOrCancel(c, callErr)
+				if !c.answered { // Otherwise it has been repeated.
+					s.retryOrCancel(c, callErr)
+				}
 				s.failClaims(c, now)
 				firstErr = cmp.Or(firstErr, callErr)
 			}

@@ -68,6 +68,16 @@ func (s *Store) abandonTakes(b *batch) {
 	}
 }
 
+// repeatSettlements does not wait for a silent callout to end, since a login may be waiting for one of its refunds.
+func (s *Store) repeatSettlements(b *batch) {
+	for i := range b.calls {
+		if c := &b.calls[i]; c.op.Kind != limiter.Take && !c.answered && c.hasReceipt() {
+			s.retryOrCancel(c, errTimeout)
+			c.answered = true
+		}
+	}
+}
+
 // cancel frees what a take has reserved, or would, for requests that no longer wait for it. It can be repeated.
 func (s *Store) cancel(take *call) {
 	if take.op.Ticket == 0 {

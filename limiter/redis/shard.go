@@ -116,6 +116,9 @@ func (s *Store) expireBatches(sh *shard, now limiter.Instant) {
 			s.failUnanswered(b, now)
 			s.failed(b, errTimeout, now)
 		}
+		if b.late && now.Sub(b.sent) >= s.opTimeout() {
+			s.repeatSettlements(b)
+		}
 	}
 	for len(sh.queued) > 0 && sh.queued[0].silence.Elapsed >= timeout {
 		s.finish(sh.popQueued(), now)

@@ -124,8 +124,11 @@ func (r *relay) answer(callout Callout) CalloutReply {
 
 var errNoScript = errors.New("NOSCRIPT No matching script")
 
-// evaluate runs EVAL or EVALSHA, which are all that the module sends.
+// evaluate runs PING, EVAL or EVALSHA, which are all that the module sends to one Redis with no spare bridge.
 func (r *relay) evaluate(command []string) (string, error) {
+	if command[0] == "PING" {
+		return "PONG", nil
+	}
 	sha := command[1]
 	if command[0] == "EVAL" {
 		sha = fmt.Sprintf("%x", sha1.Sum([]byte(command[1])))
