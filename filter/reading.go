@@ -71,7 +71,7 @@ func (p *Plugin) readBodies(now limiter.Instant, only *Stream) {
 	if len(r.streams) == 0 {
 		return
 	}
-	if rest := now.Sub(r.rested); rest >= readingSlice || rest < 0 {
+	if !isRecent(r.rested, now, readingSlice) {
 		r.spent = 0
 	}
 	for steps := 0; steps < stepsInASlice && r.spent < readingSlice && len(r.streams) > 0 && (only == nil || r.streams[0] == only); steps++ {
@@ -145,7 +145,7 @@ const timeoutsInAll = 20
 // endStalledBodies looks at the bodies that are awaited, a few times in each timeout. So no piece of a body has to read the clock.
 func (p *Plugin) endStalledBodies(now limiter.Instant) {
 	timeout := p.policy.Body.Timeout
-	if since := now.Sub(p.lastLookedAtBodies); !p.mayAwaitBodies || since >= 0 && since < min(timeout/4, limiter.Second) {
+	if !p.mayAwaitBodies || isRecent(p.lastLookedAtBodies, now, min(timeout/4, limiter.Second)) {
 		return
 	}
 	p.lastLookedAtBodies, p.mayAwaitBodies = now, false

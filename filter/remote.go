@@ -4,6 +4,7 @@ import (
 	"weir/config"
 	"weir/limiter"
 	"weir/limiter/redis"
+	"weir/limiter/table"
 	"weir/limiter/webdis"
 )
 
@@ -32,7 +33,7 @@ const (
 )
 
 func newRemote(p *Plugin, tablePrefix string, change storeChange) *remote {
-	settings, flags := p.policy.Store, "weir/1/"+tablePrefix+"/"
+	settings, flags := p.policy.Store, table.NamePrefix(tablePrefix)
 	r := &remote{
 		plugin: p, change: change,
 		busyTick: min(max(settings.Timeout/20, limiter.Millisecond), 5*limiter.Millisecond),

@@ -36,7 +36,7 @@ func (v *supervision) setBusy(isBusy bool) {
 // followSupervisor comes last in a tick, so that the engine orders nothing for a stream that has just been ended.
 func (p *Plugin) followSupervisor(now limiter.Instant) {
 	v := &p.supervision
-	if since := now.Sub(v.lastReport); v.member == nil || !v.isStopping && since >= 0 && since < reportInterval {
+	if v.member == nil || !v.isStopping && isRecent(v.lastReport, now, reportInterval) {
 		return
 	}
 	v.lastReport = now

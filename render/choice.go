@@ -57,18 +57,19 @@ func (w Weir) checkStore(compiled config.StoreType) error {
 }
 
 // LongLocalRules returns the names of the rules that count over a day or more in the local store, those of the routes included.
-func (w Weir) LongLocalRules(routes []Route) (names []string, err error) {
+// A policy with an error has none, and rendering reports that error.
+func (w Weir) LongLocalRules(routes []Route) (names []string) {
 	if w.store() != config.LocalStore {
-		return nil, nil
+		return nil
 	}
 	p, err := w.resolve(host{routes: routes})
 	if err != nil {
-		return nil, err
+		return nil
 	}
 	for _, rule := range p.allRules() {
 		if rule.LongestWindow >= limiter.Day && !slices.Contains(names, rule.Name) {
 			names = append(names, rule.Name)
 		}
 	}
-	return names, nil
+	return names
 }

@@ -16,9 +16,9 @@ func (f *localStoreFlag) addTo(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.accepted, "local-store", false, "accept that windows of a day or more are counted in each proxy, and lost at its restart")
 }
 
-// refusal is nil for a policy with an error, which rendering then reports with its place. remedy says how the target gets a lasting store.
+// refusal takes a remedy, which says how the target gets a lasting store.
 func (f *localStoreFlag) refusal(weir render.Weir, routes []render.Route, remedy string) error {
-	names, _ := weir.LongLocalRules(routes)
+	names := weir.LongLocalRules(routes)
 	if f.accepted || len(names) == 0 {
 		return nil
 	}

@@ -129,9 +129,11 @@ func (d *digest) write(piece string, isLast bool) {
 	d.parts.feed(piece, isLast, d.parts.scan)
 }
 
+var wideMarks = map[charset]string{utf16LE: "\xff\xfe", utf16BE: "\xfe\xff", utf32LE: "\xff\xfe\x00\x00", utf32BE: "\x00\x00\xfe\xff"}
+
 // decode keeps back an incomplete character. It starts the next piece with a byte-order mark, so that decoding drops none of the text's own.
 func (d *digest) decode(piece string, isLast bool) string {
-	mark := map[charset]string{utf16LE: "\xff\xfe", utf16BE: "\xfe\xff", utf32LE: "\xff\xfe\x00\x00", utf32BE: "\x00\x00\xfe\xff"}[d.charset]
+	mark := wideMarks[d.charset]
 	piece, width := d.undecoded+piece, len(mark)
 	end := len(piece) - len(piece)%width
 	if end > 0 && !isLast && utf16.DecodeRune(unitOf(piece[end-width:end], d.charset == utf16BE || d.charset == utf32BE), 0xDC00) != '\uFFFD' {

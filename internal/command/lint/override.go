@@ -25,7 +25,7 @@ func misreadOverride(policy *config.Policy, by *config.Source, value string) str
 	switch _, isRange := policy.ParseRange(by, value); {
 	case isRange && config.CheckHostBits(value) != nil:
 		return config.CheckHostBits(value).Error()
-	case isRange || strings.HasPrefix(value, "sha256:"):
+	case isRange || strings.HasPrefix(value, config.DigestMark):
 		return ""
 	case value == "*":
 		return problem + `; the rule's own "limit" is the one for all other callers`
