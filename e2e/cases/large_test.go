@@ -28,7 +28,7 @@ func withLargeBodies(t *testing.T, timeout string, test func(t *testing.T, envoy
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
 		for _, holds := range []bool{true, false} {
 			t.Run(fmt.Sprint("hold_headers ", holds), func(t *testing.T) {
-				test(t, harness.Borrow(t, harness.Options{Version: version, Policy: fmt.Sprintf(largePolicy, timeout), HoldHeaders: holds}))
+				test(t, harness.Borrow(t, harness.Options{Version: version, Workers: 1, Policy: fmt.Sprintf(largePolicy, timeout), HoldHeaders: holds}))
 			})
 		}
 	})
@@ -72,7 +72,7 @@ func TestLargeBodyIsCountedAndArrivesUnchanged(t *testing.T) {
 	})
 }
 
-// sendUnfinished sends n bodies that never end over one connection, and returns the answers as they come.
+// sendUnfinished sends n bodies that never end over HTTP/2, and returns the answers as they come.
 func sendUnfinished(t *testing.T, envoy *harness.Envoy, n int, request harness.Request, start string) <-chan harness.Response {
 	responses := make(chan harness.Response, n)
 	request.HTTP2 = true
@@ -110,7 +110,7 @@ func TestUnfinishedBodiesStayWithinTheBudget(t *testing.T) {
 			sent, fit   int
 		}{
 			{"/v1/chat", prompt, 37, 17},
-			{"/graphql", `{"query": "` + prompt[30:250_000], 1000, 134},
+			{"/graphql", `{"query": "` + prompt[30:250_000], 1600, 134},
 		} {
 			t.Run(c.path, func(t *testing.T) {
 				client := harness.NewClientIP()
@@ -124,7 +124,7 @@ func TestUnfinishedBodiesStayWithinTheBudget(t *testing.T) {
 			})
 			envoy.AwaitOpenRequests(t, 0)
 		}
-		if got := envoy.Metric(t, "weir_body_budget_exceeded_total"); got < 800 {
+		if got := envoy.Metric(t, "weir_body_budget_exceeded_total"); got < 1400 {
 			t.Errorf("the metric counts %d refusals", got)
 		}
 	})
@@ -138,5 +138,15 @@ func TestBodyThatStopsArrivingIsEnded(t *testing.T) {
 		wantAnswers(t, small, 1, 408, "body_timeout")
 		wantAnswers(t, large, 1, 408, "body_timeout")
 		envoy.AwaitOpenRequests(t, 0)
+	})
+}
+
+func TestLargeHeadersOfOpenStreamsAreInTheBudget(t *testing.T) {
+	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
+		envoy := harness.Borrow(t, harness.Options{Version: version, Workers: 1, Policy: fmt.Sprintf(largePolicy, "5m"), HoldHeaders: true})
+		// A worker takes about 900 such streams from one client.
+		request := harness.Request{Path: "/login", From: harness.NewClientIP(), Header: harness.Header{"Cookie": strings.Repeat("x", 55_000)}}
+		wantAnswers(t, sendUnfinished(t, envoy, 1300, request, "{"), 300, 503, "body_budget_exceeded")
+		envoy.Expect(t, harness.Login("/login", "ana@example.com", harness.Password).SentFrom(harness.NewClientIP()), 200)
 	})
 }
