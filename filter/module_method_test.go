@@ -69,6 +69,20 @@ func TestLockoutReadsTheMethodInTheBodyOfAPost(t *testing.T) {
 	p.Pass(4, post("/code").Form("code=1").Answer(401))
 }
 
+func TestLockoutsConditionReadsTheMethodInTheBodyOfAPost(t *testing.T) {
+	for _, match := range []string{"/code", "PUT /code"} {
+		p := startRule(t, `"match": "`+match+`", "when": {"method": "PUT"}, "limit": "3/15m", "count": {"status": 401}, "reset": {"status": 200}`)
+		guess := post("/code").Form("_method=put&code=1").Answer(401)
+		p.Pass(2, guess)
+		p.Pass(1, guess.Answer(200)) // The backend may have taken it for a POST, so it clears nothing.
+		p.Pass(1, post("/code").Form("_method=put&pad="+strings.Repeat("a", 100_000)).Chunked(30_000).Answer(401))
+		p.Refuse(wasmhost.NewRequest("PUT", "/code"))
+		p.Refuse(guess)
+		p.Pass(4, post("/code").Form("code=1").Answer(401))
+		p.Pass(4, post("/code").Answer(401))
+	}
+}
+
 func TestLockoutReadsNoPostThatItWouldLeaveOutUnderAnyMethod(t *testing.T) {
 	p := startRule(t, `"match": "PUT /users/", "except": "/users/avatar", "unless": {"ip": "`+otherClient+`"}, "when": {"header:x-user": "*"},
 		"key": "body:email", "limit": "3/15m", "count": {"status": 401}`)

@@ -41,6 +41,9 @@ func (p *Planner) isTrue(rule *config.Rule, c *config.Condition, needs quantifie
 	if c.Source.Kind == config.SourcePath && needs == anyValue && p.acceptsSomePath(c) {
 		return true
 	}
+	if needs == anyValue && p.bodyMaySatisfy(rule, c) {
+		return true
+	}
 	values := p.read(rule, c.Source)
 	if values.Truncated || c.Source.ReadsBody() && !p.request.HasBody() {
 		return needs == anyValue

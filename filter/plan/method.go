@@ -31,7 +31,7 @@ func (p *Planner) rejectTooManyMethods() bool {
 // addCandidatesByBody adds the lockouts that a POST reaches only if its body asks for their method. They have no forms until it has.
 // Other rules do not wait for that, since it would keep back every upload to their routes.
 func (p *Planner) addCandidatesByBody(set *config.RuleSet, routeConfig *config.RouteConfig) {
-	if !set.LocksOtherMethods || !strings.EqualFold(p.request.Method, "POST") || p.request.HasBody() || p.request.IsGRPC() {
+	if !set.LocksOtherMethods || !p.bodyMayNameMethod() || p.request.HasBody() {
 		return
 	}
 	p.hits = set.Patterns.AppendHits(p.hits[:0], route.AnyMethod, p.request.Path())
@@ -46,19 +46,45 @@ func (p *Planner) addCandidatesByBody(set *config.RuleSet, routeConfig *config.R
 
 func (c *Candidate) awaitsMethod() bool { return c.Fit == Undecided && c.forms == 0 }
 
-// matchMethodsInBody decides whether the candidates of addCandidatesByBody match. A body that could not be read may ask for any method.
-func (p *Planner) matchMethodsInBody(isRead bool) {
+// matchMethodsInBody decides whether the candidates of addCandidatesByBody match.
+func (p *Planner) matchMethodsInBody() {
 	for i := range p.plan.Candidates {
 		c := &p.plan.Candidates[i]
 		if !c.awaitsMethod() {
 			continue
 		}
-		methods, isComplete := p.request.MethodsInBody()
-		isAskedFor := func(m match) bool { return m.rule == c.Rule && slices.ContainsFunc(methods, m.pattern.TakesMethod) }
-		if isRead && isComplete && !slices.ContainsFunc(p.plan.matches, isAskedFor) {
+		takes := func(method string) bool {
+			return slices.ContainsFunc(p.plan.matches, func(m match) bool { return m.rule == c.Rule && m.pattern.TakesMethod(method) })
+		}
+		if !p.bodyMayAskFor(takes) {
 			c.Fit = OtherMethod
 		} else {
 			c.forms, c.excepted = allForms, allForms // The backend may not listen, so the later rules of a group apply too.
 		}
 	}
+}
+
+func (p *Planner) bodyMayNameMethod() bool {
+	return strings.EqualFold(p.request.Method, "POST") && !p.request.IsGRPC()
+}
+
+// bodyMayAskFor reports whether the body may ask for a wanted method. One that has not come, or could not be read, may ask for any.
+func (p *Planner) bodyMayAskFor(isWanted func(method string) bool) bool {
+	methods, isComplete := p.request.MethodsInBody()
+	return !p.request.HasBody() || p.plan.isBodyUnread || !isComplete || slices.ContainsFunc(methods, isWanted)
+}
+
+// bodyMaySatisfy reports whether a lockout's condition on the method may be true of one that the body asks for.
+func (p *Planner) bodyMaySatisfy(rule *config.Rule, c *config.Condition) bool {
+	return c.Source.Kind == config.SourceMethod && rule.Count != nil && p.bodyMayNameMethod() && p.bodyMayAskFor(c.Accepts)
+}
+
+// whenAwaitsMethod reports whether only the body, which has yet to come, could make the rule's "when" true.
+func (p *Planner) whenAwaitsMethod(rule *config.Rule) bool {
+	for i := range rule.When {
+		if c := &rule.When[i]; !p.request.HasBody() && p.bodyMaySatisfy(rule, c) && !c.Accepts("POST") && !slices.ContainsFunc(p.request.MethodOverrides(), c.Accepts) {
+			return true
+		}
+	}
+	return false
 }

@@ -30,6 +30,8 @@ type Plan struct {
 	keys    limiter.Key
 	// attempts is how many logins an enforcing lockout found in a batch, or 0.
 	attempts int64
+	// isBodyUnread means that the body has come, and could not be read.
+	isBodyUnread bool
 }
 
 // An Origin is the rule behind a check.
@@ -68,6 +70,8 @@ type Candidate struct {
 	// excepted is the forms that "except" matches. Unless that is all of them, the
 	// rule applies, but the later rules of its group are still tried for these forms.
 	excepted route.Forms
+	// hasMethodInDoubt means that its "when" waits for a method that the body may ask for.
+	hasMethodInDoubt bool
 }
 
 // Fit says whether a candidate applies, or why not.
@@ -112,6 +116,7 @@ func (p *Plan) clear(route Route) {
 	p.Decision.Clear()
 	p.Origins, p.Candidates, p.matches, p.keys = p.Origins[:0], p.Candidates[:0], p.matches[:0], p.keys[:0]
 	p.Exempt, p.NeedsBody, p.Gate, p.Rejection, p.route, p.attempts = false, false, nil, nil, route, 0
+	p.isBodyUnread = false
 }
 
 // reject rejects the request if the rule enforces. Otherwise it marks the candidate as Unread.

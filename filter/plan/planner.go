@@ -73,7 +73,8 @@ var ErrBodyTooLarge = &body.Error{Status: 413, Code: "body_too_large", Reason: "
 // read it. readErr is the error from reading it, if any.
 func (p *Planner) AddBody(plan *Plan, request *identity.Request, readErr error) {
 	p.plan, p.request = plan, request
-	p.matchMethodsInBody(readErr == nil)
+	plan.isBodyUnread = readErr != nil
+	p.matchMethodsInBody()
 	var reason *body.Error
 	if errors.As(readErr, &reason) {
 		for i := range plan.Candidates {
@@ -207,7 +208,7 @@ func (p *Plan) maxBodyBytes() int {
 	least, most := math.MaxInt, 0
 	for i := range p.Candidates {
 		switch c := &p.Candidates[i]; {
-		case c.awaitsMethod():
+		case c.awaitsMethod() || c.Fit == Undecided && c.hasMethodInDoubt:
 			most = max(most, c.Rule.MaxBytes)
 		case c.Fit == Undecided && (c.Rule.KeyReadsBody || c.Rule.TermsReadBody):
 			most = max(most, c.Rule.MaxBytes)
@@ -228,7 +229,8 @@ func (p *Planner) evaluate(c *Candidate, g *group) Fit {
 	if fit := p.screen(c); fit != Undecided {
 		return fit
 	}
-	if forms&g.waiting != 0 || rule.TermsReadBody && !p.request.HasBody() {
+	c.hasMethodInDoubt = p.whenAwaitsMethod(rule)
+	if forms&g.waiting != 0 || c.hasMethodInDoubt || rule.TermsReadBody && !p.request.HasBody() {
 		return Undecided
 	}
 
