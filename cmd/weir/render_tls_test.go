@@ -19,15 +19,11 @@ func TestRenderingTLS(t *testing.T) {
 	writeEd25519Pair(t, "ed25519.pem")
 	const render, pair = "render envoy policy.yaml --wasm weir.wasm ", "--tls-cert cert.pem --tls-key key.pem "
 
-	for flags, want := range map[string]string{
-		pair: "only as it starts; for it to follow renewals, add --dir",
-		"--tls-cert elsewhere.pem --tls-key key.pem": "Envoy must be able to read it",
-	} {
-		if out, said, err := runProxyCommand(t, render+flags); err != nil || !strings.Contains(said, want) || !strings.Contains(out, "{filename: key.pem}") {
-			t.Errorf("%s: want the warning %q, got %q and:\n%s", flags, want, said, out)
-		}
+	if out, said, err := runProxyCommand(t, render+"--tls-cert elsewhere.pem --tls-key key.pem"); err != nil ||
+		!strings.Contains(said, "Envoy must be able to read it") || !strings.Contains(out, `{filename: "./elsewhere.pem"}`) {
+		t.Errorf("for a certificate on another machine it says %q and:\n%s", said, out)
 	}
-	if _, said, err := runProxyCommand(t, render+pair+"--dir out"); err != nil || strings.Contains(said, "renewals") {
+	if _, said, err := runProxyCommand(t, render+pair+"--dir out"); err != nil {
 		t.Fatal(said)
 	}
 	for line, want := range map[string]string{

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"weir/internal/command/supervisor"
 	"weir/internal/command/tlsfiles"
 	"weir/internal/render"
 )
@@ -65,21 +64,15 @@ func (f *tlsFlags) followForEnvoy(cmd *cobra.Command) (_ *tlsfiles.Follower, err
 
 // forOwnEnvoy returns the TLS of an Envoy that the user starts, which may be on another machine or run as another user.
 func (f *tlsFlags) forOwnEnvoy(cmd *cobra.Command, hasDir bool) (*render.ListenerTLS, error) {
-	asGiven := render.ListenerTLS{CertFile: f.CertFile, KeyFile: f.KeyFile}
-	follower, err := f.followForEnvoy(cmd)
-	isElsewhere := errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrNotExist) && !hasDir
-	switch {
-	case isElsewhere:
+	asGiven := &render.ListenerTLS{CertFile: f.CertFile, KeyFile: f.KeyFile}
+	switch follower, err := f.followForEnvoy(cmd); {
+	case errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrNotExist) && !hasDir:
 		cmd.PrintErrf("warning: %v; Envoy must be able to read it\n", err)
 	case err != nil || follower == nil:
 		return nil, err
 	}
-	if !hasDir {
-		cmd.PrintErrln("warning: Envoy will read the certificate only as it starts; for it to follow renewals, add --dir")
-		return &asGiven, nil
+	if hasDir {
+		return &render.ListenerTLS{CertFile: f.CertFile, KeyFile: f.KeyFile}, nil // now absolute, as the directory's path is
 	}
-	if isElsewhere {
-		return &render.ListenerTLS{CertFile: f.CertFile, KeyFile: f.KeyFile}, nil
-	}
-	return supervisor.ListenerTLS(follower), nil
+	return asGiven, nil
 }

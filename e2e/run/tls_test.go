@@ -2,6 +2,7 @@ package run_test
 
 import (
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -65,10 +66,14 @@ func (s *site) asCertbot(from string) {
 
 func (s *site) inPlace(from string) {
 	for _, name := range pemNames {
-		content, err := os.ReadFile(filepath.Join(from, name))
-		must(s.t, err)
-		write(s.t, s.live(""), name, string(content))
+		s.copy(from, name)
 	}
+}
+
+func (s *site) copy(from, name string) {
+	content, err := os.ReadFile(filepath.Join(from, name))
+	must(s.t, err)
+	write(s.t, s.live(""), name, string(content))
 }
 
 // client trusts only the current certificate.
@@ -193,30 +198,50 @@ func TestAnAddressThatIsNotBelieved(t *testing.T) {
 func TestOnesOwnEnvoyFollowsRenewals(t *testing.T) {
 	t.Parallel()
 	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
-		s, listen, admin := newSite(t), testserver.FreeAddr(t), testserver.FreeAddr(t)
-		_, upstream := newNamedBackend(t)
-		render := func() {
-			cmd := exec.Command(harness.Command(t), "render", "envoy", "policy.json", "--wasm", wasmbuild.Module(t), "--dir", "weir", "--listen", listen, "--admin", admin)
-			cmd.Args, cmd.Dir = append(append(cmd.Args, upstream...), tlsFlags...), s.dir
-			if said, err := cmd.CombinedOutput(); err != nil {
-				t.Fatalf("%v: %s", err, said)
-			}
-		}
-		render()
-		bootstrap, err := os.ReadFile(filepath.Join(s.dir, "weir", "envoy.yaml"))
-		must(t, err)
-		harness.Launch(t, harness.Bootstrap{YAML: bootstrap, Addr: listen, AdminAddr: admin, Version: version})
-		first := s.client(true)
-		wantStart(t, get(first, "https://"+listen+"/api"), "HTTP/2.0 200 shop.example for https[]")
-
-		s.renew(s.asKubernetes)
-		s.awaitServed(listen)
-		for _, install := range []func(string){s.asCertbot, s.inPlace} {
-			if s.renew(install); version == envoybin.Oldest {
-				render()
-			}
-			s.awaitServed(listen)
-		}
-		wantStart(t, get(first, "https://"+listen+"/api"), "HTTP/2.0 429")
+		t.Run("one file", func(t *testing.T) { followRenewals(t, version, "") })
 	})
+	t.Run("a directory", func(t *testing.T) { followRenewals(t, envoybin.Oldest, t.TempDir()) })
+}
+
+func followRenewals(t *testing.T, version envoybin.Version, dir string) {
+	t.Parallel()
+	s, listen, admin := newSite(t), testserver.FreeAddr(t), testserver.FreeAddr(t)
+	live := filepath.Join(s.dir, `100% "live"`)
+	must(t, os.Symlink("live", live))
+	_, upstream := newNamedBackend(t)
+	cmd := exec.Command(harness.Command(t), "render", "envoy", "policy.json", "--wasm", wasmbuild.Module(t), "--listen", listen, "--admin", admin,
+		"--dir="+dir, "--tls-cert", live+"/cert.pem", "--tls-key", live+"/key.pem")
+	cmd.Args, cmd.Dir = append(cmd.Args, upstream...), s.dir
+	bootstrap, err := cmd.Output()
+	if err == nil && dir != "" {
+		bootstrap, err = os.ReadFile(filepath.Join(dir, "envoy.yaml"))
+	}
+	must(t, err)
+	envoy := harness.Launch(t, harness.Bootstrap{YAML: bootstrap, Addr: listen, AdminAddr: admin, Version: version})
+	first := s.client(true)
+	wantStart(t, get(first, "https://"+listen+"/api"), "HTTP/2.0 200 shop.example for https[]")
+	wantStart(t, get(first, "http://"+listen+"/api"), "HTTP/1.1 404 This port speaks TLS")
+
+	for _, install := range []func(string){s.asKubernetes, s.asCertbot, s.inPlace} {
+		s.renew(install)
+		s.awaitServed(listen)
+	}
+
+	// Half of a renewal leaves the old pair in use, until the key follows.
+	const rejections = "sds.certificate.update_rejected"
+	old, before := s.client(true), envoy.Stat(t, rejections)
+	s.renew(func(from string) {
+		s.copy(from, "cert.pem")
+		harness.Eventually(t, func() error {
+			if envoy.Stat(t, rejections) == before {
+				return errors.New("the new certificate has not been tried")
+			}
+			return nil
+		})
+		wantStart(t, get(old, "https://"+listen), "HTTP/2.0 200")
+		s.copy(from, "key.pem")
+	})
+	s.awaitServed(listen)
+	// This client would refuse a new connection's certificate.
+	wantStart(t, get(first, "https://"+listen+"/api"), "HTTP/2.0 429")
 }

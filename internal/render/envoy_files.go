@@ -17,13 +17,11 @@ const (
 // EnvoyFiles are an Envoy's configuration, with the policy and the routes apart from the bootstrap. Envoy reads those
 // again whenever a file is moved into their directory. Its listener stays as it is, so no connection is closed.
 type EnvoyFiles struct {
-	Bootstrap []byte
-	Filter    []byte // the module and its policy, for Envoy's extension discovery (ECDS)
-	Bridge    []byte // with Redis, the bridge, which must follow the filter to a new module or new variables to share its VM
-	Routes    []byte // the routes and their rules, for Envoy's route discovery (RDS)
-	// With TLS, Certificate says where that is. TLSListener has the listener unless a supervisor follows the renewals: it asks
-	// Envoy to poll the certificate, which an old Envoy would reject in the bootstrap, and only ignores in another file.
-	Certificate, TLSListener []byte
+	Bootstrap   []byte
+	Filter      []byte // the module and its policy, for Envoy's extension discovery (ECDS)
+	Bridge      []byte // with Redis, the bridge, which must follow the filter to a new module or new variables to share its VM
+	Routes      []byte // the routes and their rules, for Envoy's route discovery (RDS)
+	Certificate []byte // where that is, for a supervised Envoy with TLS
 }
 
 // A File has a name in the directory of [EnvoyFiles].
@@ -42,21 +40,13 @@ func (f EnvoyFiles) Watched() []File {
 	return files
 }
 
-// Fixed returns the files in which a change would close connections, or has no effect until a restart.
-func (f EnvoyFiles) Fixed() []File {
-	if f.TLSListener == nil {
-		return []File{{BootstrapFile, f.Bootstrap}}
-	}
-	return []File{{ListenerFile, f.TLSListener}, {BootstrapFile, f.Bootstrap}}
-}
-
 // All returns every file, each after those that it names.
 func (f EnvoyFiles) All() []File {
 	files := f.Watched()
 	if f.Certificate != nil {
 		files = append(files, File{CertificateFile, f.Certificate})
 	}
-	return append(files, f.Fixed()...)
+	return append(files, File{BootstrapFile, f.Bootstrap})
 }
 
 // RenderFiles returns the configuration as YAML files, for the directory with that absolute path on Envoy's machine.
@@ -64,9 +54,6 @@ func (e Envoy) RenderFiles(dir string) (EnvoyFiles, error) {
 	v, err := e.viewIn(dir)
 	if err != nil {
 		return EnvoyFiles{}, err
-	}
-	if v.TLS != nil {
-		v.ListenerFile = filepath.Join(dir, ListenerFile)
 	}
 	return v.renderFiles()
 }
@@ -92,10 +79,7 @@ func (v *envoyView) renderFiles() (files EnvoyFiles, err error) {
 	if v.Plugin.Bridge != nil {
 		outputs["bridgeFile"] = &files.Bridge
 	}
-	if v.ListenerFile != "" {
-		outputs["listenerFile"] = &files.TLSListener
-	}
-	if err = v.executeEach(outputs); err == nil && v.TLS != nil {
+	if err = v.executeEach(outputs); err == nil && v.TLS != nil && v.IsSupervised {
 		files.Certificate, err = v.TLS.RenderCertificate()
 	}
 	return files, err

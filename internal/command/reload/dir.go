@@ -50,27 +50,18 @@ func Replace(path string, content []byte) (changed bool, err error) {
 
 // CheckNoRestart fails if the files change what an Envoy on dir cannot take without closing connections.
 func CheckNoRestart(dir string, files render.EnvoyFiles) error {
-	for _, file := range files.Fixed() {
-		if err := checkUnchanged(dir, file); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func checkUnchanged(dir string, file render.File) error {
-	old, err := os.ReadFile(filepath.Join(dir, file.Name))
+	old, err := os.ReadFile(filepath.Join(dir, render.BootstrapFile))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
-	case err != nil || bytes.Equal(old, file.Content):
+	case err != nil || bytes.Equal(old, files.Bootstrap):
 		return err
 	}
-	was, is := strings.Split(string(old)+"\n(the end)", "\n"), strings.Split(string(file.Content)+"\n(the end)", "\n")
+	was, is := strings.Split(string(old)+"\n(the end)", "\n"), strings.Split(string(files.Bootstrap)+"\n(the end)", "\n")
 	line := 0
 	for line < min(len(was), len(is))-1 && was[line] == is[line] {
 		line++
 	}
 	return fmt.Errorf("this change needs a restart of Envoy, because line %d of %s changes\n  from: %s\n    to: %s",
-		line+1, file.Name, strings.TrimSpace(was[line]), strings.TrimSpace(is[line]))
+		line+1, render.BootstrapFile, strings.TrimSpace(was[line]), strings.TrimSpace(is[line]))
 }
