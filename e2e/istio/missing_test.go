@@ -169,6 +169,26 @@ func TestAPodWithoutRedissPasswordRejectsOnlyTheBridge(t *testing.T) {
 	})
 }
 
+// Istio's agent reports a new pod as ready only once Envoy has accepted its clusters and its listeners whole.
+func TestAWrongPasswordLeavesAPodReadyAndAMissingOneDoesNot(t *testing.T) {
+	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
+		redis := testserver.Redis(t, testserver.WithPassword(redisPassword))
+		for variable, wantReady := range map[string]bool{"WEIR_SECRET": true, "ABSENT": false} {
+			for _, isCluster := range []bool{false, true} {
+				t.Run(fmt.Sprint(variable, " Cluster ", isCluster), func(t *testing.T) {
+					weir := weirWith(roomyRules)
+					weir.Redis = &render.Redis{Addresses: []string{redis.Addr}, Cluster: isCluster, PasswordEnv: variable}
+					p := borrowProxy(t, version, pod{})
+					if rejections := p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir})); (len(rejections) == 0) != wantReady {
+						t.Errorf("Envoy's rejections are %q", rejections)
+					}
+					p.awaitEveryWorker(t, "Unlimited", outcome)
+				})
+			}
+		}
+	})
+}
+
 func TestWithoutRedisEachRuleFollowsOnStoreError(t *testing.T) {
 	weir := weirWith(`"rules": [
 		{"name": "allow", "match": "/allow", "limit": "2/1h"},

@@ -33,8 +33,10 @@ func (t ListenerTLS) ForDiscovery() ListenerTLS {
 
 func (v *envoyView) CertificatePath() string { return filepath.Join(v.Dir, CertificateFile) }
 
-// FollowsRenewals reports whether Envoy must notice a new certificate by itself, having no supervisor to tell it.
-func (v *envoyView) FollowsRenewals() bool { return v.TLS != nil && !v.IsSupervised }
+// FollowsRenewals reports whether Envoy must notice a new certificate by itself, as nobody will give it another file that says so.
+func (v *envoyView) FollowsRenewals() bool {
+	return v.TLS != nil && !v.IsSupervised && v.ListenerFile == ""
+}
 
 // OwnAddress returns where Envoy reaches its own listener.
 func (v *envoyView) OwnAddress() endpoint {
