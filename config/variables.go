@@ -10,6 +10,10 @@ import (
 // Null is a string that stands for null, where something on the way to the proxy would delete a real one.
 const Null = "${null}"
 
+// PodVariables is a variable that lists, with commas, those that a VM was asked to take from its pod. It is for Istio's
+// plugins, which can find themselves in a VM that was started for another policy.
+const PodVariables = "WEIR_POD_VARIABLES"
+
 // IsVariableName reports whether a policy can refer to a variable by that name.
 func IsVariableName(name string) bool { return name != "" && hasOnly(name, "_") }
 

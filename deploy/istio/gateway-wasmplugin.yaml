@@ -25,6 +25,7 @@ spec:
   pluginName: weir_fail_open # if the policy does not load, keep the last one that did, or else let requests pass
   vmConfig:
     env:
+    - {name: WEIR_POD_VARIABLES, value: "LOCKOUT_IP_LIMIT,WEIR_PREFIX,WEIR_SECRET"}
     - {name: LOCKOUT_IP_LIMIT, valueFrom: HOST}
     - {name: WEIR_PREFIX, valueFrom: HOST}
     - {name: WEIR_SECRET, valueFrom: HOST}

@@ -60,18 +60,36 @@ func TestTwoCopiesOnOneProxyCountARequestOnce(t *testing.T) {
 	}
 }
 
+// pluginWithVariable limits the path /NAME to what the pod has in a variable.
+func pluginWithVariable(t *testing.T, name, variable string, others ...string) string {
+	t.Helper()
+	weir := weirWith(`"secret": "${WEIR_SECRET}", "rules": [{"name": "api", "match": "/` + name + `", "limit": "${` + variable + `}"}]`)
+	weir.Name, weir.LookupEnv = name, func(string) (string, bool) { return "1/1h", true }
+	return manifestsOf(t, render.WasmPlugin{Weir: weir, PodEnv: others})
+}
+
 // Before Envoy 1.39 the two share a VM, which has the variables of whichever came first.
 func TestTwoPluginsEachHaveThePodsVariables(t *testing.T) {
-	plugin := func(name, variable, others string) string {
-		weir := weirWith(`"secret": "${WEIR_SECRET}", "rules": [{"name": "api", "match": "/` + name + `", "limit": "${` + variable + `}"}]`)
-		weir.Name, weir.LookupEnv = name, func(string) (string, bool) { return "1/1h", true }
-		return manifestsOf(t, render.WasmPlugin{Weir: weir, PodEnv: []string{others}})
-	}
 	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
 		p := borrowProxy(t, version, pod{})
-		p.Apply(t, together(plugin("a", "LIMIT_A", "LIMIT_B"), plugin("b", "LIMIT_B", "LIMIT_A")))
+		p.Apply(t, together(pluginWithVariable(t, "a", "LIMIT_A", "LIMIT_B"), pluginWithVariable(t, "b", "LIMIT_B", "LIMIT_A")))
 		for path, limit := range map[string]string{"/a": "11", "/b": "22"} {
 			p.Expect(t, harness.Request{Path: path}, 200).WantHeader(t, harness.Header{"X-RateLimit-Limit": limit})
+		}
+	})
+}
+
+func TestAPluginInAnothersVMSaysWhatItCannotSee(t *testing.T) {
+	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
+		p, first := borrowProxy(t, version, pod{}), pluginWithVariable(t, "a", "LIMIT_A")
+		logStart := len(p.envoy.Log())
+		p.Apply(t, first)
+		p.Apply(t, together(first, pluginWithVariable(t, "b", "LIMIT_B")))
+		if version == envoybin.Newest {
+			p.Expect(t, harness.Request{Path: "/b"}, 200).WantHeader(t, harness.Header{"X-RateLimit-Limit": "22"})
+		}
+		if isTold := strings.Contains(p.envoy.Log()[logStart:], "cannot see the pod's LIMIT_B."); isTold != (version == envoybin.Oldest) {
+			t.Errorf("the log names LIMIT_B: %t", isTold)
 		}
 	})
 }

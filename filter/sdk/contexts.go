@@ -5,6 +5,8 @@ import (
 	"errors"
 	"os"
 	"runtime/debug"
+	"slices"
+	"strings"
 
 	"github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm"
 	"github.com/tetratelabs/proxy-wasm-go-sdk/proxywasm/types"
@@ -66,6 +68,7 @@ func (c *pluginContext) OnPluginStart(size int) types.OnPluginStartStatus {
 		err = c.start(text)
 	}
 	logBadPolicy(err)
+	logUnseenVariables(text)
 	c.fallback = filter.NewFallback(c, c.worker, text)
 	switch {
 	case c.fallback == nil:
@@ -87,6 +90,22 @@ func logBadPolicy(err error) {
 	}
 	for _, fault := range faults {
 		proxywasm.LogCritical("weir: bad policy: " + fault.Error())
+	}
+}
+
+// logUnseenVariables names the policy's variables that count as not set, whatever the pod has.
+func logUnseenVariables(policy []byte) {
+	asked, isListed := os.LookupEnv(config.PodVariables)
+	if !isListed {
+		return
+	}
+	unseen := slices.DeleteFunc(config.Variables(policy), func(name string) bool {
+		_, isSet := os.LookupEnv(name)
+		return isSet || slices.Contains(strings.Split(asked, ","), name)
+	})
+	if len(unseen) > 0 {
+		proxywasm.LogWarn("weir: this VM was started for another policy, and cannot see the pod's " + strings.Join(unseen, ",") +
+			". If the pod sets any, give them as --pod-env to its other Weir plugins, and restart it")
 	}
 }
 

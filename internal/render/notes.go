@@ -77,9 +77,9 @@ func (p WasmPlugin) Notes() ([]Note, error) {
 	if p.Weir.FailurePolicy == FailReload {
 		notes.warn("a %s that reloads answers 403 to every request while its image cannot be pulled; the istio target reloads and passes", view.Kind)
 	}
-	if view.Install.Name != defaultName && len(view.Plugin.HostEnv) > 0 {
-		notes.add("before Istio 1.31, all of a proxy's Weir plugins get the variables of one of them: render the others with --pod-env %s",
-			strings.Join(view.Plugin.HostEnv, ","))
+	if view.Install.Name != defaultName {
+		notes.add("before Istio 1.31, all of a proxy's Weir plugins get the pod's variables that the first one asks for. " +
+			"Give each its values with --env, or the names that the others read with --pod-env; weir doctor checks this")
 	}
 	err = notes.addSize(p.Render)
 	return notes, err

@@ -181,7 +181,7 @@ func TestWasmPluginUsesIstiosClusterForWebdis(t *testing.T) {
 		"url":                "file:///etc/weir.wasm",
 		"failStrategy":       "FAIL_CLOSE",
 		"pluginConfig.store": `{"authorization":"${WEBDIS_AUTH}","cluster":"outbound|7379||webdis.weir.svc.cluster.local","type":"webdis"}`,
-		"vmConfig.env":       `[{"name":"WEBDIS_AUTH","valueFrom":"HOST"},{"name":"WEIR_SECRET","valueFrom":"HOST"}]`,
+		"vmConfig.env":       `[{"name":"WEIR_POD_VARIABLES","value":"WEBDIS_AUTH,WEIR_SECRET"},{"name":"WEBDIS_AUTH","valueFrom":"HOST"},{"name":"WEIR_SECRET","valueFrom":"HOST"}]`,
 	})
 }
 

@@ -78,7 +78,7 @@ func TestInlinedValuesAreStillReadAsJSONAndReachRoutes(t *testing.T) {
 	w.Env = map[string]string{"RULES": `[{"name": "api", "limit": "5/m"}]`, "OFF": "true", "ELSEWHERE": "1"}
 	target := render.WasmPlugin{Weir: *w, Routes: []render.Route{{Name: "a", Config: []byte(`{"disabled": "${OFF}"}`)}}}
 	spec := parse(t, target).Get("spec")
-	expect(t, spec, map[string]string{"vmConfig.env": `[{"name":"ELSEWHERE","value":"1"},{"name":"WEIR_SECRET","valueFrom":"HOST"}]`})
+	expect(t, spec, map[string]string{"vmConfig.env": `[{"name":"ELSEWHERE","value":"1"},{"name":"WEIR_POD_VARIABLES","value":"WEIR_SECRET"},{"name":"WEIR_SECRET","valueFrom":"HOST"}]`})
 	if policy, err := config.Parse([]byte(spec.Get("pluginConfig").Raw), nil); err != nil || policy.Rules.Named("api") == nil {
 		t.Errorf("want the rule api from %s (%v)", spec.Get("pluginConfig"), err)
 	}

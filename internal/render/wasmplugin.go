@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"weir/config"
 )
@@ -43,6 +44,7 @@ func (p WasmPlugin) Render() ([]byte, error) {
 			plugin.HostEnv = append(plugin.HostEnv, name)
 		}
 	}
+	plugin.Env[config.PodVariables] = strings.Join(plugin.HostEnv, ",")
 	return execute("wasmplugin.yaml.tmpl", view)
 }
 
