@@ -53,6 +53,7 @@ func (f *envoyFlags) addProxyFlagsTo(flags *pflag.FlagSet) {
 	flags.DurationVar(&timeouts.Response, "timeout", 0, "the longest `time` from a request's end to its response's end (default: none)")
 	flags.DurationVar(&timeouts.StreamIdle, "stream-idle-timeout", 0, "the longest `time` that a request, stream or websocket may be silent (default: none)")
 	flags.DurationVar(&timeouts.Headers, "headers-timeout", render.DefaultHeadersTimeout, "the longest `time` that a client may take to send its headers")
+	flags.DurationVar(&timeouts.Idle, "idle-timeout", 0, "the longest `time` that a client may keep a connection with no request (default: an hour)")
 	flags.DurationVar(&timeouts.Connect, "connect-timeout", render.DefaultConnectTimeout, "the longest `time` to connect to the backend")
 	flags.StringArrayVar(&f.envoy.Upgrades, "upgrade", nil, "pass upgrades to this `protocol`, besides websocket; repeatable")
 	flags.IntVar(&f.envoy.MaxHeadersKB, "max-headers-kb", render.DefaultMaxHeadersKB, "the largest headers of a request or a response, in `KiB`")

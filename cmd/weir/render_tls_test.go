@@ -1,11 +1,9 @@
 package main
 
 import (
-	"crypto/ed25519"
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
-	"os"
 	"strings"
 	"testing"
 
@@ -16,7 +14,11 @@ func TestRenderingTLS(t *testing.T) {
 	inProxyFixture(t)
 	testserver.SelfSigned(t, ".", "shop.example")
 	other := testserver.SelfSigned(t, t.TempDir(), "shop.example")
-	writeEd25519Pair(t, "ed25519.pem")
+	shortKey, err := ecdsa.GenerateKey(elliptic.P224(), rand.Reader)
+	if err != nil {
+		t.Fatal(err)
+	}
+	weak := testserver.SelfSignedWith(t, shortKey, t.TempDir(), "shop.example")
 	const render, pair = "render envoy policy.yaml --wasm weir.wasm ", "--tls-cert cert.pem --tls-key key.pem "
 
 	if out, said, err := runProxyCommand(t, render+"--tls-cert elsewhere.pem --tls-key key.pem"); err != nil ||
@@ -27,29 +29,17 @@ func TestRenderingTLS(t *testing.T) {
 		t.Fatal(said)
 	}
 	for line, want := range map[string]string{
-		render + "--tls-key key.pem":                                    "go together",
-		render + "--rewrite-host":                                       "--rewrite-host needs --upstream",
-		render + "--tls-cert cert.pem --tls-key " + other.KeyFile:       "is not the key of the first certificate",
-		render + "--tls-cert elsewhere.pem --tls-key key.pem --dir out": "no such file",
-		render + pair + "--dir out --headers-timeout 1s":                "needs a restart",
-		render + "--dir out":                                            "needs a restart",
-		"run policy.yaml --tls-cert key.pem --tls-key cert.pem":         "has no certificate",
-		"run policy.yaml --tls-cert ed25519.pem --tls-key ed25519.pem":  "Envoy takes only an RSA key",
+		render + "--tls-key key.pem":                                                 "go together",
+		render + "--rewrite-host":                                                    "--rewrite-host needs --upstream",
+		render + "--tls-cert cert.pem --tls-key " + other.KeyFile:                    "is not the key of the first certificate",
+		render + "--tls-cert elsewhere.pem --tls-key key.pem --dir out":              "no such file",
+		render + pair + "--dir out --headers-timeout 1s":                             "needs a restart",
+		render + "--dir out":                                                         "needs a restart",
+		"run policy.yaml --tls-cert key.pem --tls-key cert.pem":                      "has no certificate",
+		"run policy.yaml --tls-cert " + weak.CertFile + " --tls-key " + weak.KeyFile: "Envoy takes only an RSA key",
 	} {
 		if _, said, err := runProxyCommand(t, line); err == nil || !strings.Contains(said, want) {
 			t.Errorf("%s: want the error %q, got %q", line, want, said)
 		}
-	}
-}
-
-func writeEd25519Pair(t *testing.T, path string) {
-	t.Helper()
-	// A mistake in these would show as another error than the test wants.
-	public, private, _ := ed25519.GenerateKey(nil)
-	certificate, _ := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private)
-	key, _ := x509.MarshalPKCS8PrivateKey(private)
-	content := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
-	if err := os.WriteFile(path, content, 0o600); err != nil {
-		t.Fatal(err)
 	}
 }

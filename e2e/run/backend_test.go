@@ -1,6 +1,7 @@
 package run_test
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -156,6 +157,10 @@ func echoBytes(w http.ResponseWriter, r *http.Request) {
 
 type echoService struct {
 	grpctest.UnimplementedTestServiceServer
+}
+
+func (echoService) EmptyCall(context.Context, *grpctest.Empty) (*grpctest.Empty, error) {
+	return &grpctest.Empty{}, nil
 }
 
 // FullDuplexCall echoes each message, and ends with a status and a trailer of its own.

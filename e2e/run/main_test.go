@@ -2,6 +2,7 @@
 package run_test
 
 import (
+	"crypto/tls"
 	"fmt"
 	"os"
 	"os/exec"
@@ -29,7 +30,8 @@ type proxy struct {
 	*harness.Client
 	*process.Process
 	cmd *exec.Cmd
-	dir string // its working directory
+	dir string      // its working directory
+	tls *tls.Config // for websockets and gRPC, if it speaks TLS
 	// isEnding means that the test itself has told it to stop.
 	isEnding bool
 }

@@ -1,6 +1,12 @@
 package run_test
 
 import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/ed25519"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/rsa"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -12,6 +18,11 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	grpctest "google.golang.org/grpc/interop/grpc_testing"
+	"google.golang.org/grpc/status"
 
 	"weir/e2e/harness"
 	"weir/internal/build/wasmbuild"
@@ -24,6 +35,14 @@ type site struct {
 	t       *testing.T
 	dir     string
 	current testserver.Certificate
+	issued  int
+}
+
+// keyKinds take turns, so that each renewal also changes the kind of key.
+var keyKinds = []func() (crypto.Signer, error){
+	func() (crypto.Signer, error) { return ecdsa.GenerateKey(elliptic.P256(), rand.Reader) },
+	func() (crypto.Signer, error) { return rsa.GenerateKey(rand.Reader, 2048) },
+	func() (crypto.Signer, error) { _, key, err := ed25519.GenerateKey(rand.Reader); return key, err },
 }
 
 var (
@@ -47,8 +66,10 @@ func (s *site) live(name string) string { return filepath.Join(s.dir, "live", na
 
 // renew makes a certificate in a directory of its own, for install to take from there.
 func (s *site) renew(install func(from string)) {
+	key, err := keyKinds[s.issued%len(keyKinds)]()
+	must(s.t, err)
 	from := s.t.TempDir()
-	s.current = testserver.SelfSigned(s.t, from, "shop.example")
+	s.current, s.issued = testserver.SelfSignedWith(s.t, key, from, "shop.example"), s.issued+1
 	install(from)
 }
 
@@ -163,6 +184,37 @@ func TestFacingTheInternet(t *testing.T) {
 			t.Error("it names --trusted-hops, and no request was forwarded")
 		}
 		p.edit(t, "X-Forwarded-For that Weir does not believe", func() { get(first, url, "X-Forwarded-For", "203.0.113.7") })
+	})
+}
+
+func TestStreamsOverTLSOutlastARenewalAndASilentClient(t *testing.T) {
+	t.Parallel()
+	harness.EachVersion(t, func(t *testing.T, version envoybin.Version) {
+		s := newSite(t)
+		write(t, s.dir, "policy.json", `{"rules": [{"name": "calls", "match": "/grpc.testing.TestService/EmptyCall", "limit": "1/h", "algorithm": "anchored_window"}]}`)
+		cmd, listen := weirRun(t, s.dir, version, append([]string{"policy.json", "--upstream", newBackend(t).url, "--idle-timeout", "2s"}, tlsFlags...)...)
+		p := start(t, cmd, listen)
+		p.tls = s.current.Client
+		sayOnCall, _ := p.openCall(t)
+		streams := []echo{sayOnCall, p.openWebsocket(t)}
+		service := p.dialGRPC(t)
+		for _, want := range []codes.Code{codes.OK, codes.ResourceExhausted} {
+			if _, err := service.EmptyCall(withPatience(t), &grpctest.Empty{}); status.Code(err) != want {
+				t.Errorf("the call ended with %v, want %v", err, want)
+			}
+		}
+
+		silent, err := tls.Dial("tcp", listen, p.tls)
+		must(t, err)
+		defer silent.Close()
+		p.edit(t, "The new certificate is in use", func() { s.renew(s.inPlace) })
+		must(t, silent.SetReadDeadline(time.Now().Add(patience)))
+		if _, err := io.ReadAll(silent); err != nil {
+			t.Errorf("a client that says nothing after the handshake keeps its connection: %v", err)
+		}
+		for _, say := range streams {
+			say(strings.Repeat("large ", 300_000))
+		}
 	})
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/coder/websocket"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	grpctest "google.golang.org/grpc/interop/grpc_testing"
 	"google.golang.org/grpc/status"
@@ -122,7 +123,11 @@ func converse(say echo) {
 func (p *proxy) openWebsocket(t *testing.T) echo {
 	t.Helper()
 	ctx := withPatience(t)
-	conn, _, err := websocket.Dial(ctx, "ws://"+p.Addr+"/websocket", nil) //nolint:bodyclose // the library does
+	scheme, client := "ws://", &http.Client{Transport: &http.Transport{TLSClientConfig: p.tls}}
+	if p.tls != nil {
+		scheme = "wss://"
+	}
+	conn, _, err := websocket.Dial(ctx, scheme+p.Addr+"/websocket", &websocket.DialOptions{HTTPClient: client}) //nolint:bodyclose // the library does
 	must(t, err)
 	conn.SetReadLimit(-1)
 	t.Cleanup(func() { _ = conn.CloseNow() })
@@ -137,12 +142,21 @@ func (p *proxy) openWebsocket(t *testing.T) echo {
 
 func (p *proxy) testWebsocket(t *testing.T) { converse(p.openWebsocket(t)) }
 
-func (p *proxy) openCall(t *testing.T) (echo, grpctest.TestService_FullDuplexCallClient) {
+func (p *proxy) dialGRPC(t *testing.T) grpctest.TestServiceClient {
 	t.Helper()
-	conn, err := grpc.NewClient("passthrough:///"+p.Addr, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy())
+	security := insecure.NewCredentials()
+	if p.tls != nil {
+		security = credentials.NewTLS(p.tls)
+	}
+	conn, err := grpc.NewClient("passthrough:///"+p.Addr, grpc.WithTransportCredentials(security), grpc.WithNoProxy())
 	must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	stream, err := grpctest.NewTestServiceClient(conn).FullDuplexCall(withPatience(t))
+	return grpctest.NewTestServiceClient(conn)
+}
+
+func (p *proxy) openCall(t *testing.T) (echo, grpctest.TestService_FullDuplexCallClient) {
+	t.Helper()
+	stream, err := p.dialGRPC(t).FullDuplexCall(withPatience(t))
 	must(t, err)
 	return func(message string) {
 		t.Helper()

@@ -31,6 +31,7 @@ type Timeouts struct {
 	Response   time.Duration // from a request's end to its response's end; 0 is none
 	StreamIdle time.Duration // for the next byte of a request or a response, in either direction; 0 is none
 	Headers    time.Duration // for a request's headers, from their first byte; default DefaultHeadersTimeout
+	Idle       time.Duration // for a connection's first or next request; 0 is Envoy's hour
 	Connect    time.Duration // for a connection to the backend; default DefaultConnectTimeout
 }
 
@@ -38,7 +39,7 @@ func (v *envoyView) setTimeouts() error {
 	t := &v.Timeouts
 	t.Headers, t.Connect = cmp.Or(t.Headers, DefaultHeadersTimeout), cmp.Or(t.Connect, DefaultConnectTimeout)
 	return cmp.Or(checkTimeout("timeout", t.Response), checkTimeout("stream idle timeout", t.StreamIdle),
-		checkTimeout("headers timeout", t.Headers), checkTimeout("connect timeout", t.Connect))
+		checkTimeout("headers timeout", t.Headers), checkTimeout("idle timeout", t.Idle), checkTimeout("connect timeout", t.Connect))
 }
 
 func checkTimeout(name string, timeout time.Duration) error {

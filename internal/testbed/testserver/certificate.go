@@ -1,6 +1,7 @@
 package testserver
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -23,14 +24,22 @@ type Certificate struct {
 // SelfSigned writes a certificate for the hosts, and its key, to dir.
 func SelfSigned(t TB, dir string, hosts ...string) Certificate {
 	t.Helper()
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		t.Fatalf("make a key: %v", err)
+	}
+	return SelfSignedWith(t, key, dir, hosts...)
+}
+
+// SelfSignedWith is [SelfSigned] with a given key.
+func SelfSignedWith(t TB, key crypto.Signer, dir string, hosts ...string) Certificate {
+	t.Helper()
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
 			t.Fatalf("make a certificate: %v", err)
 		}
 	}
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	check(err)
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
 	check(err)
 	template := &x509.Certificate{
