@@ -162,6 +162,12 @@ func TestTheChartsSecretsSurviveUpgradesAndAReinstall(t *testing.T) {
 	}
 	r.upgrade(t, "--set proxyNamespaces={ingress},console.replicas=2")
 	wantSame("an upgrade")
+	if listed := strings.Count(r.run(t, "helm get manifest weir -n lasting"), `"PAID_LIMIT"`); listed != 1 {
+		t.Errorf("%d Secrets list the key that was added by hand, want only the copy: Helm 3 deletes those at a rollback", listed)
+	}
+	r.run(t, "helm rollback weir 1 -n lasting")
+	r.upgrade(t, "--set proxyNamespaces={ingress},valkey.enabled=false,redis=redis:6379")
+	wantSame("a rollback, and an upgrade without Valkey")
 	r.run(t, "helm uninstall weir -n lasting")
 	r.upgrade(t, "--set proxyNamespaces={ingress}")
 	wantSame("a reinstall")

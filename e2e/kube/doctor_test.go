@@ -73,7 +73,20 @@ func sidecar(namespace, spec string) string {
 	return fmt.Sprintf("---\n{apiVersion: networking.istio.io/v1, kind: Sidecar, metadata: {name: default, namespace: %s}, spec: {%s}}", namespace, spec)
 }
 
+// withOverlay returns the Gateway spare, and the ConfigMap that its parametersRef names.
+func withOverlay(data string) string {
+	return `---
+{apiVersion: v1, kind: ConfigMap, metadata: {name: spare, namespace: shop}, data: {` + data + `}}
+---
+{apiVersion: gateway.networking.k8s.io/v1, kind: Gateway, metadata: {name: spare, namespace: shop}, spec: {gatewayClassName: istio,
+ listeners: [{name: http, port: 80, protocol: HTTP}], infrastructure: {parametersRef: {group: "", kind: ConfigMap, name: spare}}}}`
+}
+
 const (
+	onSpare     = " --gateway spare --namespace shop"
+	onSparePods = "gateway.networking.k8s.io/gateway-name: spare"
+	readsSecret = "spec: {template: {spec: {containers: [{name: istio-proxy, envFrom: [{secretRef: {name: weir}}]}]}}}"
+
 	onExtra    = " --namespace ingress --selector app=extra"
 	onEdgePods = "gateway.networking.k8s.io/gateway-name: edge"
 )
@@ -115,12 +128,27 @@ var faults = map[string]struct {
 		installed: "istio" + plain + onEdge, arguments: "istio" + plain + onEdge + " --name other", check: "overlap", text: "both count under the rule api",
 	},
 
-	"a variable": {arguments: "istio testdata/variable.yaml", check: "variable", text: "set env deployment/istio-ingressgateway"},
+	"a variable": {arguments: "istio testdata/variable.yaml", check: "variable", text: "kubectl -n istio-system patch deployment istio-ingressgateway"},
 	"a variable's value": {
 		objects:   []string{secret("shop", "PAID_LIMIT: hunter2")},
 		arguments: "wasmplugin testdata/variable.yaml" + onSidecar, check: "policy", text: "rules[0].limit",
 	},
 	"Redis's password": {arguments: "istio" + plain + onSidecar + toRedis, check: "variable", text: "put REDIS_PASSWORD in the Secret shop/weir"},
+	"a password and a variable": {
+		arguments: "istio testdata/variable.yaml" + onSidecar + toRedis, check: "variable", text: "put REDIS_PASSWORD and PAID_LIMIT in the Secret shop/weir",
+	},
+	"a pod from before its Gateway had the Secret": {
+		objects:   []string{secret("shop", "REDIS_PASSWORD: hunter2"), withOverlay(`deployment: "` + readsSecret + `"`), gatewayPod("shop", onSparePods, "1.31.0", "")},
+		arguments: "istio" + plain + onSpare + toRedis, check: "variable", text: "fix: wait for a rollout that has begun, or restart the pods\n",
+	},
+	"a key that istiod refuses": {
+		objects:   []string{withOverlay(`deployment.yaml: "` + readsSecret + `"`)},
+		arguments: "istio" + plain + onSpare, check: "variable", text: "remove the key deployment.yaml from the ConfigMap shop/spare",
+	},
+	"a patch that is not YAML": {
+		objects:   []string{withOverlay(`deployment: "spec: ["`)},
+		arguments: "istio" + plain + onSpare, check: "variable", text: "correct the YAML in the key deployment",
+	},
 	"a secret that only the console has": {
 		objects:   []string{secret("ingress", "WEIR_SECRET: hunter2"), gatewayPod("ingress", "app: extra", "1.31.0", "")},
 		arguments: "istio testdata/hashed.yaml" + onExtra, check: "variable", text: "hashes keys without WEIR_SECRET",
@@ -202,14 +230,51 @@ func TestASidecarThatNamesTheStoreHidesNothing(t *testing.T) {
 const unlinkEdge = `kubectl -n ingress patch gateways.gateway.networking.k8s.io edge --type merge -p '{"spec":{"infrastructure":null}}' &&
 	kubectl -n ingress delete configmap weir-gateway --ignore-not-found`
 
+// pasteFix runs the commands of the first finding, which must have the text.
+func (c *cluster) pasteFix(t *testing.T, text string) {
+	t.Helper()
+	_, commands, _ := strings.Cut(gjson.Get(c.want(t, "weir doctor --json", 1, text), "findings.0.fix").Str, "run:\n")
+	c.run(t, commands)
+}
+
+// A patch replaces a container's whole envFrom, and cannot give a value to a variable that has a source.
+func TestDoctorsCommandsKeepAProxysOtherVariables(t *testing.T) {
+	const (
+		container = "{name: istio-proxy, image: auto, envFrom: [{configMapRef: {name: tracing, optional: true}}], " +
+			"env: [{name: REDIS_PASSWORD, valueFrom: {secretKeyRef: {name: weir, key: PAID_LIMIT}}}]}"
+		both = `"envFrom":[{"configMapRef":{"name":"tracing","optional":true}},{"secretRef":{"name":"weir","optional":true}}]`
+	)
+	c := borrow(t)
+	c.add(t, secret("ingress", "PAID_LIMIT: 5/m"), `---
+{apiVersion: apps/v1, kind: Deployment, metadata: {name: extra, namespace: ingress},
+ spec: {selector: {matchLabels: {app: extra}}, template: {metadata: {labels: {app: extra}}, spec: {containers: [`+container+`]}}}}`)
+	c.run(t, "PAID_LIMIT=1/m "+apply("istio testdata/variable.yaml"+onExtra))
+	c.pasteFix(t, `"run:`)
+	c.want(t, "weir doctor && kubectl -n ingress get deployment extra -o jsonpath='{.spec.template.spec.containers}'", 0, both)
+
+	c.add(t, `---
+{apiVersion: v1, kind: ConfigMap, metadata: {name: defaults, namespace: istio-system, labels: {gateway.istio.io/defaults-for-class: istio}},
+ data: {deployment: "spec: {template: {spec: {containers: [`+container+`]}}}"}}`)
+	t.Cleanup(func() { c.run(t, unlinkEdge+" weir-gateway-edge") })
+	c.run(t, "PAID_LIMIT=1/m "+apply("istio testdata/variable.yaml"+onEdge))
+	c.pasteFix(t, "loses when istiod makes its Deployment again")
+	c.want(t, "weir doctor && kubectl -n ingress get configmap weir-gateway-edge -o jsonpath='{.data.deployment}'", 0, both)
+}
+
+func TestDoctorIgnoresAPodThatARolloutHasReplaced(t *testing.T) {
+	c := borrow(t)
+	c.add(t, strings.Replace(gatewayPod("ingress", onEdgePods, "1.27.0", ""), "name: extra", "name: extra, finalizers: [example.com/draining]", 1))
+	t.Cleanup(func() { c.run(t, `kubectl -n ingress patch pod extra -p '{"metadata":{"finalizers":null}}'`) })
+	c.run(t, "kubectl -n ingress delete pod extra --wait=false")
+	c.want(t, render("istio"+plain+onEdge)+" | weir doctor -", 0, "reaches 1 pod\n")
+}
+
 func TestDoctorsCommandsMakeAGatewaysVariablesLast(t *testing.T) {
 	c := borrow(t)
 	c.add(t, secret("ingress", "REDIS_PASSWORD: sesame"))
 	t.Cleanup(func() { c.run(t, unlinkEdge) })
 	c.run(t, apply("istio"+plain+onEdge+toRedis))
-	finding := gjson.Get(c.want(t, "weir doctor --json", 1, "loses when istiod makes its Deployment again"), "findings.0")
-	_, commands, _ := strings.Cut(finding.Get("fix").Str, "run:\n")
-	c.run(t, commands)
+	c.pasteFix(t, "loses when istiod makes its Deployment again")
 	c.run(t, "weir doctor")
 
 	// The overlay leaves a pod without the Secret a password, though a wrong one.

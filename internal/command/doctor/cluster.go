@@ -62,6 +62,7 @@ func readCluster(ctx context.Context, client *kube.Client) (*cluster, error) {
 	c := &cluster{ctx: ctx, client: client, served: map[kind]bool{}, sources: map[kube.Reference]source{}}
 	// Every cluster has pods, so here a 404 is an error too.
 	c.pods, c.err = kube.List[kube.Object[kube.PodSpec]](ctx, client, "api/v1/pods", url.Values{"fieldSelector": {"status.phase!=Succeeded,status.phase!=Failed"}})
+	c.pods = slices.DeleteFunc(c.pods, func(pod kube.Object[kube.PodSpec]) bool { return pod.DeletionTimestamp != "" }) // These outlast their rollout.
 	for _, kind := range []kind{envoyFilter, wasmPlugin, trafficExtension, extensionPolicy} {
 		objects, isServed := list[extension](c, extensionPaths[kind], nil)
 		c.extensions, c.served[kind] = append(c.extensions, objects...), isServed

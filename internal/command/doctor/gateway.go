@@ -54,7 +54,7 @@ func (c *cluster) futureProxy(g kube.Object[gatewaySpec], role role) *proxy {
 	}
 	for _, overlay := range c.overlays(g) {
 		var deployment kube.Object[kube.DeploymentSpec]
-		_ = yaml.Unmarshal([]byte(overlay["deployment"]), &deployment) // istiod takes nothing from one that is broken.
+		_ = yaml.Unmarshal([]byte(overlay["deployment"]), &deployment) // checkOverlay reports one that is broken.
 		maps.Copy(p.Labels, deployment.Spec.Template.Labels)
 		for _, container := range deployment.Spec.Template.Spec.Containers {
 			if container.Name != proxyContainer {
@@ -115,16 +115,26 @@ func (e *exam) checkLastingLabels(p *proxy) {
 	}
 }
 
-// linkSecret says how a Gateway's pods get the keys of the Secret weir for good.
-func (e *exam) linkSecret(g kube.Object[gatewaySpec]) string {
-	overlay := `{"spec":{"template":{"spec":{"containers":[{"name":"istio-proxy",` + e.install.secretFields() + `}]}}}}`
-	if own := g.Spec.Infrastructure.ParametersRef; own != nil {
-		return fmt.Sprintf("merge %s into the key deployment of the ConfigMap %s/%s", overlay, g.Namespace, own.Name)
+// overlayKeys are all that istiod allows in the ConfigMap of a Gateway's parametersRef.
+var overlayKeys = []string{"deployment", "horizontalPodAutoscaler", "podDisruptionBudget", "service", "serviceAccount"}
+
+// checkOverlay looks for a parametersRef at which istiod gives up, so that no variable reaches the pods.
+func (e *exam) checkOverlay(g kube.Object[gatewaySpec]) {
+	own := g.Spec.Infrastructure.ParametersRef
+	if own == nil {
+		return
 	}
-	commands := "run:"
-	if e.source(configMap, g.Namespace, "weir-gateway").isMissing {
-		commands += fmt.Sprintf("\nkubectl -n %s create configmap weir-gateway --from-literal=deployment='%s'", g.Namespace, overlay)
+	overlay, path := e.source(configMap, g.Namespace, own.Name), g.Namespace+"/"+own.Name
+	problem := fmt.Sprintf("runs in the Gateway %s, whose Deployment istiod neither makes nor updates, since its parametersRef ", g.Path())
+	if overlay.isMissing {
+		e.find(Variable, problem+"names nothing", "create the ConfigMap "+path)
 	}
-	return commands + fmt.Sprintf("\nkubectl -n %s patch gateways.gateway.networking.k8s.io %s --type merge -p '%s'", g.Namespace, g.Name,
-		`{"spec":{"infrastructure":{"parametersRef":{"group":"","kind":"ConfigMap","name":"weir-gateway"}}}}`)
+	for _, key := range slices.Sorted(maps.Keys(overlay.data)) {
+		if !slices.Contains(overlayKeys, key) {
+			e.find(Variable, problem+"has the key "+key,
+				fmt.Sprintf("remove the key %s from the ConfigMap %s, or rename it to one of %s", key, path, strings.Join(overlayKeys, ", ")))
+		} else if yaml.Unmarshal([]byte(overlay.data[key]), new(kube.Object[kube.DeploymentSpec])) != nil {
+			e.find(Variable, problem+"has a patch that cannot be read", fmt.Sprintf("correct the YAML in the key %s of the ConfigMap %s", key, path))
+		}
+	}
 }

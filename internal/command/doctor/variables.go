@@ -11,9 +11,6 @@ import (
 	"weir/internal/render"
 )
 
-// secretName is the Secret that the chart makes, and that the manual has people make.
-const secretName = "weir"
-
 func (e *exam) checkPullSecret() {
 	name, namespace := e.install.pullSecret, e.install.Namespace
 	if name == "" {
@@ -33,10 +30,7 @@ func (e *exam) checkVariables(p *proxy) {
 		e.find(Secret, fmt.Sprintf("runs in %s, whose next pod cannot start without %s", p, what), "create "+what)
 	}
 	if g := named(e.gateways, p.Namespace, p.gateway.Name); g != nil && p.role != envoyGateway {
-		if own := g.Spec.Infrastructure.ParametersRef; own != nil && e.source(configMap, g.Namespace, own.Name).isMissing {
-			e.find(Variable, fmt.Sprintf("runs in the Gateway %s, for which istiod makes no Deployment, since its parametersRef names nothing", g.Path()),
-				fmt.Sprintf("create the ConfigMap %s/%s", g.Namespace, own.Name))
-		}
+		e.checkOverlay(*g)
 	}
 	if len(env.forbidden) > 0 {
 		e.note("is not checked for its variables, since you may not read %s", joinSome(env.forbidden, " or "))
@@ -46,32 +40,38 @@ func (e *exam) checkVariables(p *proxy) {
 	e.checkLastingVariables(p, env)
 }
 
+// checkMissingVariables makes one finding of all that is missing, since one fix supplies it.
 func (e *exam) checkMissingVariables(p *proxy, env environment) {
-	i := e.install
+	i, policy := e.install, e.compile(e.install, p)
+	var problems, names []string
 	if password := env.values[i.password]; i.password != "" && (password == "" || password == "$("+i.password+")") {
 		problem := fmt.Sprintf("needs Redis's password in %s, which %s lacks, so it cannot reach Redis", i.password, p)
 		if !env.has(i.password) {
 			problem += ", and a new pod does not become ready"
 		}
-		e.find(Variable, problem, e.giveVariables(p, i.password))
-	}
-	policy := e.compile(i, p)
-	if policy.err == nil {
-		// The console and the commands find no caller whose key was hashed with another secret.
-		if slices.Contains(i.variables(), render.SecretVariable) && !env.has(render.SecretVariable) &&
-			e.source(secret, p.Namespace, secretName).data[render.SecretVariable] != "" {
-			e.find(Variable, fmt.Sprintf("hashes keys without %s, which is in the Secret %s/%s, but not in %s", render.SecretVariable, p.Namespace, secretName, p),
-				e.giveVariables(p, render.SecretVariable))
-		}
-		return
+		problems, names = append(problems, problem), append(names, i.password)
 	}
 	missing := slices.DeleteFunc(i.variables(), func(name string) bool { return env.has(name) || !strings.Contains(i.text(), config.Reference(name)) })
-	if len(missing) > 0 {
-		e.find(Variable, fmt.Sprintf("needs %s, which %s lacks, so its rules do not load", strings.Join(missing, " and "), p), e.giveVariables(p, missing...))
-		return
+	switch {
+	case policy.err != nil && len(missing) == 0:
+		e.findBadPolicy(p, policy.err)
+	case policy.err != nil:
+		problems = append(problems, fmt.Sprintf("needs %s, which %s lacks, so its rules do not load", strings.Join(missing, " and "), p))
+		names = append(names, missing...)
+	case slices.Contains(i.variables(), render.SecretVariable) && !env.has(render.SecretVariable) &&
+		e.source(secret, p.Namespace, secretName).data[render.SecretVariable] != "":
+		// The console and the commands find no caller whose key was hashed with another secret.
+		problems = append(problems, fmt.Sprintf("hashes keys without %s, which is in the Secret %s/%s, but not in %s", render.SecretVariable, p.Namespace, secretName, p))
+		names = append(names, render.SecretVariable)
 	}
+	if len(problems) > 0 {
+		e.find(Variable, strings.Join(problems, "; it also "), e.giveVariables(p, names...))
+	}
+}
+
+func (e *exam) findBadPolicy(p *proxy, err error) {
 	// A fault's message can quote a variable's value.
-	faults, _ := errors.AsType[config.Faults](policy.err)
+	faults, _ := errors.AsType[config.Faults](err)
 	var paths []string
 	for _, fault := range faults {
 		paths = append(paths, cmp.Or(fault.Path, "its top"))
@@ -108,41 +108,4 @@ func (e *exam) checkLastingVariables(p *proxy, env environment) {
 	if len(lost) > 0 && len(lasting.forbidden) == 0 {
 		e.find(Variable, fmt.Sprintf("reads %s, which %s loses when istiod makes its Deployment again", strings.Join(lost, " and "), p), e.giveVariables(p, lost...))
 	}
-}
-
-func (e *exam) giveVariables(p *proxy, names ...string) string {
-	putIn := func(secret string) string {
-		return fmt.Sprintf("put %s in the Secret %s/%s, and ", strings.Join(names, " and "), p.Namespace, secret)
-	}
-	fix := putIn(secretName)
-	switch g := named(e.gateways, p.Namespace, p.gateway.Name); {
-	case p.role == envoyGateway:
-		return fix + "name each in provider.kubernetes.envoyDeployment.container.env of the Gateway's EnvoyProxy"
-	case g != nil:
-		for _, all := range e.futureProxy(*g, p.role).container.EnvFrom {
-			if all.SecretRef != nil && all.Prefix == "" {
-				return putIn(all.SecretRef.Name) + "restart the pods"
-			}
-		}
-		return fix + e.linkSecret(*g)
-	case p.role == sidecar:
-		return fix + `add to the pod's template the container {"name":"istio-proxy","image":"auto",` + e.install.secretFields() + "}"
-	}
-	return fix + fmt.Sprintf("run:\nkubectl -n %s set env deployment/%s --containers istio-proxy --from secret/%s", p.Namespace, e.deploymentOf(p), secretName)
-}
-
-// secretFields give a container the keys of the Secret weir as variables. It starts without the Secret too: the password's
-// reference to itself then stays as it is, and Envoy takes a wrong password where it rejects a missing one.
-func (i *install) secretFields() string {
-	return fmt.Sprintf(`"envFrom":[{"secretRef":{"name":%q,"optional":true}}],"env":[{"name":"%[2]s","value":"$(%[2]s)"}]`,
-		secretName, cmp.Or(i.password, "REDIS_PASSWORD"))
-}
-
-func (c *cluster) deploymentOf(p *proxy) string {
-	for _, template := range c.templates() {
-		if template.Namespace == p.Namespace && template.Labels.Select(p.Labels) {
-			return template.Name
-		}
-	}
-	return "NAME"
 }

@@ -26,6 +26,8 @@ type Meta struct {
 	Labels          Labels
 	Annotations     map[string]string
 	OwnerReferences []Reference
+	// DeletionTimestamp is empty unless the object is on its way out.
+	DeletionTimestamp string
 }
 
 // Path returns NAMESPACE/NAME.
@@ -66,20 +68,28 @@ type DeploymentSpec struct{ Template Object[PodSpec] }
 type Container struct {
 	Name, Image string
 	Args        []string
-	Env         []struct {
-		Name, Value string
-		ValueFrom   *struct{ SecretKeyRef, ConfigMapKeyRef *Source }
-	}
-	EnvFrom []struct {
-		Prefix                  string
-		SecretRef, ConfigMapRef *Source
-	}
+	Env         []Env
+	EnvFrom     []EnvFrom
+}
+
+// An Env gives a container one variable.
+type Env struct {
+	Name, Value string
+	ValueFrom   *struct{ SecretKeyRef, ConfigMapKeyRef *Source }
+}
+
+// An EnvFrom gives a container each key of a source as a variable. Its JSON is fit for a patch.
+type EnvFrom struct {
+	Prefix       string  `json:"prefix,omitempty"`
+	SecretRef    *Source `json:"secretRef,omitempty"`
+	ConfigMapRef *Source `json:"configMapRef,omitempty"`
 }
 
 // A Source is a Secret or ConfigMap from which a container takes one key, or all.
 type Source struct {
-	Name, Key string
-	Optional  bool
+	Name     string `json:"name"`
+	Key      string `json:"key,omitempty"`
+	Optional bool   `json:"optional,omitempty"`
 }
 
 // A ConfigMap has its data outside any spec.
