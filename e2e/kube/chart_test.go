@@ -173,6 +173,19 @@ func TestTheChartsSecretsSurviveUpgradesAndAReinstall(t *testing.T) {
 	wantSame("a reinstall")
 }
 
+func TestDoctorKnowsThePasswordOfTheChartsValkey(t *testing.T) {
+	r := install(t, "guarded", "--set console.enabled=false,proxyNamespaces={ingress}")
+	template := r.get(t, "statefulset/weir-valkey").Get("spec.template")
+	r.add(t, fmt.Sprintf(`{"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "weir-valkey-0", "namespace": "guarded", "labels": %s},
+		"spec": {"volumes": [{"name": "data", "emptyDir": {}}], %s}`, template.Get("metadata.labels").Raw, template.Get("spec").Raw[1:]))
+	toValkey := "istio" + plain + " --selector app=extra --redis weir-valkey.guarded.svc.cluster.local:6379"
+	r.add(t, gatewayPod("ingress", "app: extra", "1.31.0", "envFrom: [{secretRef: {name: weir}}]"))
+	r.want(t, render(toValkey)+" | weir doctor -", 1, "fix: render with --redis-password-env REDIS_PASSWORD")
+	r.run(t, apply(toValkey+" --redis-password-env REDIS_PASSWORD")+" && weir doctor")
+	r.run(t, `kubectl -n ingress patch secret weir -p '{"stringData": {"REDIS_PASSWORD": "stale"}}'`)
+	r.want(t, "weir doctor", 1, "whose password is not the REDIS_PASSWORD of the gateway ingress/extra")
+}
+
 func TestTheChartShipsTheAlertsAndTheDashboard(t *testing.T) {
 	r := install(t, "monitored", "--set console.enabled=false,valkey.enabled=false,alerts.labels.release=prometheus")
 	alerts := harness.ReadFile(t, "deploy/monitoring/alerts.yaml")

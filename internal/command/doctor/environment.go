@@ -120,6 +120,14 @@ func (env environment) has(name string) bool {
 	return has
 }
 
+// password is empty also for the reference to itself that stands in for a missing one.
+func (env environment) password(name string) string {
+	if env.values[name] == "$("+name+")" {
+		return ""
+	}
+	return env.values[name]
+}
+
 // A compiled is a policy as one proxy would load it.
 type compiled struct {
 	*config.Policy

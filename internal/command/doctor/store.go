@@ -31,9 +31,14 @@ const unlimited = "so each rule follows its on_store_error, which for most lets 
 func (e *exam) checkStore(p *proxy, policy compiled) {
 	// An EnvoyFilter brings its own clusters, which no Sidecar hides.
 	for _, host := range e.install.servers {
-		if at := serviceAt(host, ""); strings.Contains(host, ".svc") && strings.Count(strings.Split(host, ".svc")[0], ".") == 1 &&
-			named(e.services(), at.Namespace, at.Name) == nil {
+		if name, _, isService := strings.Cut(host, ".svc"); !isService || strings.Count(name, ".") != 1 {
+			continue
+		}
+		at := serviceAt(host, "")
+		if service := named(e.services(), at.Namespace, at.Name); service == nil {
 			e.note("counts at %s, but there is no Service %s/%s", host, at.Namespace, at.Name)
+		} else {
+			e.checkValkeyPassword(p, *service)
 		}
 	}
 	parts := strings.Split(policy.Store.Cluster, "|")
@@ -52,6 +57,26 @@ func (e *exam) checkStore(p *proxy, policy compiled) {
 			e.find(Store, fmt.Sprintf("counts through %s, which the Sidecar %s hides from %s, %s", host, s.Path(), p, unlimited),
 				fmt.Sprintf("add %s/%s to egress.hosts of the Sidecar %s, and remove any ~ entry that excludes it", namespace, host, s.Path()))
 		}
+	}
+}
+
+// checkValkeyPassword is for the chart's Valkey, the one store whose password the cluster shows.
+func (e *exam) checkValkeyPassword(p *proxy, service kube.Object[serviceSpec]) {
+	selector := service.Spec.Selector
+	i := slices.IndexFunc(e.pods, func(pod kube.Object[kube.PodSpec]) bool {
+		return pod.Namespace == service.Namespace && selector.Select(pod.Labels)
+	})
+	if i < 0 || !(kube.Labels{"app.kubernetes.io/name": "weir", "app.kubernetes.io/component": "valkey"}).Select(selector) {
+		return
+	}
+	right := e.environment(&proxy{Meta: e.pods[i].Meta, container: e.pods[i].Spec.Containers[0]}).values["REDISCLI_AUTH"]
+	name := e.install.password
+	switch given := e.environment(p).password(name); {
+	case name == "":
+		e.find(Store, fmt.Sprintf("counts in the Valkey %s without its password, %s", service.Path(), unlimited), "render with --redis-password-env REDIS_PASSWORD")
+	case given != "" && right != "" && given != right:
+		e.find(Store, fmt.Sprintf("counts in the Valkey %s, whose password is not the %s of %s, %s", service.Path(), name, p, unlimited),
+			fmt.Sprintf("copy REDIS_PASSWORD from Valkey's Secret in %s to %s in the proxy's Secret in %s, and restart the pods", service.Namespace, name, p.Namespace))
 	}
 }
 

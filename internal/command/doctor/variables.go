@@ -44,7 +44,7 @@ func (e *exam) checkVariables(p *proxy) {
 func (e *exam) checkMissingVariables(p *proxy, env environment) {
 	i, policy := e.install, e.compile(e.install, p)
 	var problems, names []string
-	if password := env.values[i.password]; i.password != "" && (password == "" || password == "$("+i.password+")") {
+	if i.password != "" && env.password(i.password) == "" {
 		problem := fmt.Sprintf("needs Redis's password in %s, which %s lacks, so it cannot reach Redis", i.password, p)
 		if !env.has(i.password) {
 			problem += ", and a new pod does not become ready"
