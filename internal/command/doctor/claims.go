@@ -30,6 +30,9 @@ func (e *exam) checkClaims(p *proxy, policy compiled) {
 	case !policy.Reads(config.SourceClaim, policy.rules):
 	case e.install.isFirst:
 		e.find(Claims, "reads claims, but runs before any token is verified, "+allAnonymous, "render without --first")
+	case p.role == envoyGateway && e.wasmFirst(p) != nil:
+		e.find(Claims, "reads claims, but runs before any token is verified, "+allAnonymous,
+			"take the Wasm filter out of the filterOrder of the EnvoyProxy "+e.wasmFirst(p).Path())
 	case p.role == envoyGateway:
 		e.checkProvider(key)
 	case key != render.IstioClaimsKey:

@@ -40,7 +40,7 @@ type cluster struct {
 	pods        []kube.Object[kube.PodSpec]
 	deployments []kube.Object[kube.DeploymentSpec]
 	gateways    []kube.Object[gatewaySpec]
-	classes     []kube.Object[struct{ ControllerName string }]
+	classes     []kube.Object[classSpec]
 	proxies     []*proxy
 	// istiods has the control plane's pods, and those that its Deployments would make.
 	istiods       []kube.Object[kube.PodSpec]
@@ -55,6 +55,7 @@ type cluster struct {
 	grpcRoutes       func() []kube.Object[httpRouteSpec]
 	authentications  func() []kube.Object[authenticationSpec]
 	securityPolicies func() []kube.Object[securityPolicySpec]
+	envoyProxies     func() []kube.Object[envoyProxySpec]
 	sources          map[kube.Reference]source
 }
 
@@ -69,7 +70,7 @@ func readCluster(ctx context.Context, client *kube.Client) (*cluster, error) {
 	}
 	c.deployments, _ = list[kube.Object[kube.DeploymentSpec]](c, "apis/apps/v1/deployments", nil)
 	c.gateways, _ = list[kube.Object[gatewaySpec]](c, gatewayAPI+"gateways", nil)
-	c.classes, _ = list[kube.Object[struct{ ControllerName string }]](c, gatewayAPI+"gatewayclasses", nil)
+	c.classes, _ = list[kube.Object[classSpec]](c, gatewayAPI+"gatewayclasses", nil)
 
 	listLater(c, &c.services, "api/v1/services")
 	listLater(c, &c.serviceEntries, istioNetworking+"serviceentries")
@@ -80,6 +81,7 @@ func readCluster(ctx context.Context, client *kube.Client) (*cluster, error) {
 	listLater(c, &c.grpcRoutes, gatewayAPI+"grpcroutes")
 	listLater(c, &c.authentications, "apis/security.istio.io/v1beta1/requestauthentications")
 	listLater(c, &c.securityPolicies, envoyGatewayAPI+"securitypolicies")
+	listLater(c, &c.envoyProxies, envoyGatewayAPI+"envoyproxies")
 
 	c.istiods = slices.DeleteFunc(slices.Concat(c.pods, c.templates()), func(pod kube.Object[kube.PodSpec]) bool { return pod.Labels["app"] != "istiod" })
 	c.rootNamespace = c.findRootNamespace()

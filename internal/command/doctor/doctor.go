@@ -40,6 +40,7 @@ type Check string
 const (
 	Installed Check = "installed"
 	Selector  Check = "selector"
+	Accepted  Check = "accepted"
 	Route     Check = "route"
 	Overlap   Check = "overlap"
 	Variable  Check = "variable"
@@ -123,7 +124,11 @@ func (e *exam) run() {
 		e.checkProxyVersion(p)
 		e.checkLastingLabels(p)
 		e.checkVariables(p)
-		e.checkOverlap(p)
+		if p.role == envoyGateway {
+			e.checkExtensionPolicies(p)
+		} else {
+			e.checkOverlap(p)
+		}
 		if policy := e.compile(e.install, p); policy.err == nil {
 			e.checkClaims(p, policy)
 			e.checkStore(p, policy)

@@ -23,6 +23,11 @@ type gatewaySpec struct {
 	}
 }
 
+type classSpec struct {
+	ControllerName string
+	ParametersRef  kube.Reference
+}
+
 // roleOf returns "" for the Gateway of another implementation.
 func (c *cluster) roleOf(g kube.Object[gatewaySpec]) role {
 	controller := map[string]string{"istio": "istio.io/gateway-controller", "istio-waypoint": "istio.io/mesh-controller"}[g.Spec.GatewayClassName]

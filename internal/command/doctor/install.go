@@ -40,6 +40,10 @@ type install struct {
 	isSidecar, isFirst bool
 	module, pullSecret string
 
+	// These are an EnvoyExtensionPolicy's. A copy is Weir's entry in a policy that weir render did not write.
+	status                    kube.Status
+	isForWholeGateway, isCopy bool
+
 	policy string
 	routes []route
 	// written has the variables that the manifest sets, and fromPod those that it passes on.
@@ -57,7 +61,7 @@ func (i *install) String() string { return string(i.kind) + " " + i.Path() }
 // findInstalls leaves out the objects that do not load Weir.
 func findInstalls(objects []extension) (installs []*install) {
 	for _, object := range objects {
-		i := &install{Meta: object.Meta, kind: kind(object.Kind), written: map[string]string{}}
+		i := &install{Meta: object.Meta, status: object.Status, kind: kind(object.Kind), written: map[string]string{}}
 		i.name = cmp.Or(object.Labels[render.NameLabel], object.Name)
 		_ = json.Unmarshal(object.Spec, &i.attachment) // What does not fit selects nothing, and the API server refuses it.
 		spec := gjson.ParseBytes(object.Spec)
@@ -69,7 +73,7 @@ func findInstalls(objects []extension) (installs []*install) {
 		case trafficExtension:
 			i.readPlugin(spec, spec.Get("wasm"))
 		case extensionPolicy:
-			i.readPolicy(spec.Get("wasm"))
+			i.readPolicy(spec)
 		}
 		if i.isWeir() {
 			i.readRoutes(objects)
@@ -80,13 +84,15 @@ func findInstalls(objects []extension) (installs []*install) {
 }
 
 // isEarlier reports whether the manifests are of a release that gave them no labels.
-func (i *install) isEarlier() bool { return i.Labels[render.InstallLabel] == "" }
+func (i *install) isEarlier() bool { return !i.isLabelled() && !i.isCopy }
+
+func (i *install) isLabelled() bool { return i.Labels[render.InstallLabel] != "" }
 
 func (i *install) isWeir() bool {
 	switch {
 	case i.policy == "":
 		return false
-	case !i.isEarlier():
+	case i.isLabelled():
 		return true
 	case !gjson.Get(i.policy, "rules").IsArray():
 		return false
@@ -129,9 +135,11 @@ func (i *install) readPlugin(spec, wasm gjson.Result) {
 	}
 }
 
-// readPolicy takes a list, since Weir's entry can be copied into a policy that has others.
-func (i *install) readPolicy(list gjson.Result) {
-	wasm := list.Get("#(config.rules)")
+// readPolicy looks for Weir's entry, since it can be copied into a policy that has others.
+func (i *install) readPolicy(spec gjson.Result) {
+	wasm := spec.Get("wasm.#(config.rules)")
+	i.isForWholeGateway = isForWholeGateway(spec)
+	i.isCopy = !i.isLabelled() && (!i.isForWholeGateway || wasm.Get("rootID").Exists()) // No earlier release wrote either.
 	i.policy, i.fromPod = wasm.Get("config").Raw, texts(wasm.Get("env.hostKeys"))
 	i.module, i.pullSecret = wasm.Get("code.*.url").Str, wasm.Get("code.image.pullSecretRef.name").Str
 }

@@ -26,12 +26,7 @@ func (e *exam) checkOverlap(p *proxy) {
 func (e *exam) checkPair(p *proxy, other *install) {
 	others := other.ruleNames()
 	shared := slices.DeleteFunc(e.install.ruleNames(), func(name string) bool { return !slices.Contains(others, name) })
-	remove := fmt.Sprintf("delete the one that you no longer render:\n%s\n%s", other.deleteCommand(), e.install.deleteCommand())
-	for _, pair := range [][2]*install{{e.install, other}, {other, e.install}} {
-		if pair[0].isEarlier() && !pair[1].isEarlier() {
-			remove = "delete the one from the earlier release:\n" + pair[0].deleteCommand()
-		}
-	}
+	remove := e.install.deleteEither(other)
 	switch {
 	case other.name == e.install.name:
 		e.find(Overlap, fmt.Sprintf("reaches %s, and so does a second Weir, the %s, so requests count twice, or one of them is ignored", p, other), remove)
@@ -41,6 +36,18 @@ func (e *exam) checkPair(p *proxy, other *install) {
 	default:
 		e.note("shares %s with the %s, which has other rules", p, other)
 	}
+}
+
+func (i *install) deleteEither(other *install) string {
+	for _, pair := range [][2]*install{{i, other}, {other, i}} {
+		switch {
+		case pair[0].isEarlier() && !pair[1].isEarlier():
+			return "delete the one from the earlier release:\n" + pair[0].deleteCommand()
+		case pair[1].isCopy && !pair[0].isCopy:
+			return "keep the copy of Weir in " + pair[1].Path() + ", and run:\n" + pair[0].deleteCommand()
+		}
+	}
+	return fmt.Sprintf("delete the one that you no longer render:\n%s\n%s", other.deleteCommand(), i.deleteCommand())
 }
 
 func (i *install) ruleNames() []string { return texts(gjson.Get(i.policy, "rules.#.name")) }

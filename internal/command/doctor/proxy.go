@@ -45,7 +45,7 @@ func (p *proxy) String() string { return fmt.Sprintf("the %s %s", p.role, p.Path
 
 func (c *cluster) findProxies() (proxies []*proxy) {
 	alike := map[string]*proxy{}
-	for _, pod := range c.pods {
+	for _, pod := range c.unmerge(c.pods) {
 		p := c.proxyOf(pod)
 		if p == nil {
 			continue
@@ -57,7 +57,7 @@ func (c *cluster) findProxies() (proxies []*proxy) {
 		}
 		alike[key].pods++
 	}
-	for _, pod := range c.templates() {
+	for _, pod := range c.unmerge(c.templates()) {
 		hasPod := func(p *proxy) bool { return p.Namespace == pod.Namespace && pod.Labels.Select(p.Labels) }
 		if p := c.proxyOf(pod); p != nil && !slices.ContainsFunc(proxies, hasPod) {
 			proxies = append(proxies, p)
@@ -143,7 +143,8 @@ func (c *cluster) selects(labels kube.Labels, namespace string, pod kube.Meta) b
 }
 
 func (c *cluster) reaches(i *install, p *proxy) bool {
-	return c.attaches(i.attachment, i.Namespace, p) && i.isSidecar == (p.role == sidecar) && (i.kind == extensionPolicy) == (p.role == envoyGateway)
+	isAttached := c.attaches(i.attachment, i.Namespace, p) || p.role == envoyGateway && acceptanceOf(i.status, p.gateway).isAttached()
+	return isAttached && i.isSidecar == (p.role == sidecar) && (i.kind == extensionPolicy) == (p.role == envoyGateway)
 }
 
 func (c *cluster) reachedBy(i *install) []*proxy {

@@ -15,9 +15,21 @@ import (
 
 // An Object has the parts that every kind has. Its Spec needs only the fields that its reader wants.
 type Object[Spec any] struct {
-	Kind string
-	Meta `json:"metadata"`
-	Spec Spec
+	Kind   string
+	Meta   `json:"metadata"`
+	Spec   Spec
+	Status Status
+}
+
+// A Status is what controllers say of a Gateway API policy, for each Gateway to which it belongs.
+type Status struct {
+	Ancestors []struct {
+		AncestorRef Reference
+		Conditions  []struct {
+			Type, Reason, Message string
+			ObservedGeneration    int64
+		}
+	}
 }
 
 // Meta is an object's metadata.
@@ -26,6 +38,7 @@ type Meta struct {
 	Labels          Labels
 	Annotations     map[string]string
 	OwnerReferences []Reference
+	Generation      int64
 	// DeletionTimestamp is empty unless the object is on its way out.
 	DeletionTimestamp string
 }
