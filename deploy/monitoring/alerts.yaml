@@ -97,7 +97,7 @@ groups:
     annotations:
       summary: '{{ $labels.instance }} cannot reach Redis.'
 
-  # The next three are for Kubernetes, where a missing part lets traffic pass.
+  # The rest are for Kubernetes, where a missing part lets traffic pass.
   - alert: WeirNotLoaded
     expr: |
       sum by (instance) (rate(envoy_wasm_weir_absent_http_local_rate_limit_enabled[5m])) > 0
@@ -126,3 +126,20 @@ groups:
     labels: {severity: critical}
     annotations:
       summary: '{{ $labels.instance }} failed to pull a WebAssembly module in the last hour.'
+
+  # Envoy Gateway leaves out a module that it cannot get, and nothing in the proxy says so. So these two compare a Gateway with its past.
+  # Its proxies have a cluster named NAMESPACE/GATEWAY.
+  - record: weir_gateway_proxies
+    expr: |
+      count by (envoy_cluster_name) (
+        envoy_cluster_membership_total{envoy_cluster_name=~"[^/]+/[^/]+"} and on (instance) weir_breaker_open)
+  - alert: WeirDropped
+    expr: |
+      count by (envoy_cluster_name) (
+        envoy_cluster_membership_total{envoy_cluster_name=~"[^/]+/[^/]+"}
+          unless on (instance) (weir_breaker_open or weir_bad_policy_seconds_total))
+      and last_over_time(weir_gateway_proxies[1d])
+    for: 2m
+    labels: {severity: critical}
+    annotations:
+      summary: 'The Gateway {{ $labels.envoy_cluster_name }} has had Weir in the last day, and now {{ $value }} of its proxies have none.'

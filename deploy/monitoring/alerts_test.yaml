@@ -156,3 +156,24 @@ tests:
     exp_alerts:
     - exp_labels: {instance: again, severity: critical}
       exp_annotations: {summary: again failed to pull a WebAssembly module in the last hour.}
+
+- name: a Gateway that has lost Weir, across new pods and for a day
+  interval: 1m
+  input_series:
+  - {series: 'envoy_cluster_membership_total{envoy_cluster_name="default/eg",instance="old"}', values: 1x20 stale}
+  - {series: 'envoy_cluster_membership_total{envoy_cluster_name="httproute/default/app/rule/0",instance="old"}', values: 1x20 stale}
+  - {series: 'weir_breaker_open{instance="old"}', values: 0x10 stale}
+  - {series: 'envoy_cluster_membership_total{envoy_cluster_name="default/eg",instance="new"}', values: _x21 1x1500}
+  - {series: 'envoy_cluster_membership_total{envoy_cluster_name="default/never",instance="never"}', values: 1x1500}
+  - {series: 'envoy_cluster_membership_total{envoy_cluster_name="default/bad-policy",instance="bad"}', values: 1x1500}
+  - {series: 'weir_breaker_open{instance="bad"}', values: 0x10 stale}
+  - {series: 'weir_bad_policy_seconds_total{instance="bad"}', values: _x11 0+60x1500}
+  alert_rule_test:
+  - {alertname: WeirDropped, eval_time: 12m, exp_alerts: []}
+  - alertname: WeirDropped
+    eval_time: 14m
+    exp_alerts: &dropped
+    - exp_labels: {envoy_cluster_name: default/eg, severity: critical}
+      exp_annotations: {summary: "The Gateway default/eg has had Weir in the last day, and now 1 of its proxies have none."}
+  - {alertname: WeirDropped, eval_time: 23h, exp_alerts: *dropped}
+  - {alertname: WeirDropped, eval_time: 25h, exp_alerts: []}

@@ -34,7 +34,8 @@ func (p *proxy) awaitAlerts(t *testing.T, prometheus harness.Prometheus, selecto
 
 func TestAlertsFireWithNoStatsTags(t *testing.T) {
 	weir := weirWith(alertingRules)
-	broken := weir
+	broken, absent := weir, weir
+	missingParts["The image"](&absent)
 	missingParts["A variable"](&broken)
 	const locks, reuse = `alertname="WeirManyLocks",rule="log_in"`, `alertname="WeirTokenReuse",rule="revoked"`
 
@@ -42,8 +43,8 @@ func TestAlertsFireWithNoStatsTags(t *testing.T) {
 		t.Parallel()
 		p := borrowProxy(t, envoybin.Oldest, pod{})
 		prometheus := harness.StartPrometheus(t, p.envoy.AdminAddr)
-		absent, withoutRedis := weir, weir
-		absent.Module.Location, withoutRedis.Redis = missingImage, &render.Redis{Addresses: []string{testserver.FreeAddr(t)}}
+		withoutRedis := weir
+		withoutRedis.Redis = &render.Redis{Addresses: []string{testserver.FreeAddr(t)}}
 		p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: absent}))
 		p.awaitAlerts(t, prometheus, `alertname="WeirNotLoaded"`)
 		p.Apply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
@@ -60,6 +61,8 @@ func TestAlertsFireWithNoStatsTags(t *testing.T) {
 		p.awaitAlerts(t, prometheus, locks, reuse)
 		p.Apply(t, manifestsOf(t, render.EnvoyGateway{Weir: broken, Gateway: "eg"}))
 		p.awaitAlerts(t, prometheus, `alertname="WeirPolicyNotLoaded"`)
+		p.Apply(t, manifestsOf(t, render.EnvoyGateway{Weir: absent, Gateway: "eg"}))
+		p.awaitAlerts(t, prometheus, `alertname="WeirDropped",envoy_cluster_name="default/eg"`)
 	})
 }
 

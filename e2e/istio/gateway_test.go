@@ -2,6 +2,7 @@ package istio
 
 import (
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -21,6 +22,32 @@ func TestTheEnvoyGatewayExampleReadsClaimsAndLocks(t *testing.T) {
 	p.Apply(t, harness.ReadFile(t, "deploy/envoy-gateway/extension-policy.yaml"))
 	testClaims(t, p)
 	testLockout(t, p, false)
+}
+
+func TestAProxyThatMustFetchItsModuleFailsClosedWith503(t *testing.T) {
+	t.Parallel()
+	controller := httptest.NewUnstartedServer(nil)
+	address := controller.Listener.Addr().String()
+	module := moduleAt(t, address)
+	controller.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(module) })
+	controller.Start()
+	t.Cleanup(controller.Close)
+	fetching := envoyGatewayPod
+	fetching.Services = map[string]string{moduleCluster: address}
+	whole := weirWith(roomyRules)
+	whole.FailurePolicy = render.FailClosed
+	broken := whole
+	missingParts["A variable"](&broken)
+
+	p := borrowProxy(t, envoybin.Newest, fetching)
+	p.Apply(t, manifestsOf(t, render.EnvoyGateway{Weir: broken, Gateway: "eg"}))
+	p.awaitEveryWorker(t, "503", outcome)
+	p.Apply(t, manifestsOf(t, render.EnvoyGateway{Weir: whole, Gateway: "eg"}))
+	p.awaitEveryWorker(t, "As before", outcome)
+	if rejections := p.TryApply(t, manifestsOf(t, render.EnvoyGateway{Weir: broken, Gateway: "eg"})); len(rejections) == 0 {
+		t.Error("a proxy that has the module accepted a policy without its variable")
+	}
+	p.awaitEveryWorker(t, "As before", outcome)
 }
 
 func TestTheSettingsInTheNoteLetEnvoyGatewayBufferABody(t *testing.T) {

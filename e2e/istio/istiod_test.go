@@ -2,9 +2,13 @@ package istio
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	bootstrapv3 "github.com/envoyproxy/go-control-plane/envoy/config/bootstrap/v3"
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
@@ -23,6 +27,8 @@ import (
 	extensions "istio.io/api/extensions/v1alpha1"
 	networking "istio.io/api/networking/v1alpha3"
 	"sigs.k8s.io/yaml"
+
+	"weir/internal/build/wasmbuild"
 )
 
 const (
@@ -235,6 +241,9 @@ func (g *generator) addPlugin(plugin plugin) {
 
 // addGatewayExtension translates one entry of an EnvoyExtensionPolicy, which Envoy Gateway writes into the listener.
 func (g *generator) addGatewayExtension(extension gatewayExtension) {
+	if "oci://"+extension.Code.Image.URL == missingImage && extension.FailOpen {
+		return // The controller pulls the image itself, and leaves out a filter that has none.
+	}
 	failurePolicy := wasmv3.FailurePolicy_FAIL_CLOSED
 	if extension.FailOpen {
 		failurePolicy = wasmv3.FailurePolicy_FAIL_OPEN
@@ -242,11 +251,36 @@ func (g *generator) addGatewayExtension(extension gatewayExtension) {
 	config := pack(g.t, &httpwasmv3.Wasm{Config: &wasmv3.PluginConfig{
 		Name: extension.Name, RootId: extension.RootID, FailurePolicy: failurePolicy, Configuration: pack(g.t, wrapperspb.String(string(extension.Config))),
 		Vm: &wasmv3.PluginConfig_VmConfig{VmConfig: &wasmv3.VmConfig{
-			VmId: "envoyextensionpolicy/default/weir/wasm/0", Runtime: v8, Code: localCode(mountedModule),
+			VmId: "envoyextensionpolicy/default/weir/wasm/0", Runtime: v8, Code: g.gatewayCode(),
 			EnvironmentVariables: &wasmv3.EnvironmentVariables{HostEnvKeys: extension.Env.HostKeys},
 		}},
 	}})
 	g.insertFilter(routerFilter, &hcmv3.HttpFilter{Name: "envoy.filters.http.wasm", ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: config}})
+}
+
+// moduleCluster is where a proxy of Envoy Gateway fetches a module from the controller.
+const moduleCluster = "wasm_cluster"
+
+// gatewayCode gives a pod without that cluster a file. Envoy loads that at once, as it does a module that it has fetched before.
+func (g *generator) gatewayCode() *corev3.AsyncDataSource {
+	if g.pod.Services[moduleCluster] == "" {
+		return localCode(mountedModule)
+	}
+	return &corev3.AsyncDataSource{Specifier: &corev3.AsyncDataSource_Remote{Remote: &corev3.RemoteDataSource{
+		Sha256: fmt.Sprintf("%x", sha256.Sum256(moduleAt(g.t, g.pod.Services[moduleCluster]))),
+		HttpUri: &corev3.HttpUri{
+			Uri: "http://envoy-gateway/weir.wasm", HttpUpstreamType: &corev3.HttpUri_Cluster{Cluster: moduleCluster}, Timeout: durationpb.New(time.Minute),
+		},
+	}}}
+}
+
+// moduleAt returns what the controller at an address serves. No proxy has fetched these bytes before, but as for nextRelease, V8 compiles nothing.
+func moduleAt(t *testing.T, address string) []byte {
+	t.Helper()
+	module, err := os.ReadFile(wasmbuild.Module(t))
+	must(t, err)
+	section := "\x10precompiled_none" + address
+	return fmt.Appendf(module, "\x00%c%s", len(section), section)
 }
 
 func pack(t *testing.T, message proto.Message) *anypb.Any {

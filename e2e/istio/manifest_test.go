@@ -70,6 +70,7 @@ type gatewayExtension struct {
 	Name     string
 	RootID   string
 	FailOpen bool
+	Code     struct{ Image struct{ URL string } }
 	Env      struct{ HostKeys []string }
 	Config   json.RawMessage
 }
