@@ -296,4 +296,9 @@ func followRenewals(t *testing.T, version envoybin.Version, dir string) {
 	s.awaitServed(listen)
 	// This client would refuse a new connection's certificate.
 	wantStart(t, get(first, "https://"+listen+"/api"), "HTTP/2.0 429")
+
+	// Each worker has its own version of the files, and each new version ends the clients' TLS sessions.
+	if closed := envoy.Stat(t, "cluster.renewals.upstream_cx_destroy_local"); closed != 0 {
+		t.Errorf("Envoy has closed %d of the connections on which it asks for renewals", closed)
+	}
 }
