@@ -218,36 +218,22 @@ func TestWithoutRedisEachRuleFollowsOnStoreError(t *testing.T) {
 	})
 }
 
-func TestAPluginThatFailsClosedInsideTheListenerTakesTheListenerWithIt(t *testing.T) {
-	for name, c := range map[string]struct {
-		version envoybin.Version
-		pod     pod
-		target  func(render.Weir) target
-	}{
-		"Envoy Gateway": {envoybin.Newest, envoyGatewayPod, func(weir render.Weir) target { return render.EnvoyGateway{Weir: weir, Gateway: "eg"} }},
-		"a path in Istio": {envoybin.Oldest, pod{}, func(weir render.Weir) target {
-			weir.Module.Location = mountedModule
-			return render.EnvoyFilter{Weir: weir}
-		}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			whole := weirWith(roomyRules)
-			whole.FailurePolicy = render.FailClosed
-			broken := whole
-			missingParts["A variable"](&broken)
-			p := borrowProxy(t, c.version, c.pod)
+func TestAModuleFromAPathThatFailsClosedTakesTheListenerWithIt(t *testing.T) {
+	t.Parallel()
+	whole := weirWith(roomyRules)
+	whole.FailurePolicy, whole.Module.Location = render.FailClosed, mountedModule
+	broken := whole
+	missingParts["A variable"](&broken)
+	p := borrowProxy(t, envoybin.Oldest, pod{})
 
-			p.TryApply(t, manifestsOf(t, c.target(broken)))
-			must(t, p.hasGauges(t, map[string]int64{"listener_manager.total_listeners_active": 0}))
+	p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: broken}))
+	must(t, p.hasGauges(t, map[string]int64{"listener_manager.total_listeners_active": 0}))
 
-			p.Apply(t, manifestsOf(t, c.target(whole)))
-			if rejections := p.TryApply(t, manifestsOf(t, c.target(broken))); len(rejections) == 0 {
-				t.Error("Envoy accepted a policy without its variable")
-			}
-			p.awaitLimit(t, "100000")
-		})
+	p.Apply(t, manifestsOf(t, render.EnvoyFilter{Weir: whole}))
+	if rejections := p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: broken})); len(rejections) == 0 {
+		t.Error("Envoy accepted a policy without its variable")
 	}
+	p.awaitLimit(t, "100000")
 }
 
 func TestEnvoyGatewayKeepsItsListenerWithoutAVariable(t *testing.T) {

@@ -154,7 +154,8 @@ func (g EnvoyGateway) Notes() ([]Note, error) {
 		notes.add("the policy reads bodies of up to %d bytes, but by default Envoy Gateway answers 413 beyond %d. "+
 			"Lower max_bytes, or put this in the spec of the Gateway's ClientTrafficPolicy: {%s}", size, edgeBufferLimit, settings)
 	}
-	notes.add("Weir does not run on a route or a listener that has an EnvoyExtensionPolicy of its own. Copy the wasm entry into each such policy")
+	notes.add("Weir does not run on a Gateway that has an EnvoyExtensionPolicy already, or on a route or a listener that has its own. " +
+		"Copy the wasm entry into each such policy")
 	err = notes.addSize(g.Render)
 	return notes, err
 }
