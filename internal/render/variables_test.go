@@ -3,6 +3,7 @@ package render_test
 import (
 	"bytes"
 	"encoding/json"
+	"strings"
 	"testing"
 
 	"weir/config"
@@ -85,4 +86,12 @@ func TestInlinedValuesAreStillReadAsJSONAndReachRoutes(t *testing.T) {
 	if text, err := target.Render(); !bytes.Contains(text, []byte(`{"disabled": "${RENDERED_OFF:-true}"}`)) {
 		t.Errorf("%v; the route lacks its value in:\n%s", err, text)
 	}
+}
+
+func TestTheListOfAPodsVariablesNeverOutgrowsIstiosBound(t *testing.T) {
+	target := render.WasmPlugin{Weir: *weir(`"rules": []`)}
+	for _, letter := range "ABCDEFGHIJK" {
+		target.PodEnv = append(target.PodEnv, strings.Repeat(string(letter), 200))
+	}
+	expect(t, parse(t, target).Get("spec"), map[string]string{"vmConfig.env.#": "12", "vmConfig.env.#.value": "[]"})
 }

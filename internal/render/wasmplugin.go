@@ -24,6 +24,7 @@ type WasmPlugin struct {
 
 const (
 	trafficExtensionKind = "TrafficExtension"
+	longestEnvValue      = 2048 // in Istio's schema
 	// SecretVariable is the one variable that the shipped policies want from the pod, so every plugin names it.
 	SecretVariable = "WEIR_SECRET"
 )
@@ -44,7 +45,10 @@ func (p WasmPlugin) Render() ([]byte, error) {
 			plugin.HostEnv = append(plugin.HostEnv, name)
 		}
 	}
-	plugin.Env[config.PodVariables] = strings.Join(plugin.HostEnv, ",")
+	// The list only informs the log, so it must not make the API server refuse the plugin.
+	if names := strings.Join(plugin.HostEnv, ","); len(names) <= longestEnvValue {
+		plugin.Env[config.PodVariables] = names
+	}
 	return execute("wasmplugin.yaml.tmpl", view)
 }
 
