@@ -164,8 +164,8 @@ func TestRenderNotesWhatItsOutputCannotDo(t *testing.T) {
 		{"wasmplugin " + plain + " --first", "after the ext_authz", "claims"},
 		{"envoy-gateway policy.yaml", "--jwt-provider", "ClientTrafficPolicy"},
 		{"envoy-gateway " + exempt, "--jwt-provider", "ClientTrafficPolicy"},
-		{"envoy-gateway policy.yaml --jwt-provider payload", "an EnvoyExtensionPolicy of its own", "warning"},
-		{"envoy-gateway " + keyed, "an EnvoyExtensionPolicy of its own", "warning"},
+		{"envoy-gateway policy.yaml --jwt-provider payload", "an EnvoyExtensionPolicy already", "warning"},
+		{"envoy-gateway " + keyed, "an EnvoyExtensionPolicy already", "warning"},
 		{"envoy-gateway " + login, "{connection: {bufferLimit: 65536}}", "warning"},
 		{"envoy-gateway " + plain + " --first", "the EnvoyProxy weir-first", "warning"},
 	} {
