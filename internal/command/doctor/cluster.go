@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/url"
 	"slices"
+	"sync"
 
 	"sigs.k8s.io/yaml"
 
@@ -37,6 +38,7 @@ type cluster struct {
 
 	served      map[kind]bool
 	extensions  []extension
+	installed   []*install
 	pods        []kube.Object[kube.PodSpec]
 	deployments []kube.Object[kube.DeploymentSpec]
 	gateways    []kube.Object[gatewaySpec]
@@ -56,6 +58,7 @@ type cluster struct {
 	authentications  func() []kube.Object[authenticationSpec]
 	securityPolicies func() []kube.Object[securityPolicySpec]
 	envoyProxies     func() []kube.Object[envoyProxySpec]
+	classDefaults    func() []kube.ConfigMap
 	sources          map[kube.Reference]source
 }
 
@@ -68,6 +71,7 @@ func readCluster(ctx context.Context, client *kube.Client) (*cluster, error) {
 		objects, isServed := list[extension](c, extensionPaths[kind], nil)
 		c.extensions, c.served[kind] = append(c.extensions, objects...), isServed
 	}
+	c.installed = findInstalls(c.extensions)
 	c.deployments, _ = list[kube.Object[kube.DeploymentSpec]](c, "apis/apps/v1/deployments", nil)
 	c.gateways, _ = list[kube.Object[gatewaySpec]](c, gatewayAPI+"gateways", nil)
 	c.classes, _ = list[kube.Object[classSpec]](c, gatewayAPI+"gatewayclasses", nil)
@@ -85,6 +89,7 @@ func readCluster(ctx context.Context, client *kube.Client) (*cluster, error) {
 
 	c.istiods = slices.DeleteFunc(slices.Concat(c.pods, c.templates()), func(pod kube.Object[kube.PodSpec]) bool { return pod.Labels["app"] != "istiod" })
 	c.rootNamespace = c.findRootNamespace()
+	c.classDefaults = sync.OnceValue(c.listClassDefaults)
 	c.proxies = c.findProxies()
 	return c, c.err
 }
@@ -102,11 +107,10 @@ func list[T any](c *cluster, path string, query url.Values) (objects []T, isServ
 }
 
 func listLater[T any](c *cluster, field *func() []T, path string) {
-	*field = func() []T {
+	*field = sync.OnceValue(func() []T {
 		objects, _ := list[T](c, path, nil)
-		*field = func() []T { return objects }
 		return objects
-	}
+	})
 }
 
 // templates returns each Deployment's next pod, under the Deployment's name.

@@ -57,9 +57,8 @@ func ExamineInstalled(ctx context.Context, client *kube.Client) (*Report, error)
 	if err != nil {
 		return nil, err
 	}
-	installs := findInstalls(c.extensions)
-	report, err := examine(c, installs, installs)
-	if len(installs) == 0 {
+	report, err := examine(c, c.installed, c.installed)
+	if len(c.installed) == 0 {
 		report.Findings = append(report.Findings, Finding{
 			Installed, "The cluster", "has no Weir", "apply what weir render writes, or check the kubeconfig's context",
 		})
@@ -89,7 +88,7 @@ func (m Manifests) Examine(ctx context.Context, client *kube.Client) (*Report, e
 	if err != nil {
 		return nil, err
 	}
-	staying := slices.DeleteFunc(findInstalls(c.extensions), func(installed *install) bool {
+	staying := slices.DeleteFunc(slices.Clone(c.installed), func(installed *install) bool {
 		return slices.ContainsFunc(m.installs, func(other *install) bool { return other.String() == installed.String() })
 	})
 	return examine(c, m.installs, slices.Concat(m.installs, staying))
@@ -123,13 +122,15 @@ func (e *exam) run() {
 		summary.Pods += p.pods
 		e.checkProxyVersion(p)
 		e.checkLastingLabels(p)
-		e.checkVariables(p)
+		env := e.environment(p)
+		policy := e.install.compile(env)
+		e.checkVariables(p, env, policy)
 		if p.role == envoyGateway {
 			e.checkExtensionPolicies(p)
 		} else {
 			e.checkOverlap(p)
 		}
-		if policy := e.compile(e.install, p); policy.err == nil {
+		if policy.err == nil {
 			e.checkClaims(p, policy)
 			e.checkStore(p, policy)
 		}

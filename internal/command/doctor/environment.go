@@ -136,8 +136,8 @@ type compiled struct {
 	err   error
 }
 
-func (c *cluster) compile(i *install, p *proxy) compiled {
-	values, env := map[string]string{}, c.environment(p)
+func (i *install) compile(env environment) compiled {
+	values := map[string]string{}
 	for _, name := range i.fromPod {
 		if env.has(name) {
 			values[name] = env.values[name]

@@ -74,12 +74,17 @@ func (c *cluster) futureProxy(g kube.Object[gatewaySpec], role role) *proxy {
 	return p
 }
 
+const classDefaultsLabel = "gateway.istio.io/defaults-for-class"
+
+func (c *cluster) listClassDefaults() []kube.ConfigMap {
+	defaults, _ := list[kube.ConfigMap](c, "api/v1/namespaces/"+c.rootNamespace+"/configmaps", url.Values{"labelSelector": {classDefaultsLabel}})
+	return defaults
+}
+
 // overlays returns the data of the ConfigMaps that istiod merges into a Gateway's objects: its class's, and its own.
 func (c *cluster) overlays(g kube.Object[gatewaySpec]) (overlays []map[string]string) {
-	defaults, _ := list[kube.ConfigMap](c, "api/v1/namespaces/"+c.rootNamespace+"/configmaps",
-		url.Values{"labelSelector": {"gateway.istio.io/defaults-for-class"}})
-	for _, configMap := range defaults {
-		if configMap.Labels["gateway.istio.io/defaults-for-class"] == g.Spec.GatewayClassName {
+	for _, configMap := range c.classDefaults() {
+		if configMap.Labels[classDefaultsLabel] == g.Spec.GatewayClassName {
 			overlays = append(overlays, configMap.Data)
 		}
 	}

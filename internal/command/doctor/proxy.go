@@ -144,7 +144,12 @@ func (c *cluster) selects(labels kube.Labels, namespace string, pod kube.Meta) b
 
 func (c *cluster) reaches(i *install, p *proxy) bool {
 	isAttached := c.attaches(i.attachment, i.Namespace, p) || p.role == envoyGateway && acceptanceOf(i.status, p.gateway).isAttached()
-	return isAttached && i.isSidecar == (p.role == sidecar) && (i.kind == extensionPolicy) == (p.role == envoyGateway)
+	return isAttached && i.isFor(p.role)
+}
+
+// isFor reports whether the install was rendered for that kind of proxy.
+func (i *install) isFor(r role) bool {
+	return i.isSidecar == (r == sidecar) && (i.kind == extensionPolicy) == (r == envoyGateway)
 }
 
 func (c *cluster) reachedBy(i *install) []*proxy {

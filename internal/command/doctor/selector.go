@@ -64,7 +64,7 @@ func (c *cluster) scopeOf(i *install) string {
 func (e *exam) suggestProxies() string {
 	var choices []string
 	for _, p := range e.proxies {
-		if e.install.isSidecar == (p.role == sidecar) && (e.install.kind == extensionPolicy) == (p.role == envoyGateway) {
+		if e.install.isFor(p.role) {
 			choices = append(choices, p.flags())
 		}
 	}

@@ -24,8 +24,7 @@ func (e *exam) checkPullSecret() {
 	}
 }
 
-func (e *exam) checkVariables(p *proxy) {
-	env := e.environment(p)
+func (e *exam) checkVariables(p *proxy, env environment, policy compiled) {
 	for _, what := range env.absent {
 		e.find(Secret, fmt.Sprintf("runs in %s, whose next pod cannot start without %s", p, what), "create "+what)
 	}
@@ -36,13 +35,13 @@ func (e *exam) checkVariables(p *proxy) {
 		e.note("is not checked for its variables, since you may not read %s", joinSome(env.forbidden, " or "))
 		return
 	}
-	e.checkMissingVariables(p, env)
+	e.checkMissingVariables(p, env, policy)
 	e.checkLastingVariables(p, env)
 }
 
 // checkMissingVariables makes one finding of all that is missing, since one fix supplies it.
-func (e *exam) checkMissingVariables(p *proxy, env environment) {
-	i, policy := e.install, e.compile(e.install, p)
+func (e *exam) checkMissingVariables(p *proxy, env environment, policy compiled) {
+	i := e.install
 	var problems, names []string
 	if i.password != "" && env.password(i.password) == "" {
 		problem := fmt.Sprintf("needs Redis's password in %s, which %s lacks, so it cannot reach Redis", i.password, p)

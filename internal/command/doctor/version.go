@@ -88,7 +88,7 @@ func (e *exam) checkProxyVersion(p *proxy) {
 			fmt.Sprintf("upgrade Istio to %s or later, and restart the pods", oldestIstio))
 	case istio == 0:
 		e.note("is not checked for Istio's version, which no image's tag shows")
-	case istio < safeFirstModuleFrom && p.pods > 0 && !slices.ContainsFunc(findInstalls(e.extensions), func(i *install) bool { return e.reaches(i, p) }):
+	case istio < safeFirstModuleFrom && p.pods > 0 && !slices.ContainsFunc(e.installed, func(i *install) bool { return e.reaches(i, p) }):
 		e.note("can crash a running proxy of Istio %s, if it is its first module; docs/istio.md says how to reach only new pods", istio)
 	}
 }
