@@ -34,10 +34,8 @@ func (d envoyDir) Render() ([]byte, error) {
 		return nil, err
 	}
 	names := []string{render.BootstrapFile}
-	for _, file := range files.All() {
-		if file.Name != render.BootstrapFile {
-			names = append(names, file.Name)
-		}
+	for _, file := range files.Watched() {
+		names = append(names, file.Name)
 	}
 	last := len(names) - 1
 	fmt.Fprintf(d.report, "Wrote %s and %s in %s\n", strings.Join(names[:last], ", "), names[last], d.path)

@@ -6,7 +6,7 @@ import (
 	"weir/filter/keeper"
 )
 
-// ListenerFile is the name of a listener that is apart from the bootstrap, and NoListener is that file while there is none.
+// ListenerFile is the name of a supervised Envoy's listener in its directory, and NoListener is that file while there is none.
 const (
 	ListenerFile = "listener.yaml"
 	NoListener   = "resources: []\n"

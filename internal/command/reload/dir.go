@@ -48,7 +48,7 @@ func Replace(path string, content []byte) (changed bool, err error) {
 	return true, os.Rename(draft.Name(), path)
 }
 
-// CheckNoRestart fails if the files change what an Envoy on dir cannot take without closing connections.
+// CheckNoRestart fails if the files change the bootstrap in dir, which Envoy reads only as it starts.
 func CheckNoRestart(dir string, files render.EnvoyFiles) error {
 	old, err := os.ReadFile(filepath.Join(dir, render.BootstrapFile))
 	switch {
