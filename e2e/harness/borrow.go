@@ -44,7 +44,7 @@ func (e *Envoy) giveBack(t TB, expectVMFailure bool) {
 		}
 	}
 	e.checkLog(t, expectVMFailure)
-	if isReusable && !t.Failed() {
+	if isReusable && !t.Failed() && !e.host.isSpent {
 		idleHosts.put(e.host)
 	} else {
 		e.host.Stop()

@@ -10,6 +10,7 @@ import (
 
 	"sigs.k8s.io/yaml"
 
+	"weir/internal/command/envoybin"
 	"weir/internal/testbed/testserver"
 )
 
@@ -19,6 +20,9 @@ type host struct {
 	kind                      string // equal for hosts that are interchangeable
 	clusterFile, listenerFile string
 	idleVMs, workers          int64
+	version                   envoybin.Version
+	// isSpent means that it has a cluster which it cannot safely lose, and so serves no other test.
+	isSpent bool
 }
 
 // hostSettings go into every host's bootstrap. V8 compiles the same bytes only once while any VM uses them,
@@ -80,7 +84,7 @@ func splitBootstrap(t TB, bootstrap []byte) (settings map[string]any, static res
 func startHost(owner TB, b Bootstrap, settings map[string]any) *host {
 	owner.Helper()
 	dir := owner.TempDir()
-	h := &host{clusterFile: filepath.Join(dir, "clusters.json"), listenerFile: filepath.Join(dir, "listeners.json")}
+	h := &host{version: b.Version, clusterFile: filepath.Join(dir, "clusters.json"), listenerFile: filepath.Join(dir, "listeners.json")}
 	writeResources(owner, h.clusterFile, clusterType, nil)
 	writeResources(owner, h.listenerFile, listenerType, nil)
 
@@ -104,6 +108,8 @@ func startHost(owner TB, b Bootstrap, settings map[string]any) *host {
 func (h *host) load(t TB, r resources) error {
 	t.Helper()
 	h.resetCounters(t)
+	// Envoy 1.36 crashes if a Redis Cluster is removed while its own question about the slots is unanswered.
+	h.isSpent = h.version == envoybin.Oldest && slices.ContainsFunc(r.Clusters, func(c resource) bool { return c["cluster_type"] != nil })
 	writeResources(t, h.clusterFile, clusterType, r.Clusters)
 	if err := h.awaitGauges(map[string]int64{"cluster_manager.active_clusters": int64(len(r.Clusters))}); err != nil {
 		return err
@@ -132,7 +138,7 @@ func (h *host) setListeners(t TB, listeners []resource) error {
 func (h *host) empty(t TB) error {
 	t.Helper()
 	writeResources(t, h.listenerFile, listenerType, nil)
-	if err := h.awaitGauges(map[string]int64{activeListeners: 0, "listener_manager.total_listeners_draining": 0, activeVMs: h.idleVMs}); err != nil {
+	if err := h.awaitGauges(map[string]int64{activeListeners: 0, "listener_manager.total_listeners_draining": 0, activeVMs: h.idleVMs}); err != nil || h.isSpent {
 		return err
 	}
 	writeResources(t, h.clusterFile, clusterType, nil)
