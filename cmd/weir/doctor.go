@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -57,16 +56,7 @@ func examine(cmd *cobra.Command, client *kube.Client, files []string) (*doctor.R
 	if len(files) == 0 {
 		return doctor.ExamineInstalled(cmd.Context(), client)
 	}
-	name, in := "standard input", cmd.InOrStdin()
-	if files[0] != stdinPath {
-		file, err := os.Open(files[0])
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		name, in = files[0], file
-	}
-	text, err := io.ReadAll(io.LimitReader(in, maxManifestBytes+1))
+	name, text, err := readInput(cmd, files[0], maxManifestBytes)
 	if err != nil {
 		return nil, err
 	} else if len(text) > maxManifestBytes {

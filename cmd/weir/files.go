@@ -21,15 +21,16 @@ const stdinPath = "-"
 var errStdinTwice = errors.New("standard input can be read only once, but - is given twice")
 
 func readPolicy(cmd *cobra.Command, path string) (*policyfile.File, error) {
-	name, data, err := readInput(cmd, path)
+	name, data, err := readInput(cmd, path, config.MaxPolicyBytes)
 	if err != nil {
 		return nil, err
 	}
 	return policyfile.Decode(name, data)
 }
 
-// readInput reads a file or standard input, up to a byte more than a policy may have. If a file under policies/ is missing, it reads the installed copy.
-func readInput(cmd *cobra.Command, path string) (name string, data []byte, err error) {
+// readInput reads a file or standard input, up to a byte past the limit, so that the caller can tell that there is too much.
+// If a file under policies/ is missing, it reads the installed copy.
+func readInput(cmd *cobra.Command, path string, limit int64) (name string, data []byte, err error) {
 	name, input := "<stdin>", cmd.InOrStdin()
 	if path != stdinPath {
 		file, err := os.Open(path)
@@ -45,7 +46,7 @@ func readInput(cmd *cobra.Command, path string) (name string, data []byte, err e
 		defer file.Close()
 		name, input = file.Name(), file
 	}
-	data, err = io.ReadAll(io.LimitReader(input, config.MaxPolicyBytes+1))
+	data, err = io.ReadAll(io.LimitReader(input, limit+1))
 	return name, data, err
 }
 

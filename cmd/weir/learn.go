@@ -122,7 +122,7 @@ func (l *lesson) readLogin() (*learn.Login, error) {
 	if err := checkStdinOnce([]string{l.accounts, l.verify}); err != nil {
 		return nil, err
 	}
-	name, data, err := readInput(l.cmd, l.accounts)
+	name, data, err := readInput(l.cmd, l.accounts, config.MaxPolicyBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"weir/config"
 	"weir/internal/command/output"
 	"weir/internal/command/policyfile"
 	"weir/internal/command/scenario"
@@ -100,7 +101,7 @@ func (r *testReport) run(cmd *cobra.Command, flags *policyFlags, paths []string)
 
 func readTests(cmd *cobra.Command, paths []string) (tests []scenario.Test, err error) {
 	for _, path := range paths {
-		name, data, err := readInput(cmd, path)
+		name, data, err := readInput(cmd, path, config.MaxPolicyBytes)
 		if err != nil {
 			return nil, err
 		}

@@ -301,7 +301,7 @@ func TestDoctorNamesTheCauseOfBadInput(t *testing.T) {
 		"weir doctor":                                "The cluster has no Weir",
 		"weir doctor absent.yaml":                    "absent.yaml: no such file",
 		"weir doctor policies/simple.json":           "policies/simple.json: no manifest of Weir's is there",
-		"echo '- [' | weir doctor -":                 "standard input: document 1 is not a Kubernetes object",
+		"echo '- [' | weir doctor -":                 "<stdin>: document 1 is not a Kubernetes object",
 		"head -c 40000000 /dev/zero | weir doctor -": "want at most 32 MiB",
 		"KUBECONFIG=absent weir doctor":              "no kubeconfig names a cluster",
 		"weir doctor --context absent":               "absent",
