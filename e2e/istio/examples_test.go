@@ -104,8 +104,8 @@ func TestEnvoyFilterReachesEveryKindOfStore(t *testing.T) {
 				Policy: []byte(`{"store": {"timeout": "5s"}, "on_store_error": "deny", "rules": [{"name": "api", "limit": "2/1h", "algorithm": "sliding_log"}]}`),
 			}}
 			connect(t, &target.Weir)
-			envoy := borrowProxy(t, envoybin.Oldest, pod{})
-			envoy.Apply(t, manifestsOf(t, target))
+			// A shared process would lose the Cluster afterwards, which can crash the oldest Envoy.
+			envoy := startPod(t, envoybin.Oldest, pod{}, manifestsOf(t, target))
 
 			harness.Eventually(t, func() error { // Envoy serves before it has found a Cluster's nodes
 				if status := envoy.Do(t, harness.Request{From: harness.NewClientIP()}).Status; status != http.StatusOK {

@@ -112,6 +112,13 @@ func (p *proxy) awaitRise(t *testing.T, counter string, from int64) {
 	})
 }
 
+// isReady judges a new pod as Istio's agent does: Envoy is live, and has accepted its clusters and its listeners whole.
+func (p *proxy) isReady(t *testing.T) bool {
+	t.Helper()
+	return p.envoy.Admin(t, "/ready") == "LIVE\n" &&
+		p.envoy.Stat(t, "cluster_manager.cds.update_success") > 0 && p.envoy.Stat(t, "listener_manager.lds.update_success") > 0
+}
+
 // These are processes of their own, which costs little where no module is compiled.
 func TestANewPodWithoutItsModuleIsReady(t *testing.T) {
 	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
@@ -125,8 +132,8 @@ func TestANewPodWithoutItsModuleIsReady(t *testing.T) {
 			weir.Redis = &render.Redis{Addresses: []string{testserver.FreeAddr(t)}}
 			p := startPod(t, version, pod{}, manifestsOf(t, render.EnvoyFilter{Weir: weir}))
 			p.awaitEveryWorker(t, c.want, outcome)
-			if state := p.envoy.Admin(t, "/ready"); state != "LIVE\n" {
-				t.Errorf("without %s the proxy is %s", c.module, state)
+			if !p.isReady(t) {
+				t.Errorf("without %s the pod is not ready", c.module)
 			}
 		}
 	})
@@ -169,22 +176,29 @@ func TestAPodWithoutRedissPasswordRejectsOnlyTheBridge(t *testing.T) {
 	})
 }
 
-// Istio's agent reports a new pod as ready only once Envoy has accepted its clusters and its listeners whole.
 func TestAWrongPasswordLeavesAPodReadyAndAMissingOneDoesNot(t *testing.T) {
 	onEachVersion(t, func(t *testing.T, version envoybin.Version) {
 		redis := testserver.Redis(t, testserver.WithPassword(redisPassword))
-		for variable, wantReady := range map[string]bool{"WEIR_SECRET": true, "ABSENT": false} {
-			for _, isCluster := range []bool{false, true} {
-				t.Run(fmt.Sprint(variable, " Cluster ", isCluster), func(t *testing.T) {
-					weir := weirWith(roomyRules)
-					weir.Redis = &render.Redis{Addresses: []string{redis.Addr}, Cluster: isCluster, PasswordEnv: variable}
-					p := borrowProxy(t, version, pod{})
-					if rejections := p.TryApply(t, manifestsOf(t, render.EnvoyFilter{Weir: weir})); (len(rejections) == 0) != wantReady {
-						t.Errorf("Envoy's rejections are %q", rejections)
-					}
-					p.awaitEveryWorker(t, "Unlimited", outcome)
-				})
+		for _, isCluster := range []bool{false, true} {
+			withPassword := func(variable string) string {
+				weir := weirWith(roomyRules)
+				weir.Redis = &render.Redis{Addresses: []string{redis.Addr}, Cluster: isCluster, PasswordEnv: variable}
+				return manifestsOf(t, render.EnvoyFilter{Weir: weir})
 			}
+			t.Run(fmt.Sprint("wrong, Cluster ", isCluster), func(t *testing.T) {
+				p := startPod(t, version, pod{}, withPassword("WEIR_SECRET"))
+				p.awaitEveryWorker(t, "Unlimited", outcome)
+				if !p.isReady(t) {
+					t.Error("the pod is not ready")
+				}
+			})
+			t.Run(fmt.Sprint("missing, Cluster ", isCluster), func(t *testing.T) {
+				p := borrowProxy(t, version, pod{})
+				if len(p.TryApply(t, withPassword("ABSENT"))) == 0 {
+					t.Error("Envoy rejected nothing")
+				}
+				p.awaitEveryWorker(t, "Unlimited", outcome)
+			})
 		}
 	})
 }
