@@ -106,6 +106,7 @@ func TestEnvoyFilterReachesEveryKindOfStore(t *testing.T) {
 			connect(t, &target.Weir)
 			// A shared process would lose the Cluster afterwards, which can crash the oldest Envoy.
 			envoy := startPod(t, envoybin.Oldest, pod{}, manifestsOf(t, target))
+			wantAccepted(t, envoy.settle(t))
 
 			harness.Eventually(t, func() error { // Envoy serves before it has found a Cluster's nodes
 				if status := envoy.Do(t, harness.Request{From: harness.NewClientIP()}).Status; status != http.StatusOK {

@@ -187,6 +187,7 @@ func TestAWrongPasswordLeavesAPodReadyAndAMissingOneDoesNot(t *testing.T) {
 			}
 			t.Run(fmt.Sprint("wrong, Cluster ", isCluster), func(t *testing.T) {
 				p := startPod(t, version, pod{}, withPassword("WEIR_SECRET"))
+				wantAccepted(t, p.settle(t))
 				p.awaitEveryWorker(t, "Unlimited", outcome)
 				if !p.isReady(t) {
 					t.Error("the pod is not ready")

@@ -133,7 +133,12 @@ func onEachVersion(t *testing.T, test func(t *testing.T, version envoybin.Versio
 // Apply makes the manifests the only ones in the cluster, and fails the test if Envoy rejects anything.
 func (p *proxy) Apply(t *testing.T, manifests string) {
 	t.Helper()
-	if rejections := p.TryApply(t, manifests); len(rejections) > 0 {
+	wantAccepted(t, p.TryApply(t, manifests))
+}
+
+func wantAccepted(t *testing.T, rejections []string) {
+	t.Helper()
+	if len(rejections) > 0 {
 		t.Fatalf("Envoy rejected the configuration: %q", rejections)
 	}
 }
@@ -147,6 +152,12 @@ func (p *proxy) TryApply(t *testing.T, manifests string) (rejections []string) {
 func (p *process) push(t *testing.T, next snapshot) (rejections []string) {
 	t.Helper()
 	p.ads.Push(next)
+	return p.settle(t)
+}
+
+// settle waits until Envoy has answered all that it was sent, and returns its reasons for rejecting.
+func (p *process) settle(t *testing.T) (rejections []string) {
+	t.Helper()
 	harness.Eventually(t, func() (err error) {
 		_, before := p.ads.Status()
 		settled := p.hasGauges(t, map[string]int64{
